@@ -1,0 +1,1 @@
+"""Reading text and annotations, tokenising, vocabularies and word classes."""

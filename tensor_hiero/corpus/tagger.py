@@ -1,0 +1,62 @@
+"""Tags for source words: the ones given with a sentence, or one fixed tag for each word."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.corpus.sentence import Sentence
+from tensor_hiero.corpus.vocabulary import END, RESERVED, UNKNOWN, Vocabulary
+from tensor_hiero.corpus.word_classes import induce_classes
+from tensor_hiero.ragged import Ragged, take
+
+
+@dataclass(frozen=True)
+class Tagger:
+    """Tags are numbered as words are, so START and END can stand beyond a sentence's edges."""
+
+    names: list[str]  # the tags that training was given; empty if classes were induced
+    usual: Tensor  # [word] its most frequent tag, or its class
+
+    @classmethod
+    def train(
+        cls, sentences: Sequence[Sentence], words: Ragged, vocabulary_size: int, classes: int
+    ) -> "Tagger":
+        if any(sentence.tags is None for sentence in sentences):
+            return cls.induce(words, vocabulary_size, classes)
+        names = Vocabulary()
+        tags = names.learn(sentence.tags or [] for sentence in sentences).values
+        return cls(names.words[RESERVED:], _usual_tags(words.values, tags, vocabulary_size))
+
+    @classmethod
+    def induce(cls, words: Ragged, vocabulary_size: int, classes: int) -> "Tagger":
+        tags = take(induce_classes(words, vocabulary_size, classes), words.values) + RESERVED
+        return cls([], _usual_tags(words.values, tags, vocabulary_size))
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(self.names)
+
+    @property
+    def count(self) -> int:
+        return max(RESERVED + len(self.names), int(self.usual.max()) + 1)
+
+    def tag(self, sentences: Sequence[Sentence], words: Ragged) -> Ragged:
+        tags = take(self.usual, words.values)
+        given = torch.tensor([bool(self.names) and s.tags is not None for s in sentences])
+        if bool(given.any()):
+            known = self.vocabulary.encode(s.tags for s in sentences if s.tags is not None)
+            tags[given.repeat_interleave(words.sizes)] = known.values
+        return Ragged(tags, words.offsets)
+
+
+def _usual_tags(words: Tensor, tags: Tensor, vocabulary_size: int) -> Tensor:
+    """Words that training never saw get the usual tag of those it saw least."""
+    width = int(tags.max()) + 1
+    counts = torch.bincount(words * width + tags, minlength=vocabulary_size * width).view(-1, width)
+    seen, usual = counts.sum(1), counts.argmax(1)
+    usual[seen == 0] = counts[seen == seen[seen > 0].min()].sum(0).argmax()
+    usual[UNKNOWN + 1 : END + 1] = torch.arange(UNKNOWN + 1, END + 1)
+    return usual

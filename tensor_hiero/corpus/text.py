@@ -1,0 +1,104 @@
+"""The one place that turns a file's bytes into lines, and lines into tokens."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
+
+from tensor_hiero.errors import InputError
+
+_COMPRESSED = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+_MAGIC = {rb"\x1f\x8b": ".gz", rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": ".bz2", rb"\xfd7zXZ\x00": ".xz"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_UNDECODED = re.compile("[\udc80-\udcff\0]")
+_TOKEN = re.compile(r"[^ \t\n\r\f\v]+")
+
+
+def find_file(path: str | Path) -> Path | None:
+    """The file itself, or else a compressed file of that name."""
+    names = (Path(f"{path}{suffix}") for suffix in ("", *_COMPRESSED))
+    return next((name for name in names if name.exists()), None)
+
+
+def require_file(path: str | Path) -> Path:
+    found = find_file(path)
+    if found is None:
+        raise InputError(f"{path}: no such file")
+    if found.is_dir():
+        raise InputError(f"{path}: this is a folder, and a file is needed")
+    return found
+
+
+def without_compression(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix in _COMPRESSED else path
+
+
+def open_for_writing(path: str | Path) -> IO[str]:
+    """A UTF-8 text file, compressed if its name says so."""
+    opener: Any = _COMPRESSED.get(Path(path).suffix, open)
+    return opener(path, "wt", encoding="utf-8", newline="\n")
+
+
+def split_tokens(line: str) -> list[str]:
+    """Split at ASCII white space, as other toolkits do: an ideographic space can be a token."""
+    return _TOKEN.findall(line)
+
+
+def read_lines(path: str | Path, encoding: str = "utf-8") -> Iterator[str]:
+    found = require_file(path)
+    with open(found, "rb") as stream:
+        yield from decode_lines(stream, str(found), encoding)
+
+
+def decode_lines(stream: Any, name: str, encoding: str = "utf-8") -> Iterator[str]:
+    """The lines of a buffered binary stream, in composed Unicode, without their endings.
+
+    Only a line feed ends a line, so no character inside a sentence can shift a corpus's sides.
+    Compression and a byte-order mark are recognised from the first bytes.
+    """
+    try:
+        codecs.lookup(encoding)
+    except LookupError:
+        raise InputError(f"encoding={encoding} is not an encoding that Python knows") from None
+    number = 0
+    with ExitStack() as stack:
+        try:
+            for magic, suffix in _MAGIC.items():
+                if re.match(magic, stream.peek(16)):
+                    opener: Any = _COMPRESSED[suffix]
+                    stream = stack.enter_context(opener(stream, "rb"))
+                    break
+            start = stream.peek(4)
+            encoding = next((_MARKS[mark] for mark in _MARKS if start.startswith(mark)), encoding)
+            text = io.TextIOWrapper(stream, encoding, "surrogateescape", newline="\n")
+            stack.callback(text.detach)
+            for number, line in enumerate(text, 1):
+                if _UNDECODED.search(line):
+                    raise UnicodeError
+                if number == 1 and not line.endswith("\n") and line.endswith("\r"):
+                    _refuse_carriage_returns(name, line)
+                yield unicodedata.normalize("NFC", line.rstrip("\r\n").removeprefix("\ufeff"))
+        except UnicodeError:
+            cause = f"not {encoding} text. Name the file's encoding, as in encoding=cp932"
+            raise InputError.at(name, number + (encoding[:6] in ("utf-16", "utf-32")), cause) from None
+        except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
+            raise InputError.at(name, number + 1, f"the file is damaged ({error})") from None
+
+
+def _refuse_carriage_returns(name: str, only_line: str) -> None:
+    if only_line.count("\r") > 1:
+        raise InputError.at(name, 1, "lines end in bare carriage returns; convert them to line feeds")

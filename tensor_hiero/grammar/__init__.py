@@ -1,0 +1,1 @@
+"""Rule extraction and scoring, the packed rule table, and matching it against sentences."""

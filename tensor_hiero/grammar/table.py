@@ -1,0 +1,111 @@
+"""The packed rule table.
+
+Rules are numbered: first the five built-in ones, then one pass-through rule for each target word
+(the one for UNKNOWN copies any other word), then the grammar's own, grouped by source side. A
+side is a list of rules that match the same way. Each built-in or pass-through rule is a side of
+its own with its own number, and the sides after those are the nodes of the source trie.
+"""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.corpus import vocabulary
+from tensor_hiero.grammar.shapes import Shape, Shapes
+from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.kernels.sorting import group_by
+from tensor_hiero.ragged import Ragged, take
+from tensor_hiero.trie import Trie
+
+OPEN = 0  # S -> <s> X
+GLUE = 1  # S -> S X
+CLOSE = 2  # Goal -> S </s>
+STRAIGHT = 3  # X -> X1 X2, X1 X2
+INVERTED = 4  # X -> X1 X2, X2 X1
+FIRST_COPY = 5
+
+_BUILT_IN_SHAPES = [
+    Shape((0,), (0b10,), 2),
+    Shape((0, 1), (0b01, 0b10), 2),
+    Shape((0,), (0b01,), 2),
+    Shape((0, 1), (0b01, 0b10), 2),
+    Shape((0, 1), (0b10, 0b01), 2),
+    Shape((), (0b1,), 1),
+]
+PER_WORD = -1 / math.log(10)  # cdec's word penalty
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Rules as extraction or a file gives them. Words are vocabulary numbers."""
+
+    sources: Ragged  # [side, symbol] with HOLE for a hole
+    phrases: Ragged  # [phrase, word] target words; a phrase may be empty
+    shapes: list[Shape]
+    source: Tensor  # [rule]
+    runs: Tensor  # [rule, 3] the phrases before, between and after the holes in the target
+    shape: Tensor  # [rule]
+    values: dict[str, Tensor]  # feature name -> [rule] float32
+
+
+@dataclass(frozen=True)
+class Grammar:
+    sources: Trie
+    runs: Trie  # target phrases, built backwards; node w + 1 is the single word w
+    shapes: Shapes
+    side_offsets: Tensor  # [side + 1]
+    rule_runs: Tensor  # [rule, 3] int32
+    rule_shape: Tensor  # [rule] int32
+    rule_values: Tensor  # [rule, feature] float32
+    names: tuple[str, ...]
+    first_rule: int  # the first that is neither built in nor a pass-through; also the root's side
+    max_span: int  # the most source words that one of those covers, holes included
+    pass_through: bool
+
+    def __len__(self) -> int:
+        return len(self.rule_shape)
+
+
+def pack_grammar(
+    rules: Rules, target_words: int, *, max_span: int, pass_through: bool, word_penalty: bool = True
+) -> tuple[Grammar, Tensor]:
+    """Returns the grammar, and the number that each of `rules` has in it."""
+    sources, node = Trie.build(rules.sources.values, rules.sources.starts, rules.sources.sizes)
+    order, offsets = group_by(HOST, take(node, rules.source), len(sources))
+    every_word = torch.arange(target_words)
+    runs, run = Trie.build(
+        torch.cat([rules.phrases.values, every_word]),
+        torch.cat([rules.phrases.starts, len(rules.phrases.values) + every_word]),
+        torch.cat([rules.phrases.sizes, torch.ones_like(every_word)]),
+        backwards=True,
+    )
+    first_rule = FIRST_COPY + target_words
+    own_runs = torch.zeros((first_rule, 3), dtype=torch.int32)
+    own_runs[OPEN, 0], own_runs[CLOSE, 1] = vocabulary.START + 1, vocabulary.END + 1
+    own_runs[FIRST_COPY:, 0] = every_word + 1
+    rule_runs = torch.cat([own_runs, take(run.int(), take(rules.runs, order).view(-1)).view(-1, 3)])
+    own_shapes = torch.arange(first_rule).clamp_(max=FIRST_COPY)
+    rule_shape = torch.cat([own_shapes, take(rules.shape, order) + len(_BUILT_IN_SHAPES)]).int()
+    shapes = Shapes.from_list(_BUILT_IN_SHAPES + rules.shapes)
+
+    penalties = ["WordPenalty"] * word_penalty + ["Glue"] + ["PassThrough"] * pass_through
+    names = tuple(dict.fromkeys([*rules.values, *penalties]))
+    values = torch.zeros((len(rule_shape), len(names)))
+    for column, given in enumerate(rules.values.values()):
+        values[first_rule:, column] = take(given, order)
+    values[[GLUE, STRAIGHT], names.index("Glue")] = 1.0
+    if pass_through:
+        values[FIRST_COPY:first_rule, names.index("PassThrough")] = 1.0
+    if word_penalty:
+        words = take(shapes.target_size - (shapes.holes >= 0).sum(1), rule_shape[FIRST_COPY:])
+        values[FIRST_COPY:, names.index("WordPenalty")] += words * PER_WORD
+
+    side_offsets = torch.cat([torch.arange(first_rule), offsets + first_rule])
+    grammar = Grammar(
+        sources, runs, shapes, side_offsets, rule_runs, rule_shape, values, names,
+        first_rule, max_span, pass_through,
+    )  # fmt: skip
+    numbers = torch.empty_like(order).scatter_(0, order, torch.arange(len(order)) + first_rule)
+    return grammar, numbers

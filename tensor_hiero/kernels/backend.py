@@ -1,0 +1,117 @@
+"""Where tensors live, which version of the kernels runs, and on how many threads."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+import torch
+
+from tensor_hiero.errors import InputError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+Held = TypeVar("Held")
+
+
+@dataclass(frozen=True)
+class Backend:
+    device: torch.device
+    fused: bool
+    threads: int
+
+    @classmethod
+    def choose(
+        cls,
+        device: str = "auto",
+        kernels: Literal["auto", "torch"] = "auto",
+        threads: int | None = None,
+    ) -> "Backend":
+        if kernels not in ("auto", "torch"):
+            raise InputError(f"kernels must be auto or torch, not {kernels!r}")
+        if threads is not None and threads < 1:
+            raise InputError(f"threads must be at least 1, not {threads}")
+        chosen = _find_device(device)
+        return cls(chosen, kernels == "auto" and chosen.type == "cpu", threads or _usable_cores())
+
+    def __str__(self) -> str:
+        kernels = "fused" if self.fused else "torch"
+        return f"device={self.device}, {kernels} kernels, threads={self.threads}"
+
+    @property
+    def on_host(self) -> bool:
+        return self.device.type == "cpu"
+
+    @property
+    def workers(self) -> int:
+        """How many batches run at once: one for each core, or one on an accelerator."""
+        return self.threads if self.on_host else 1
+
+    def put(self, held: Held) -> Held:
+        """Move a tensor, or a dataclass of tensors, to the device."""
+        if self.on_host:
+            return held
+        value: Any = held
+        if isinstance(value, torch.Tensor):
+            value = value.to(self.device)
+        elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+            moved = {f.name: self.put(getattr(value, f.name)) for f in dataclasses.fields(value)}
+            value = dataclasses.replace(value, **moved)
+        return value
+
+    def map(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+        """Run jobs side by side, each on one core, and yield their results in order.
+
+        Kernels and torch operations release the interpreter lock. Whole batches on their own
+        threads scale better than splitting each small operation among the cores.
+        """
+        with torch_threads(1):
+            if self.workers == 1 or len(jobs) == 1:
+                yield from map(work, jobs)
+                return
+            pool = ThreadPoolExecutor(self.workers, initializer=lambda: torch.set_num_threads(1))
+            try:
+                yield from pool.map(work, jobs)
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+
+HOST = Backend(torch.device("cpu"), fused=True, threads=1)
+
+
+@contextmanager
+def torch_threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _find_device(name: str) -> torch.device:
+    if name == "auto":
+        if torch.cuda.is_available():
+            return torch.device("cuda")
+        return torch.device("mps" if torch.backends.mps.is_available() else "cpu")
+    try:
+        device = torch.device(name)
+    except RuntimeError:
+        raise InputError(f"device={name} is not a device: use auto, cpu, cuda or mps") from None
+    if device.type != "cpu":
+        try:
+            torch.zeros(1, device=device).tolist()
+        except (RuntimeError, AssertionError, ImportError):
+            raise InputError(
+                f"device={name}, but PyTorch finds no such device here: use device=auto or cpu"
+            ) from None
+    return device

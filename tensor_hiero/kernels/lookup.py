@@ -1,0 +1,111 @@
+"""Look-ups by 64-bit key: binary search in torch, open addressing when fused."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, prefetch
+
+_AHEAD = 16  # look-ups whose memory is already on its way
+
+
+@dataclass(frozen=True)
+class KeyMap:
+    """A fixed map from keys to values. The value 0 means that a key is absent."""
+
+    keys: Tensor  # [entry] int64, ascending
+    values: Tensor | None = None  # [entry] int64; without them, a key's value is its place
+
+    @cached_property
+    def slots(self) -> Array:
+        slots = _empty_slots(len(self.keys))
+        values = torch.arange(len(self.keys)) if self.values is None else self.values
+        _insert(slots, self.keys, values)
+        return slots
+
+    def find(self, backend: Backend, keys: Tensor) -> Tensor:
+        if backend.fused:
+            found = torch.empty(keys.shape, dtype=torch.int64)
+            _find(self.slots, keys.reshape(-1).contiguous(), found.view(-1))
+            return found
+        place = torch.searchsorted(self.keys, keys.contiguous()).clamp_(max=len(self.keys) - 1)
+        return (place if self.values is None else self.values[place]) * (self.keys[place] == keys)
+
+
+class Interner:
+    """Numbers keys from 0 in the order they are first seen, over any number of calls."""
+
+    def __init__(self) -> None:
+        self._slots = _empty_slots(0)
+        self.count = 0
+
+    def __call__(self, keys: Tensor) -> Tensor:
+        needed = self.count + len(keys)
+        if 3 * needed > 2 * len(self._slots):
+            old, self._slots = self._slots, _empty_slots(needed * 3 // 4)
+            _rehash(self._slots, old)
+        numbers = torch.empty(len(keys), dtype=torch.int64)
+        self.count = _intern(self._slots, keys.contiguous(), numbers, self.count)
+        return numbers
+
+
+def _empty_slots(entries: int) -> Array:
+    """[slot, (key, value)], at most half full. NumPy asks for huge pages, and torch does not."""
+    return np.zeros((1 << (2 * entries + 1).bit_length(), 2), np.int64)
+
+
+@helper
+def home_slot(slots: Array, key: int) -> int:
+    mixed = (key ^ (key >> 29)) * GOLDEN
+    return (mixed >> 30) & (len(slots) - 1)
+
+
+@helper
+def slot_of(slots: Array, key: int) -> np.uint64:
+    """The slot that holds the key, or the empty one where it belongs."""
+    slot = np.uint64(home_slot(slots, key))
+    while slots[slot, 0] != key and slots[slot, 1] != 0:
+        slot = (slot + np.uint64(1)) & np.uint64(len(slots) - 1)
+    return slot
+
+
+@helper
+def _slot_of_next(slots: Array, keys: Array, index: int) -> np.uint64:
+    prefetch(slots, home_slot(slots, keys[min(index + _AHEAD, len(keys) - 1)]))
+    return slot_of(slots, keys[index])
+
+
+@kernel
+def _insert(slots: Array, keys: Array, values: Array) -> None:
+    for index in range(len(keys)):
+        slot = _slot_of_next(slots, keys, index)
+        slots[slot, 0], slots[slot, 1] = keys[index], values[index]
+
+
+@kernel
+def _find(slots: Array, keys: Array, found: Array) -> None:
+    for index in range(len(keys)):
+        found[index] = slots[_slot_of_next(slots, keys, index), 1]
+
+
+@kernel
+def _rehash(slots: Array, old: Array) -> None:
+    for index in range(len(old)):
+        if old[index, 1]:
+            slot = slot_of(slots, old[index, 0])
+            slots[slot, 0], slots[slot, 1] = old[index, 0], old[index, 1]
+
+
+@kernel
+def _intern(slots: Array, keys: Array, numbers: Array, count: int) -> int:
+    for index in range(len(keys)):
+        slot = _slot_of_next(slots, keys, index)
+        if slots[slot, 1] == 0:
+            count += 1
+            slots[slot, 0], slots[slot, 1] = keys[index], count
+        numbers[index] = slots[slot, 1] - 1
+    return count

@@ -1,0 +1,40 @@
+"""Scores as integers.
+
+Search adds scores in fixed point. Integer sums do not depend on their order, so a translation
+is the same on any device, in any batch and on any number of threads, and ties are exact.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.jit import Array, kernel
+
+TICKS = 1 << 20  # in one unit of score
+IMPOSSIBLE = -(1 << 56)  # a few of these can be added without overflow
+
+
+def to_ticks(values: Tensor) -> Tensor:
+    return (values * TICKS).round().long()
+
+
+def add_weighted(backend: Backend, scores: Tensor, values: Tensor, weights: Tensor) -> None:
+    """Add `values @ weights` to `scores`, in place, rounding each product to a tick.
+
+    scores: [row] int64.  values: [row, feature] float32.  weights: [feature] float32.
+    """
+    if backend.fused:
+        _add_weighted(scores, values.contiguous(), weights)
+    else:
+        scores += to_ticks(values * weights).sum(1, dtype=torch.int64)
+
+
+@kernel
+def _add_weighted(scores: Array, values: Array, weights: Array) -> None:
+    for row in range(len(scores)):
+        total = 0
+        for column in range(len(weights)):
+            product = values[row, column] * weights[column]
+            total += np.int64(np.rint(product * np.float32(TICKS)))
+        scores[row] += total

@@ -1,0 +1,1 @@
+"""N-gram language models: estimation, packing, and scoring during search."""

@@ -1,0 +1,79 @@
+"""Rows of different lengths in one flat tensor, and the few operations on them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain, pairwise
+
+import numpy as np
+import torch
+from torch import Tensor
+
+
+def take(values: Tensor, index: Tensor) -> Tensor:
+    """`values[index]` for a one-dimensional index, at a third of its cost on a CPU."""
+    if values.dim() == 2 and values.shape[1] == 1:
+        return values.view(-1).index_select(0, index).view(-1, 1)
+    return values.index_select(0, index)
+
+
+def offsets_of(sizes: Tensor) -> Tensor:
+    """Where each row starts, followed by the total: [row] -> [row + 1]."""
+    return torch.nn.functional.pad(sizes.cumsum(0), (1, 0))
+
+
+def expand(sizes: Tensor) -> tuple[Tensor, Tensor]:
+    """For each element of rows with these sizes: its row, and its position in that row."""
+    row = torch.repeat_interleave(sizes.long())
+    return row, torch.arange(len(row), device=sizes.device) - take(offsets_of(sizes), row)
+
+
+def group_offsets(group: Tensor, groups: int) -> Tensor:
+    """The offsets of rows 0 to `groups` - 1, given each element's row in ascending order."""
+    bounds = torch.arange(groups + 1, device=group.device, dtype=group.dtype)
+    return torch.searchsorted(group, bounds)
+
+
+def sum_by(group: Tensor, values: Tensor, groups: int) -> Tensor:
+    """Add up the entries of `values` that share a group. Returns [group, ...]."""
+    return values.new_zeros((groups, *values.shape[1:])).index_add_(0, group, values)
+
+
+@dataclass(frozen=True)
+class Ragged:
+    values: Tensor  # [element]
+    offsets: Tensor  # [row + 1]
+
+    @classmethod
+    def from_lists(cls, rows: Sequence[Sequence[int]]) -> "Ragged":
+        sizes = np.fromiter(map(len, rows), np.int64, len(rows))
+        values = np.fromiter(chain.from_iterable(rows), np.int64, int(sizes.sum()))
+        return cls(torch.from_numpy(values), offsets_of(torch.from_numpy(sizes)))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def starts(self) -> Tensor:
+        return self.offsets[:-1]
+
+    @property
+    def sizes(self) -> Tensor:
+        return self.offsets.diff()
+
+    def select(self, rows: Tensor) -> "Ragged":
+        sizes = take(self.sizes, rows)
+        row, position = expand(sizes)
+        elements = take(take(self.starts, rows), row) + position
+        return Ragged(take(self.values, elements), offsets_of(sizes))
+
+    def padded(self, fill: int = 0, spare: int = 0) -> Tensor:
+        """[row, longest + spare], with `fill` after the end of each row."""
+        sizes = self.sizes
+        longest = int(sizes.max()) if len(self) else 0
+        dense = self.values.new_full((len(self), longest + spare), fill)
+        dense[expand(sizes)] = self.values
+        return dense
+
+    def to_lists(self) -> list[list[int]]:
+        values = self.values.tolist()
+        return [values[start:end] for start, end in pairwise(self.offsets.tolist())]

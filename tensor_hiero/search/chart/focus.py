@@ -1,0 +1,57 @@
+"""Spend the beam where it matters.
+
+A first pass finds the best derivation by rule estimates alone, and each cell's regret: how much
+worse the best derivation through that cell is. The beam shrinks as the regret grows.
+"""
+import os
+import torch
+from torch import Tensor
+
+from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS
+from tensor_hiero.ragged import take
+from tensor_hiero.search.chart.hypergraph import Hypergraph
+from tensor_hiero.search.ranking import RankedRules
+
+UNLIMITED = 1 << 40
+_STEPS = 8  # between a beam and its half
+_HALVINGS = 7  # at most, so that a large enough beam reaches every cell
+K = dict(half=0.5, glue=2.0, edges=1.0, cut=7)
+
+
+def focus(
+    graph: Hypergraph, ranked: RankedRules, beam: int | None, uncertainty: float
+) -> tuple[Hypergraph, Tensor]:
+    """Returns the graph without the matches that lead nowhere, and [cell] each cell's beam."""
+    regret = _regrets(graph, take(ranked.sides.scores, take(ranked.sides.starts, graph.side)))
+    reachable = regret < -IMPOSSIBLE // 2
+    if beam is None or uncertainty == 0:
+        beams = reachable * (beam or UNLIMITED)
+    else:
+        step = max(1, round(K['half'] * uncertainty * TICKS / _STEPS))
+        n = _STEPS * K['cut']
+        sizes = [int(beam * 2 ** (-steps / _STEPS)) for steps in range(n + 1)]
+        beams = take(regret.new_tensor(sizes), (regret // step).clamp_(max=n))
+        beams = torch.where(graph.is_glued, (beams * K['glue']).long(), beams) * reachable
+    beams[0] = 1
+    live = beams > 0
+    keep = take(live, graph.cell) & take(live, graph.left) & take(live, graph.right)
+    return graph.keep_matches(keep), beams
+
+
+def _regrets(graph: Hypergraph, best_rule: Tensor) -> Tensor:
+    """The max-plus inside-outside algorithm. best_rule: [match]. Returns [cell]."""
+    inside = torch.full_like(graph.cells.start, IMPOSSIBLE)
+    inside[0] = 0
+    levels, through = [matches for _, matches in graph.levels()], []
+    for matches in levels:
+        below = take(inside, graph.left[matches]) + take(inside, graph.right[matches])
+        through.append(below.add_(best_rule[matches]))
+        inside.scatter_reduce_(0, graph.cell[matches], through[-1], "amax")
+    regret = torch.full_like(inside, -IMPOSSIBLE)
+    regret[graph.goals] *= take(inside, graph.goals) < IMPOSSIBLE // 2
+    for matches, score in zip(reversed(levels), reversed(through), strict=True):
+        cell = graph.cell[matches]
+        loss = take(regret, cell) + take(inside, cell) - score
+        regret.scatter_reduce_(0, graph.left[matches], loss, "amin")
+        regret.scatter_reduce_(0, graph.right[matches], loss, "amin")
+    return regret

@@ -1,0 +1,108 @@
+"""The chart's cells and the matches that connect them, sorted into levels.
+
+A cell holds the translations of one span as X, as S (spans that start the sentence), or as the
+goal. Its level is its width for X, one more for S and two more for the goal, so that a level
+needs only lower ones and all its cells can be filled at once.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.grammar.match import Matches, match_sides
+from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, GLUE, OPEN
+from tensor_hiero.kernels.sorting import group_by
+from tensor_hiero.ragged import expand, offsets_of, take
+from tensor_hiero.search.features import Batch, Spans
+
+
+@dataclass(frozen=True)
+class Hypergraph:
+    cells: Spans  # [cell]; cell 0 is the empty span
+    is_glued: Tensor  # [cell] bool: S or the goal
+    goals: Tensor  # [sentence] cells
+    level_offsets: Tensor  # [level + 1] cells; level 0 holds only cells that have no match
+    match_offsets: Tensor  # [cell + 1]
+    side: Tensor  # [match]
+    cell: Tensor  # [match] ascending
+    left: Tensor  # [match] the cell in the first hole of the source side, or 0
+    right: Tensor  # [match]
+
+    def levels(self) -> Iterator[tuple[slice, slice]]:
+        """The cells and the matches of each level that has any, from the bottom up."""
+        bounds = torch.stack([self.level_offsets, take(self.match_offsets, self.level_offsets)], 1)
+        for (cell, match), (cell_end, match_end) in pairwise(bounds.tolist()):
+            if match < match_end:
+                yield slice(cell, cell_end), slice(match, match_end)
+
+    def keep_matches(self, keep: Tensor) -> "Hypergraph":
+        kept = keep.nonzero()[:, 0]
+        return Hypergraph(
+            self.cells, self.is_glued, self.goals, self.level_offsets,
+            take(offsets_of(keep), self.match_offsets),
+            *(take(column, kept) for column in (self.side, self.cell, self.left, self.right)),
+        )  # fmt: skip
+
+
+def build_hypergraph(batch: Batch, extra_rules: dict[int, int]) -> Hypergraph:
+    """Cells are first numbered `row * positions + position`, and then in order of level.
+
+    Row w holds X cells of width w at their start. The two rows after the widest hold S cells
+    and goals at their end.
+    """
+    backend, grammar = batch.backend, batch.grammar
+    stride, positions = batch.words.shape[1], batch.words.numel()
+    position = torch.arange(positions, device=backend.device)
+    sentence, index = position // stride, position % stride
+    remaining = (take(batch.lengths, sentence) - index).clamp_(min=0)
+    widest = min(max([grammar.max_span, *extra_rules.values()]), stride - 1)
+    prefixes, ends = (widest + 1) * positions, position[::stride] + batch.lengths
+    goals = prefixes + positions + ends
+
+    reach = position + remaining.clamp(max=grammar.max_span)
+    parts = [match_sides(backend, grammar, batch.words.view(-1), reach)]
+    if grammar.pass_through:
+        word = remaining.nonzero()[:, 0]
+        copy = take(batch.copies.view(-1), word) + FIRST_COPY
+        parts.append(Matches(copy, positions + word, word * 0, word * 0))
+    start, extra = expand(remaining.clamp(max=widest))
+    width = extra + 1
+    span, opens = width * positions + start, take(index, start) == 0
+    left = torch.where(opens, span, prefixes + start)
+    parts.append(Matches(torch.where(opens, OPEN, GLUE), prefixes + start + width, left, span * ~opens))
+    parts.append(Matches(torch.full_like(goals, CLOSE), goals, prefixes + ends, goals * 0))
+    for rule, max_span in extra_rules.items():
+        whole, split = expand(extra * (width <= max_span))
+        split, at = split + 1, take(start, whole)
+        right = (take(width, whole) - split) * positions + at + split
+        parts.append(Matches(torch.full_like(at, rule), take(span, whole), split * positions + at, right))
+    matches = Matches(*(torch.cat(column) for column in zip(*parts, strict=True)))
+
+    row = torch.arange(widest + 3, device=backend.device)[:, None]
+    is_glued = (row > widest).expand(-1, positions).reshape(-1)
+    level = torch.where(row > widest, index + row - widest, row).view(-1)
+    used = torch.zeros_like(level).index_fill_(0, matches.span, 1)
+    by_level, level_offsets = group_by(backend, level * used, stride + 2)
+    number = torch.empty_like(by_level)
+    number[by_level] = torch.arange(len(by_level), device=backend.device)
+    cells = Spans(
+        sentence.repeat(len(row)),
+        (index * (row <= widest)).view(-1),
+        (index + row * (row <= widest)).view(-1),
+    )
+    cell = take(number, matches.span)
+    order, match_offsets = group_by(backend, cell, len(number))
+    return Hypergraph(
+        Spans(*(take(column, by_level) for column in cells)),
+        take(is_glued, by_level),
+        take(number, goals),
+        level_offsets,
+        match_offsets,
+        take(matches.side, order),
+        take(cell, order),
+        take(number, take(matches.left, order)),
+        take(number, take(matches.right, order)),
+    )

@@ -1,0 +1,86 @@
+"""From a filled chart to k-best derivations, with their words and feature values."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.corpus.vocabulary import END, RESERVED, START, UNKNOWN, Vocabulary
+from tensor_hiero.grammar.table import FIRST_COPY
+from tensor_hiero.kernels.jit import Array
+from tensor_hiero.kernels.kbest import Forest, k_best
+from tensor_hiero.kernels.scores import TICKS
+from tensor_hiero.ragged import Ragged, expand, offsets_of, sum_by, take
+from tensor_hiero.search.features import Batch, Edges
+from tensor_hiero.search.items import Items
+from tensor_hiero.search.scoring import BatchScorer
+from tensor_hiero.trie import Trie
+
+
+class Step(NamedTuple):
+    """One use of a rule."""
+
+    rule: int
+    span: range
+    holes: tuple[range, ...]  # in source order
+
+
+class Derivation(NamedTuple):
+    words: list[str]
+    score: float
+    values: Array  # [name] float64
+    edge_numbers: Array  # [step] rows of `edges`
+    edges: Array  # [edge, 7] a rule, then the start and end of its span and of its two holes
+
+    def steps(self) -> list[Step]:
+        """Parents come before their children, and children in target order."""
+        steps = []
+        for rule, *bounds in self.edges[self.edge_numbers].tolist():
+            span, *holes = map(range, bounds[::2], bounds[1::2])
+            steps.append(Step(rule, span, tuple(filter(None, holes))))
+        return steps
+
+
+def read_derivations(
+    scorer: BatchScorer, items: Items, goals: Tensor, k: int, runs: Trie, target: Vocabulary
+) -> list[list[Derivation]]:
+    """runs: the grammar's run trie on the host."""
+    batch = scorer.batch
+    edges, arcs = items.history()
+    unknown, edge_runs = _name_unknown_words(batch, edges, len(target))
+    forest = Forest(arcs.head, arcs.first, arcs.second, arcs.score, arcs.edge, edge_runs, items.count)
+    paths = k_best(forest, runs, goals, k)
+
+    used, step = torch.unique(paths.arcs.values, return_inverse=True)
+    used = batch.backend.put(used)
+    edges = edges.select(take(arcs.edge, used))
+    values = scorer.values(edges, take(arcs.first, used), take(arcs.second, used), items.states)
+    derivation = expand(paths.arcs.sizes)[0]
+    bounds = [end for cell in (edges.cell, edges.left, edges.right) for end in edges.spans(cell)[1:]]
+
+    known, count = target.words, len(target)
+    words = [
+        [known[word] if word < count else unknown[word - count] for word in row if word >= RESERVED]
+        for row in paths.words.to_lists()
+    ]
+    scores = (paths.scores.double() / TICKS).tolist()
+    totals = sum_by(derivation, take(values.cpu().double(), step), len(words)).numpy()
+    table, steps = torch.stack([edges.rule, *bounds], 1).cpu().numpy(), step.numpy()
+    found = [
+        Derivation(words[index], scores[index], totals[index], steps[start:end], table)
+        for index, (start, end) in enumerate(pairwise(paths.arcs.offsets.tolist()))
+    ]
+    return [found[start:end] for start, end in pairwise(paths.offsets.tolist())]
+
+
+def _name_unknown_words(batch: Batch, edges: Edges, known: int) -> tuple[list[str], Tensor]:
+    """One rule copies every unknown word. Number them after the vocabulary, to tell them apart."""
+    numbers: dict[str, int] = {}
+    rows = [[numbers.setdefault(w, len(numbers)) for w in s.words] for s in batch.sentences]
+    table = batch.backend.put(Ragged.from_lists(rows).padded() + known).int()
+    copying = (edges.rule == FIRST_COPY + UNKNOWN).nonzero()[:, 0]
+    span = edges.spans(take(edges.cell, copying))
+    runs = take(edges.grammar.rule_runs, edges.rule)
+    runs[copying, 0] = ~table[span.sentence, span.start]
+    return list(numbers), runs

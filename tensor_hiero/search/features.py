@@ -1,0 +1,134 @@
+"""The interface between search and features. Search knows no feature by name.
+
+A derivation's score is weights times feature values. A feature may add to its values for a rule,
+for an edge (a rule on a span, with its holes' spans) and for a candidate (an edge with an item in
+each hole). The earlier it does, the cheaper it is and the more it guides pruning.
+
+Every method works on all the rules, edges or candidates of a batch at once. A row's result must
+not depend on the other rows, not even in its last bit: avoid float reductions along them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.corpus.sentence import Sentence
+from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.ragged import take
+
+
+class Scores(NamedTuple):
+    values: Tensor | None = None  # [row, name] float32, added to the derivation's feature values
+    estimate: Tensor | None = None  # [row, name] a guess at values still to come; only ranks
+    state: Tensor | None = None  # [candidate, state width] int64; equal states are recombined
+
+
+@dataclass(frozen=True)
+class Batch:
+    backend: Backend
+    grammar: Grammar
+    sentences: list[Sentence]
+    lengths: Tensor  # [sentence]
+    words: Tensor  # [sentence, longest + 1] source vocabulary numbers, padded with END
+    copies: Tensor  # [sentence, longest + 1] the same words in the target vocabulary
+    tags: Tensor  # [sentence, longest + 1] their tags or classes, if a feature asked for them
+
+
+class Spans(NamedTuple):
+    sentence: Tensor
+    start: Tensor
+    end: Tensor  # one past the last word
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Cell 0 is an empty span. It stands for a hole that a rule does not have."""
+
+    grammar: Grammar
+    cells: Spans  # [cell]
+    rule: Tensor  # [edge]
+    cell: Tensor  # [edge]
+    left: Tensor  # [edge] the cell in the rule's first hole, in source order
+    right: Tensor  # [edge]
+
+    def __len__(self) -> int:
+        return len(self.rule)
+
+    def select(self, edges: Tensor) -> "Edges":
+        columns = self.rule, self.cell, self.left, self.right
+        return Edges(self.grammar, self.cells, *(take(column, edges) for column in columns))
+
+    def spans(self, cells: Tensor) -> Spans:
+        """The spans of `self.cell`, `self.left` or `self.right`."""
+        return Spans(*(take(column, cells) for column in self.cells))
+
+    @cached_property
+    def shape(self) -> Tensor:
+        return take(self.grammar.rule_shape, self.rule)
+
+    @cached_property
+    def runs(self) -> Tensor:
+        """[edge, 3] the target phrases before, between and after the holes."""
+        return take(self.grammar.rule_runs, self.rule)
+
+    @cached_property
+    def swapped(self) -> Tensor:
+        return take(self.grammar.shapes.swapped, self.shape)
+
+    def holes_in_target_order(self) -> tuple[Tensor, Tensor]:
+        first = torch.where(self.swapped, self.right, self.left)
+        return first, self.left + self.right - first
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Item 0 fills the holes that a rule does not have. Its state is all zeros."""
+
+    edges: Edges
+    edge: Tensor  # [candidate]
+    first: Tensor  # [candidate] the item in the first hole, in target order
+    second: Tensor  # [candidate]
+    states: Tensor  # [item, state width] this feature's states
+
+
+@dataclass(frozen=True)
+class Feature:
+    """Subclass it as a frozen dataclass. Its fields are what a model stores and a device gets."""
+
+    kind: ClassVar[str]  # names the class in a model's manifest
+    kinds: ClassVar[dict[str, type["Feature"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            Feature.kinds[cls.kind] = cls
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """One for each of its values, and so for each of its weights."""
+        raise NotImplementedError
+
+    def extra_rules(self) -> dict[int, int]:
+        """STRAIGHT or INVERTED, if it wants those rules used, and the widest span for each."""
+        return {}
+
+    def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
+        """Called when the weights are set, never during search."""
+        return Scores()
+
+    def prepare(self, batch: Batch) -> Any:
+        """Work on the source sentences alone. The result comes back as `prepared`."""
+        return None
+
+    def score_edges(self, batch: Batch, prepared: Any, edges: Edges) -> Scores:
+        return Scores()
+
+    def state_width(self, batch: Batch) -> int:
+        return 0
+
+    def join(self, batch: Batch, prepared: Any, candidates: Candidates) -> Scores:
+        """An item's estimate must follow from its state."""
+        return Scores()

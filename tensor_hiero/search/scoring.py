@@ -1,0 +1,107 @@
+"""Features and their weights, seen by search as one score."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.scores import add_weighted
+from tensor_hiero.ragged import take
+from tensor_hiero.search.features import Batch, Candidates, Edges, Feature, Scores
+
+
+@dataclass(frozen=True)
+class RuleValues(Feature):
+    """The values that the grammar itself holds."""
+
+    columns: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.columns
+
+    def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
+        return Scores(take(grammar.rule_values, rules))
+
+
+class Scorer:
+    def __init__(
+        self,
+        backend: Backend,
+        grammar: Grammar,
+        features: Sequence[Feature],
+        weights: Mapping[str, float],
+    ) -> None:
+        self.backend, self.grammar = backend, grammar
+        self.features = [RuleValues(grammar.names), *features]
+        self.names = [name for feature in self.features for name in feature.names]
+        self.weights = [
+            backend.put(torch.tensor([float(weights[name]) for name in feature.names]))
+            for feature in self.features
+        ]
+        # How far the scores that only search can find may move a first guess.
+        self.uncertainty = max(
+            (abs(weights[name]) for feature in features for name in feature.names), default=0.0
+        )
+
+    def extra_rules(self) -> dict[int, int]:
+        spans = [pair for feature in self.features for pair in feature.extra_rules().items()]
+        return dict(sorted(spans))
+
+    def score_rules(self, rules: Tensor) -> tuple[Tensor, Tensor]:
+        """Each rule's score and estimate, in ticks."""
+        parts = [feature.score_rules(self.grammar, rules) for feature in self.features]
+        score = torch.zeros_like(rules)
+        return score, self.weigh(parts, score)
+
+    def weigh(self, parts: list[Scores], score: Tensor) -> Tensor:
+        """Add the features' weighted values to `score`, and return their weighted estimates."""
+        estimate = torch.zeros_like(score)
+        for part, weights in zip(parts, self.weights, strict=True):
+            for total, values in (score, part.values), (estimate, part.estimate):
+                if values is not None:
+                    add_weighted(self.backend, total, values, weights)
+        return estimate
+
+
+class BatchScorer:
+    """A scorer whose features have prepared for one batch."""
+
+    def __init__(self, scorer: Scorer, batch: Batch) -> None:
+        self.scorer, self.batch = scorer, batch
+        self.features = [(feature, feature.prepare(batch)) for feature in scorer.features]
+        self.state_widths = [feature.state_width(batch) for feature in scorer.features]
+
+    def score_edges(self, edges: Edges) -> list[Scores]:
+        return [
+            feature.score_edges(self.batch, prepared, edges) for feature, prepared in self.features
+        ]
+
+    def join(
+        self, edges: Edges, edge: Tensor, first: Tensor, second: Tensor, states: list[Tensor]
+    ) -> list[Scores]:
+        return [
+            feature.join(self.batch, prepared, Candidates(edges, edge, first, second, own))
+            for (feature, prepared), own in zip(self.features, states, strict=True)
+        ]
+
+    def values(self, edges: Edges, first: Tensor, second: Tensor, states: list[Tensor]) -> Tensor:
+        """[edge, name] all that each edge adds to the feature values, given its two items.
+
+        Search carries only weighted sums. This works the values out again for the arcs it kept.
+        """
+        each = torch.arange(len(edges), device=first.device)
+        stages = zip(
+            (feature.score_rules(edges.grammar, edges.rule) for feature, _ in self.features),
+            self.score_edges(edges),
+            self.join(edges, each, first, second, states),
+            strict=True,
+        )
+        columns = []
+        for parts, weights in zip(stages, self.scorer.weights, strict=True):
+            nothing = weights.new_zeros((len(edges), len(weights)))
+            columns.append(sum((p.values for p in parts if p.values is not None), nothing))
+        return torch.cat(columns, 1)
