@@ -63,7 +63,11 @@ class Decoder:
 
     def _decode_batch(self, sentences: list[Sentence], k: int) -> list[list[Derivation]]:
         with torch.inference_mode():
-            scorer = BatchScorer(self._scorer, self._make_batch(sentences))
+            batch = self._make_batch(sentences)
+            for feature in self._features:
+                if orders := feature.source_orders(batch):
+                    batch = self._make_batch(list(map(Sentence.select, batch.sentences, orders)))
+            scorer = BatchScorer(self._scorer, batch)
             items = Items(scorer, keep_all_arcs=k > 1)
             goals = fill_chart(scorer, self._ranked, items, self.model.search.beam or None)
             return read_derivations(

@@ -16,15 +16,16 @@ from torch import Tensor
 
 import tensor_hiero.lm.feature
 import tensor_hiero.reordering  # noqa: F401  (both register their kinds of feature)
+from tensor_hiero.corpus.annotations import Needs
 from tensor_hiero.corpus.tagger import Tagger
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
-from tensor_hiero.errors import InputError
+from tensor_hiero.errors import InputError, suggestion
 from tensor_hiero.formats.weights import format_weights, read_weights
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import ChartSettings
-from tensor_hiero.typed import from_plain, suggestion, to_plain
+from tensor_hiero.typed import from_plain, to_plain
 
 FORMAT_VERSION = 1
 MANIFEST, TENSORS, VOCABULARY, WEIGHTS = (
@@ -35,6 +36,7 @@ _PARTS = {
     "target_tokenizer": Tokenizer,
     "grammar": Grammar,
     "tagger": Tagger | None,
+    "needs": Needs,
     "search": ChartSettings,
 }
 
@@ -47,6 +49,7 @@ class Model:
     target_tokenizer: Tokenizer
     grammar: Grammar
     tagger: Tagger | None
+    needs: Needs
     search: ChartSettings
     features: list[Feature]  # besides the grammar's own values
     weights: dict[str, float]

@@ -38,6 +38,13 @@ def sum_by(group: Tensor, values: Tensor, groups: int) -> Tensor:
     return values.new_zeros((groups, *values.shape[1:])).index_add_(0, group, values)
 
 
+def first_of_each(group: Tensor, groups: int | None = None) -> Tensor:
+    """[group] the index of its first element. The groups are numbered from 0 without gaps."""
+    first = torch.zeros(int(group.max()) + 1 if groups is None else groups, dtype=torch.int64)
+    index = torch.arange(len(group))
+    return first.scatter_reduce_(0, group.long(), index, "amin", include_self=False)
+
+
 @dataclass(frozen=True)
 class Ragged:
     values: Tensor  # [element]

@@ -5,7 +5,6 @@ ever built, so nothing in a file can name code to run.
 """
 
 import dataclasses
-import difflib
 import math
 import types
 from collections.abc import Mapping
@@ -14,7 +13,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 from torch import Tensor
 
-from tensor_hiero.errors import InputError
+from tensor_hiero.errors import InputError, suggestion
 
 
 class Between(NamedTuple):
@@ -77,11 +76,6 @@ def to_plain(value: Any, key: str, tensors: dict[str, Tensor]) -> Any:
     if isinstance(value, list | tuple):
         return [to_plain(item, f"{key}.{place}", tensors) for place, item in enumerate(value)]
     return str(value) if isinstance(value, Path) else value
-
-
-def suggestion(wrong: str, choices: list[str]) -> str:
-    close = difflib.get_close_matches(wrong, choices, n=1)
-    return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(choices)}."
 
 
 def _pick(options: list[Any], value: Any) -> Any:

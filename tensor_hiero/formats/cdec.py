@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import torch
 
+from tensor_hiero.corpus.annotations import Needs
 from tensor_hiero.corpus.text import find_file, read_lines
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import END, START, UNKNOWN, Vocabulary
@@ -76,7 +77,7 @@ def import_cdec(
         log.warning("%s: no weight for %s, so it is 0", weights_path, ", ".join(missing))
     weights = {name: given.get(name, 0.0) for name in names}
     return Model(
-        source, target, Tokenizer(), Tokenizer(), grammar, None, search, features, weights, config
+        source, target, Tokenizer(), Tokenizer(), grammar, None, Needs(), search, features, weights, config
     )
 
 

@@ -52,6 +52,17 @@ class Interner:
         self.count = _intern(self._slots, keys.contiguous(), numbers, self.count)
         return numbers
 
+    def keys(self) -> Tensor:
+        """[number] the key that has it."""
+        key, number = torch.from_numpy(self._slots[self._slots[:, 1] > 0]).T
+        return torch.empty(self.count, dtype=torch.int64).index_copy_(0, number - 1, key)
+
+
+def number_distinct(keys: Tensor) -> Tensor:
+    """[key] int32, from 0 in order of first appearance. Memory grows with the distinct keys."""
+    number = Interner()
+    return torch.cat([number(part).int() for part in keys.split(1 << 18)])
+
 
 def _empty_slots(entries: int) -> Array:
     """[slot, (key, value)], at most half full. NumPy asks for huge pages, and torch does not."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.vocabulary import END, RESERVED, START, UNKNOWN, Vocabulary
 from tensor_hiero.grammar.table import FIRST_COPY
 from tensor_hiero.kernels.jit import Array
@@ -25,8 +26,18 @@ class Step(NamedTuple):
     span: range
     holes: tuple[range, ...]  # in source order
 
+    def symbols(self) -> list[range]:
+        """The words that each symbol of the rule's source side covers."""
+        holes = {hole.start: hole for hole in self.holes}
+        symbols, word = [], self.span.start
+        while word < self.span.stop:
+            symbols.append(holes.get(word, range(word, word + 1)))
+            word = symbols[-1].stop
+        return symbols
+
 
 class Derivation(NamedTuple):
+    source: Sentence  # as it was searched
     words: list[str]
     score: float
     values: Array  # [name] float64
@@ -67,8 +78,9 @@ def read_derivations(
     scores = (paths.scores.double() / TICKS).tolist()
     totals = sum_by(derivation, take(values.cpu().double(), step), len(words)).numpy()
     table, steps = torch.stack([edges.rule, *bounds], 1).cpu().numpy(), step.numpy()
+    sentence = expand(paths.offsets.diff())[0].tolist()
     found = [
-        Derivation(words[index], scores[index], totals[index], steps[start:end], table)
+        Derivation(batch.sentences[sentence[index]], words[index], scores[index], totals[index], steps[start:end], table)
         for index, (start, end) in enumerate(pairwise(paths.arcs.offsets.tolist()))
     ]
     return [found[start:end] for start, end in pairwise(paths.offsets.tolist())]

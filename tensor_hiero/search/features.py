@@ -10,7 +10,7 @@ not depend on the other rows, not even in its last bit: avoid float reductions a
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import torch
 from torch import Tensor
@@ -19,6 +19,9 @@ from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.ragged import take
+
+if TYPE_CHECKING:
+    from tensor_hiero.search.derivations import Derivation
 
 
 class Scores(NamedTuple):
@@ -79,6 +82,16 @@ class Edges:
     def swapped(self) -> Tensor:
         return take(self.grammar.shapes.swapped, self.shape)
 
+    def symbol_bounds(self) -> Tensor:
+        """[edge, symbol + 1] where each symbol of the source side starts, and the last one ends."""
+        shapes, span = self.grammar.shapes, self.spans(self.cell)
+        symbol = torch.arange(shapes.links.shape[1] + 1, device=self.rule.device)
+        bounds = span.start[:, None] + symbol
+        for place, cell in zip(take(shapes.holes, self.shape).T, (self.left, self.right), strict=True):
+            hole = self.spans(cell)
+            bounds += (symbol > place[:, None]) * (hole.end - hole.start - 1).clamp_(min=0)[:, None]
+        return torch.minimum(bounds, span.end[:, None])
+
     def holes_in_target_order(self) -> tuple[Tensor, Tensor]:
         first = torch.where(self.swapped, self.right, self.left)
         return first, self.left + self.right - first
@@ -115,6 +128,10 @@ class Feature:
         """STRAIGHT or INVERTED, if it wants those rules used, and the widest span for each."""
         return {}
 
+    def source_orders(self, batch: Batch) -> list[list[int]] | None:
+        """For each sentence, the order to put its words in before anything else reads them."""
+        return None
+
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
         """Called when the weights are set, never during search."""
         return Scores()
@@ -132,3 +149,7 @@ class Feature:
     def join(self, batch: Batch, prepared: Any, candidates: Candidates) -> Scores:
         """An item's estimate must follow from its state."""
         return Scores()
+
+    def describe(self, grammar: Grammar, derivation: "Derivation") -> dict[str, Any]:
+        """More to say about a translation, for the detailed output. Runs on the host."""
+        return {}

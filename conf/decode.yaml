@@ -1,0 +1,15 @@
+model: ???                # a directory that train or import wrote
+input: null               # null reads standard input
+output: null              # null writes standard output
+annotations: null         # CoNLL-U or tags; null looks beside the input
+encoding: utf-8           # of the input; the output is UTF-8
+format: text              # text, nbest or jsonl
+nbest: 1                  # distinct translations of each line, for nbest and jsonl
+report: null              # a JSON file for timings and rule statistics
+threads: null             # null uses every core
+device: auto              # auto, cpu, cuda, cuda:N or mps
+kernels: auto             # auto, or torch for the plain torch versions on a CPU too
+
+search:                   # null keeps the model's own
+  beam: null
+  table_limit: null

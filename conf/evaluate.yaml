@@ -1,0 +1,6 @@
+hypothesis: ???
+reference: ???            # a file, or several as [one,two]
+metrics: [bleu]           # any of bleu, chrf and ter
+tokenize: 13a             # sacreBLEU's: 13a, none, char, intl or zh
+lowercase: false
+encoding: utf-8

@@ -1,0 +1,3 @@
+name: Adagrad
+options:
+  lr: 0.1

@@ -1,0 +1,3 @@
+name: Adam
+options:
+  lr: 0.01

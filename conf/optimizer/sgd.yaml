@@ -1,0 +1,3 @@
+name: SGD
+options:
+  lr: 0.001

@@ -1,0 +1,6 @@
+dependency:
+  pairs: all              # hd (head and dependent), dd (two dependents of one head) or all
+  word_forms: true        # classify by the words as well as the relations
+  collapse: false         # fold adpositions into their nouns' relations
+  scores: log_probability # probability or log_probability
+  cross_validate: false   # report 10-fold accuracy in the summary

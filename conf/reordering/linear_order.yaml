@@ -1,0 +1,13 @@
+defaults:
+  - /optimizer@linear_order.optimizer: adagrad
+  - _self_
+
+linear_order:
+  unaligned: attach       # attach or move_to_front
+  placement: early        # naive scores a candidate only after it has been chosen
+  context: true           # the templates on neighbouring tags
+  distance: true          # each template again, joined with the words' distance
+  window: 30              # words further apart are not scored
+  loss: logistic          # perceptron or logistic
+  epochs: 2
+  min_count: 2            # of a feature that gets a weight

@@ -1,0 +1,13 @@
+# The settings mean what they do for linear_order.
+defaults:
+  - /optimizer@preorder.optimizer: adagrad
+  - _self_
+
+preorder:
+  unaligned: attach
+  context: true
+  distance: true
+  window: 30
+  loss: logistic
+  epochs: 2
+  min_count: 2

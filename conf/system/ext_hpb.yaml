@@ -1,0 +1,5 @@
+# @package _global_
+# He, Meng and Yu: Hiero with classified BTG glue.
+defaults:
+  - /reordering: btg
+  - _self_

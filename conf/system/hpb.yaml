@@ -1,0 +1,2 @@
+# @package _global_
+# Plain Hiero, the baseline of all the papers.

@@ -1,0 +1,4 @@
+method: mert
+rounds: 12                # of decoding and optimising; 0 leaves the weights untuned
+nbest: 100
+starts: 6                 # points to climb from in each round

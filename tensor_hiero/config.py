@@ -1,0 +1,87 @@
+"""From command-line overrides to a plain configuration. The only module that knows Hydra."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra import compose, initialize_config_dir
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from tensor_hiero.errors import InputError, suggestion
+
+# Taken as typed: Hydra's grammar rejects many file names, and would read "no" or "001" as data.
+_VERBATIM = {
+    "out", "model", "input", "output", "report", "annotations", "config", "weights", "hypothesis",
+    "data.train", "data.dev", "data.source", "data.target", "data.alignment",
+    "data.train_annotations", "data.dev_annotations", "encoding", "data.encoding",
+}  # fmt: skip
+_VERBATIM_LISTS = {"reference", "data.dev_references", "lm.text", "lm.arpa"}
+
+
+def config_folder() -> Path:
+    """Inside the package when it is installed, and beside it in a checkout."""
+    package = Path(__file__).resolve().parent
+    return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
+
+
+def load_config(command: str, arguments: Sequence[str]) -> dict[str, Any]:
+    overrides, verbatim = [], dict[str, Any]()
+    for argument in arguments:
+        key, equals, value = argument.partition("=")
+        if not equals and not key.startswith("~"):
+            raise InputError(f"'{argument}' is not a setting. Settings look like key=value")
+        if key in _VERBATIM | _VERBATIM_LISTS and value != "null":
+            verbatim[key] = _names(value) if key in _VERBATIM_LISTS else _unquoted(value)
+            argument = f"{key}=null"
+        overrides.append(argument)
+    config = _compose(command, overrides)
+    for key, value in verbatim.items():
+        group, _, name = key.rpartition(".")
+        (config[group] if group else config)[name] = value
+    return config
+
+
+def _unquoted(value: str) -> str:
+    quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+    return value[1:-1] if quoted and not Path(value).exists() else value
+
+
+def _names(value: str) -> list[str]:
+    if value.startswith("[") and value.endswith("]") and not Path(value).exists():
+        names = re.findall(r"""\s*('[^']*'|"[^"]*"|[^,]+)""", value[1:-1])
+        return [_unquoted(name.strip()) for name in names]
+    return [_unquoted(value)]
+
+
+def _compose(command: str, overrides: list[str]) -> Any:
+    with initialize_config_dir(str(config_folder()), version_base="1.3"):
+        try:
+            return OmegaConf.to_container(compose(command, overrides), resolve=True)
+        except OverrideParseException as error:
+            raise InputError(f"cannot read '{error.override}'; put the value in quotes") from None
+        except MissingConfigException as error:
+            group, _, option = str(error.missing_cfg_file).rpartition("/")
+            choices = sorted(file.stem for file in (config_folder() / group).glob("*.yaml"))
+            raise InputError(f"{group}={option} is not an option. {suggestion(option, choices)}") from None
+        except (HydraException, OmegaConfBaseException, ValueError) as error:
+            unknown = re.match(r"Could not override '([^']+)'", str(error))
+            if not unknown:
+                raise InputError(f"in the settings: {str(error).splitlines()[0]}") from None
+            key = unknown[1]
+    rest = [override for override in overrides if re.split("[=@]", override)[0] != key]
+    known = _keys(_compose(command, rest if rest != overrides else []))
+    if key.startswith("reordering.") and not any(k.split(".")[:2] == key.split(".")[:2] for k in known):
+        raise InputError(f"{key} needs its model switched on: reordering=[{key.split('.')[1]}]")
+    groups = [folder.name for folder in config_folder().iterdir() if folder.is_dir()]
+    raise InputError(f"{key} is not a setting of {command}. {suggestion(key, known + groups * (command == 'train'))}")
+
+
+def _keys(config: dict[str, Any], prefix: str = "") -> list[str]:
+    return [
+        key
+        for name, value in config.items()
+        for key in (_keys(value, f"{prefix}{name}.") if isinstance(value, dict) else [prefix + name])
+    ]
