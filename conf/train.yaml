@@ -21,8 +21,8 @@ grammar:
   max_phrase: 10          # words on either side of a phrase pair that rules are cut from
   max_symbols: 5          # words and holes on a rule's source side
   max_holes: 2
-  phrases: tight          # loose phrases may begin and end with unaligned words
-  max_span: 10            # source words that one rule may cover in search, holes included
+  phrases: loose          # loose phrases may begin and end with unaligned words
+  max_span: 15            # source words that one rule may cover in search, holes included
 
 lm:
   order: 4

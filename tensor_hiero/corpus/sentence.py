@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 ROOT = -1
+_PAUSES = dict.fromkeys(",;:、，；：", 1) | dict.fromkeys(".!?。！？", 2)
 
 
 class Parse(NamedTuple):
@@ -37,3 +38,18 @@ class Sentence:
             [self.parse.relations[word] for word in order],
         )
         return Sentence([self.words[word] for word in order], tags, parse)
+
+
+def split_long(sentence: Sentence, longest: int) -> list[Sentence]:
+    """Parts of at most `longest` words, cut after punctuation where there is some."""
+    if len(sentence.words) <= longest:
+        return [sentence] if sentence.words else []
+    parts, start = [], 0
+    while start < len(sentence.words):
+        end = min(start + longest, len(sentence.words))
+        if end < len(sentence.words):
+            ends = range(start + longest // 2, end + 1)
+            end = max(reversed(ends), key=lambda end: _PAUSES.get(sentence.words[end - 1][-1], 0))
+        parts.append(sentence.select(range(start, end)))
+        start = end
+    return parts

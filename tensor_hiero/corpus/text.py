@@ -58,6 +58,10 @@ def split_tokens(line: str) -> list[str]:
     return _TOKEN.findall(line)
 
 
+def clean_line(line: str) -> str:
+    return unicodedata.normalize("NFC", line.rstrip("\r\n").removeprefix("\ufeff"))
+
+
 def read_lines(path: str | Path, encoding: str = "utf-8") -> Iterator[str]:
     found = require_file(path)
     with open(found, "rb") as stream:
@@ -91,10 +95,10 @@ def decode_lines(stream: Any, name: str, encoding: str = "utf-8") -> Iterator[st
                     raise UnicodeError
                 if number == 1 and not line.endswith("\n") and line.endswith("\r"):
                     _refuse_carriage_returns(name, line)
-                yield unicodedata.normalize("NFC", line.rstrip("\r\n").removeprefix("\ufeff"))
+                yield clean_line(line)
         except UnicodeError:
             cause = f"not {encoding} text. Name the file's encoding, as in encoding=cp932"
-            raise InputError.at(name, number + (encoding[:6] in ("utf-16", "utf-32")), cause) from None
+            raise InputError.at(name, max(number, 1), cause) from None
         except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
             raise InputError.at(name, number + 1, f"the file is damaged ({error})") from None
 

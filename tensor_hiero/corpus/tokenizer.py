@@ -30,6 +30,7 @@ class Tokenizer:
             sentence_iterator=iter(lines),
             model_writer=model,
             vocab_size=characters + size,
+            model_type="bpe",  # unigram training spells out common words on small corpora
             hard_vocab_limit=False,
             character_coverage=1.0,
             normalization_rule_name="identity",
@@ -37,7 +38,6 @@ class Tokenizer:
             unk_piece="\ufdd1",
             bos_id=-1,
             eos_id=-1,
-            num_threads=4,  # the result depends on this, so it is not the machine's
             minloglevel=2,
         )
         return cls(torch.frombuffer(bytearray(model.getvalue()), dtype=torch.uint8))

@@ -1,0 +1,2 @@
+out: demo                 # the folder for the corpus and the model
+overwrite: false

@@ -1,0 +1,3 @@
+from tensor_hiero.cli import main
+
+main()

@@ -1,0 +1,165 @@
+"""The `tensor-hiero` command. Each command imports what it needs, so that the others start fast."""
+
+import gc
+import io
+import logging
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib import metadata
+from typing import Any
+
+from tensor_hiero.config import config_folder, load_config
+from tensor_hiero.errors import InputError, suggestion
+from tensor_hiero.progress import log
+
+Config = dict[str, Any]
+
+
+def _train(config: Config) -> int:
+    """Learn a model from a parallel corpus.
+
+    tensor-hiero train data.train=corpus/train data.dev=corpus/dev data.source=ja data.target=en out=model
+
+    reordering=[lexicalized,linear_order,btg,dependency] adds any of the reordering models, and
+    tune=mert changes the tuner. docs/settings.md lists their settings.
+    """  # noqa: E501
+    from tensor_hiero.pipeline import TrainSettings, train
+    from tensor_hiero.typed import from_plain
+
+    log.info("\n%s", train(from_plain(TrainSettings, config), config))
+    return 0
+
+
+def _decode(config: Config) -> int:
+    """Translate text, one sentence a line.
+
+    tensor-hiero decode model=model input=test.ja output=test.out
+    """
+    from tensor_hiero.streaming import DecodeSettings, decode
+    from tensor_hiero.typed import from_plain
+
+    return 1 if decode(from_plain(DecodeSettings, config)) else 0
+
+
+def _evaluate(config: Config) -> int:
+    """Score translations with sacreBLEU.
+
+    tensor-hiero evaluate hypothesis=test.out reference=test.en
+    """
+    from tensor_hiero.evaluate.metrics import EvaluateSettings, evaluate
+    from tensor_hiero.typed import from_plain
+
+    print(*evaluate(from_plain(EvaluateSettings, config)), sep="\n")
+    return 0
+
+
+def _import(config: Config) -> int:
+    """Make a model from a cdec configuration.
+
+    tensor-hiero import config=cdec.ini weights=weights out=model
+    """
+    from tensor_hiero.exchange import ImportSettings, import_model
+    from tensor_hiero.typed import from_plain
+
+    import_model(from_plain(ImportSettings, config), config)
+    return 0
+
+
+def _export(config: Config) -> int:
+    """Write a model's language model as an ARPA file.
+
+    tensor-hiero export model=model format=arpa output=lm.arpa
+    """
+    from tensor_hiero.exchange import ExportSettings, export_model
+    from tensor_hiero.typed import from_plain
+
+    export_model(from_plain(ExportSettings, config))
+    return 0
+
+
+def _demo(config: Config) -> int:
+    """Train on a small generated Japanese-English corpus, and translate with the result.
+
+    tensor-hiero demo out=demo
+    """
+    from tensor_hiero.demo import DemoSettings, show_translations, write_corpus
+    from tensor_hiero.typed import from_plain
+
+    settings = from_plain(DemoSettings, config)
+    arguments = write_corpus(settings)
+    log.info("tensor-hiero train %s", " ".join(arguments))
+    _train(load_config("train", arguments))
+    print(*show_translations(settings), sep="\n")
+    return 0
+
+
+_COMMANDS: dict[str, Callable[[Config], int]] = {
+    "demo": _demo,
+    "train": _train,
+    "decode": _decode,
+    "evaluate": _evaluate,
+    "import": _import,
+    "export": _export,
+}
+
+
+def _help(command: str | None) -> str:
+    if command is None:
+        rows = [f"  {name:<10}{str(run.__doc__).splitlines()[0]}" for name, run in _COMMANDS.items()]
+        usage = "tensor-hiero COMMAND key=value ...\n"
+        return "\n".join([usage, *rows, "\nAdd --help to a command for its settings."])
+    purpose, example, *notes = (" ".join(p.split()) for p in str(_COMMANDS[command].__doc__).split("\n\n"))
+    text = (config_folder() / f"{command}.yaml").read_text("utf-8")
+    if text.startswith("defaults:"):
+        text = text.partition("\n\n")[2]
+    if command == "train":
+        data = (config_folder() / "data" / "default.yaml").read_text("utf-8").splitlines()
+        text = "\n".join(["data:", *(f"  {line}" for line in data[:6]), "", text.partition("\n\n")[0]])
+    return "\n\n".join([example, purpose, *notes, "Settings (??? has no default):", text.rstrip()])
+
+
+def _run(arguments: Sequence[str]) -> int:
+    command = arguments[0] if arguments and not arguments[0].startswith("-") else None
+    if command is not None and command not in _COMMANDS:
+        raise InputError(f"'{command}' is not a command. {suggestion(command, list(_COMMANDS))}")
+    if "--version" in arguments:
+        print("tensor-hiero", metadata.version("tensor-hiero"))
+    elif command is None or {"-h", "--help"} & set(arguments):
+        print(_help(command))
+    else:
+        return _COMMANDS[command](load_config(command, arguments[1:]))
+    return 0
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        label = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        return label + record.getMessage()
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter())
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    # Little here makes cycles, and each full collection walks all of torch's objects.
+    gc.set_threshold(200_000)
+    try:
+        status = _run(sys.argv[1:] if arguments is None else arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 141
+    except KeyboardInterrupt:
+        status = 130
+    except InputError as error:
+        log.error("%s", error)
+        status = 2
+    except OSError as error:
+        log.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error)
+        status = 2
+    gc.freeze()  # spares the exit a last collection
+    sys.exit(status)

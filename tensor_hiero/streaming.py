@@ -1,0 +1,146 @@
+"""Translate a file or a pipe a window at a time, so that memory does not grow with the input."""
+
+import json
+import queue
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, Literal, TypeVar
+
+from tensor_hiero.corpus.annotations import annotate, find_annotations
+from tensor_hiero.corpus.text import decode_lines, open_for_writing, read_lines, require_file
+from tensor_hiero.errors import InputError
+from tensor_hiero.formats.output import FORMATS
+from tensor_hiero.progress import log, progress
+from tensor_hiero.search.statistics import RuleStatistics
+from tensor_hiero.translator import Translator
+from tensor_hiero.typed import Count, Positive
+
+Line = TypeVar("Line")
+_WINDOW = 1000  # lines for each thread, sorted by length among themselves
+_PATIENCE = 0.01  # seconds to wait for another line before answering those in hand
+
+
+@dataclass(frozen=True)
+class SearchChanges:
+    beam: Count | None
+    table_limit: Count | None
+
+
+@dataclass(frozen=True)
+class DecodeSettings:
+    model: Path
+    input: Path | None
+    output: Path | None
+    annotations: Path | None
+    encoding: str
+    format: Literal["text", "nbest", "jsonl"]
+    nbest: Positive
+    report: Path | None
+    threads: Positive | None
+    device: str
+    kernels: Literal["auto", "torch"]
+    search: SearchChanges
+
+
+def decode(settings: DecodeSettings) -> int:
+    """Returns how many lines got no translation."""
+    source = require_file(settings.input) if settings.input else None
+    for path in filter(None, (settings.output, settings.report)):
+        _check_writable(path, source)
+    started = time.perf_counter()
+    translator = Translator.load(
+        settings.model, **vars(settings.search),
+        device=settings.device, kernels=settings.kernels, threads=settings.threads,
+    )  # fmt: skip
+    model, backend = translator._model, translator._decoder.backend
+    annotations = find_annotations(source, settings.annotations, model.needs, "annotations")
+    log.info("%s", backend)
+    loaded = time.perf_counter()
+
+    def read() -> Iterator[Any]:
+        # A reader of its own: a thread that waits on sys.stdin's would block Python's exit.
+        lines = (
+            read_lines(source, settings.encoding)
+            if source
+            else decode_lines(open(sys.stdin.fileno(), "rb", closefd=False), "standard input", settings.encoding)  # noqa: SIM115
+        )
+        return annotate(lines, str(source or "standard input"), annotations, model.needs, settings.encoding)
+
+    # A file is checked through first, so that a fault in it leaves an old output as it was.
+    total = sum(1 for _ in read()) if source and source.is_file() else None
+    nbest = 1 if settings.format == "text" else settings.nbest
+    size = max(_WINDOW * backend.workers * 10 // (nbest + 9), 1)
+    statistics, done, failed = RuleStatistics(), 0, 0
+    with ExitStack() as stack:
+        out: IO[str] = stack.enter_context(open_for_writing(settings.output)) if settings.output else sys.stdout
+        bar = stack.enter_context(progress(None, "translating", " lines", total, show=total is not None))
+        for window in _windows(read(), size, None if total else _PATIENCE):
+            for translation in translator._translate(window, nbest, done + 1):
+                out.write(FORMATS[settings.format](done, translation, model))
+                done += 1
+                if translation.error:
+                    failed += 1
+                    log.error("line %d has no translation: %s", done, translation.error)
+                for part in translation._parts if settings.report else ():
+                    statistics.add(part)
+            out.flush()
+            bar.update(len(window))
+
+    if settings.report:
+        report = {
+            "sentences": done,
+            "failed": failed,
+            "load_seconds": loaded - started,
+            "decode_seconds": time.perf_counter() - loaded,
+            "device": str(backend.device),
+            "threads": backend.threads,
+            "beam": model.search.beam,
+            "rules": statistics.report(),
+        }
+        settings.report.write_text(json.dumps(report, indent=2) + "\n", "utf-8")
+    return failed
+
+
+def _check_writable(path: Path, source: Path | None) -> None:
+    if path.is_dir() or not path.resolve().parent.is_dir():
+        cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
+        raise InputError(f"{path} cannot be written: {cause}")
+    if source and path.is_file() and path.samefile(source):
+        raise InputError(f"{path} is the input, and would be overwritten")
+
+
+def _windows(lines: Iterator[Line], size: int, patience: float | None) -> Iterator[list[Line]]:
+    """Up to `size` lines at a time, but fewer as soon as the next one is `patience` late."""
+    waiting: queue.Queue[Any] = queue.Queue(size)
+
+    def read() -> None:
+        try:
+            for line in lines:
+                waiting.put(line)
+            waiting.put(StopIteration())
+        except Exception as error:
+            waiting.put(error)
+
+    threading.Thread(target=read, daemon=True).start()
+    window: list[Line] = []
+    while True:
+        try:
+            arrived = waiting.get(timeout=patience if window else None)
+        except queue.Empty:
+            arrived = None
+        if arrived is not None and not isinstance(arrived, Exception):
+            window.append(arrived)
+            if len(window) < size:
+                continue
+        if window:
+            yield window
+        window = []
+        if isinstance(arrived, StopIteration):
+            return
+        if isinstance(arrived, Exception):
+            raise arrived
