@@ -22,6 +22,7 @@ grammar:
   max_symbols: 5          # words and holes on a rule's source side
   max_holes: 2
   phrases: loose          # loose phrases may begin and end with unaligned words
+  loose_holes: false      # the phrases cut out as holes may too, for twice the rules
   max_span: 15            # source words that one rule may cover in search, holes included
 
 lm:

@@ -106,16 +106,22 @@ _COMMANDS: dict[str, Callable[[Config], int]] = {
 
 def _help(command: str | None) -> str:
     if command is None:
-        rows = [f"  {name:<10}{str(run.__doc__).splitlines()[0]}" for name, run in _COMMANDS.items()]
+        rows = [
+            f"  {name:<10}{str(run.__doc__).splitlines()[0]}" for name, run in _COMMANDS.items()
+        ]
         usage = "tensor-hiero COMMAND key=value ...\n"
         return "\n".join([usage, *rows, "\nAdd --help to a command for its settings."])
-    purpose, example, *notes = (" ".join(p.split()) for p in str(_COMMANDS[command].__doc__).split("\n\n"))
+    purpose, example, *notes = (
+        " ".join(p.split()) for p in str(_COMMANDS[command].__doc__).split("\n\n")
+    )
     text = (config_folder() / f"{command}.yaml").read_text("utf-8")
     if text.startswith("defaults:"):
         text = text.partition("\n\n")[2]
     if command == "train":
         data = (config_folder() / "data" / "default.yaml").read_text("utf-8").splitlines()
-        text = "\n".join(["data:", *(f"  {line}" for line in data[:6]), "", text.partition("\n\n")[0]])
+        text = "\n".join(
+            ["data:", *(f"  {line}" for line in data[:6]), "", text.partition("\n\n")[0]]
+        )
     return "\n\n".join([example, purpose, *notes, "Settings (??? has no default):", text.rstrip()])
 
 

@@ -65,7 +65,9 @@ def _compose(command: str, overrides: list[str]) -> Any:
         except MissingConfigException as error:
             group, _, option = str(error.missing_cfg_file).rpartition("/")
             choices = sorted(file.stem for file in (config_folder() / group).glob("*.yaml"))
-            raise InputError(f"{group}={option} is not an option. {suggestion(option, choices)}") from None
+            raise InputError(
+                f"{group}={option} is not an option. {suggestion(option, choices)}"
+            ) from None
         except (HydraException, OmegaConfBaseException, ValueError) as error:
             unknown = re.match(r"Could not override '([^']+)'", str(error))
             if not unknown:
@@ -73,15 +75,21 @@ def _compose(command: str, overrides: list[str]) -> Any:
             key = unknown[1]
     rest = [override for override in overrides if re.split("[=@]", override)[0] != key]
     known = _keys(_compose(command, rest if rest != overrides else []))
-    if key.startswith("reordering.") and not any(k.split(".")[:2] == key.split(".")[:2] for k in known):
+    if key.startswith("reordering.") and not any(
+        k.split(".")[:2] == key.split(".")[:2] for k in known
+    ):
         raise InputError(f"{key} needs its model switched on: reordering=[{key.split('.')[1]}]")
     groups = [folder.name for folder in config_folder().iterdir() if folder.is_dir()]
-    raise InputError(f"{key} is not a setting of {command}. {suggestion(key, known + groups * (command == 'train'))}")
+    raise InputError(
+        f"{key} is not a setting of {command}. {suggestion(key, known + groups * (command == 'train'))}"
+    )
 
 
 def _keys(config: dict[str, Any], prefix: str = "") -> list[str]:
     return [
         key
         for name, value in config.items()
-        for key in (_keys(value, f"{prefix}{name}.") if isinstance(value, dict) else [prefix + name])
+        for key in (
+            _keys(value, f"{prefix}{name}.") if isinstance(value, dict) else [prefix + name]
+        )
     ]

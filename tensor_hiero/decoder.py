@@ -1,10 +1,8 @@
 """Tokens in, derivations out: batching, threads, and the search itself."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import torch
-from torch import Tensor
 
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.vocabulary import END
@@ -47,7 +45,7 @@ class Decoder:
     def _batches(self, sentences: Sequence[Sentence]) -> list[list[int]]:
         """Sentences of similar length together, the longest first."""
         lengths = [len(sentence.words) for sentence in sentences]
-        room = K['budget'] // (self.model.search.beam or K['budget'])
+        room = K["budget"] // (self.model.search.beam or K["budget"])
         room = min(room, sum(lengths) // self.backend.workers + 1)
         batches: list[list[int]] = []
         used = room

@@ -67,9 +67,13 @@ def decode(settings: DecodeSettings) -> int:
         lines = (
             read_lines(source, settings.encoding)
             if source
-            else decode_lines(open(sys.stdin.fileno(), "rb", closefd=False), "standard input", settings.encoding)  # noqa: SIM115
+            else decode_lines(
+                open(sys.stdin.fileno(), "rb", closefd=False), "standard input", settings.encoding
+            )
         )
-        return annotate(lines, str(source or "standard input"), annotations, model.needs, settings.encoding)
+        return annotate(
+            lines, str(source or "standard input"), annotations, model.needs, settings.encoding
+        )
 
     # A file is checked through first, so that a fault in it leaves an old output as it was.
     total = sum(1 for _ in read()) if source and source.is_file() else None
@@ -77,8 +81,14 @@ def decode(settings: DecodeSettings) -> int:
     size = max(_WINDOW * backend.workers * 10 // (nbest + 9), 1)
     statistics, done, failed = RuleStatistics(), 0, 0
     with ExitStack() as stack:
-        out: IO[str] = stack.enter_context(open_for_writing(settings.output)) if settings.output else sys.stdout
-        bar = stack.enter_context(progress(None, "translating", " lines", total, show=total is not None))
+        out: IO[str] = (
+            stack.enter_context(open_for_writing(settings.output))
+            if settings.output
+            else sys.stdout
+        )
+        bar = stack.enter_context(
+            progress(None, "translating", " lines", total, show=total is not None)
+        )
         for window in _windows(read(), size, None if total else _PATIENCE):
             for translation in translator._translate(window, nbest, done + 1):
                 out.write(FORMATS[settings.format](done, translation, model))

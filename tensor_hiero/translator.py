@@ -118,7 +118,11 @@ class Translator:
     def _join(self, parts: list[Derivation]) -> Translation:
         text = self._model.target_tokenizer.join([word for part in parts for word in part.words])
         values: Any = sum((part.values for part in parts[1:]), parts[0].values) if parts else None
-        features = dict(zip(self._names, values.tolist(), strict=True)) if parts else dict.fromkeys(self._names, 0.0)
+        features = (
+            dict(zip(self._names, values.tolist(), strict=True))
+            if parts
+            else dict.fromkeys(self._names, 0.0)
+        )
         return Translation(text, sum((part.score for part in parts), 0.0), features, _parts=parts)
 
     def _failure(self, cause: str) -> Translation:

@@ -19,7 +19,9 @@ from tensor_hiero.ragged import Ragged, sum_by, take
 from tensor_hiero.typed import Count, Positive
 
 _CELLS_IN_A_BATCH = 1 << 18
-K = dict(none=0.2, smooth=0.3, add=1e-4, mode=0)
+_FROM_NONE = 0.2  # the chance that a word is emitted by no word
+_JUMP_SMOOTHING = 0.3  # the share of a uniform distribution in the jumps
+_EMISSION_PRIOR = 1e-4
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,12 @@ class _Direction:
         self.none_counts = torch.zeros_like(self.from_none)
         self.jumps = hmm.Jumps.uniform(given_word.device)
 
-    def link_probabilities(self, pairs: Tensor, given: _Side, emitted: _Side, with_jumps: bool) -> Tensor:
+    def link_probabilities(
+        self, pairs: Tensor, given: _Side, emitted: _Side, with_jumps: bool
+    ) -> Tensor:
         """pairs, and the result: [emitted word, sentence, given word]."""
-        emission = take(self.emission, pairs.reshape(-1)).view(pairs.shape) * (1 - K['none'])
-        from_none = self.from_none[emitted.words.T] * K['none']
+        emission = take(self.emission, pairs.reshape(-1)).view(pairs.shape) * (1 - _FROM_NONE)
+        from_none = self.from_none[emitted.words.T] * _FROM_NONE
         if with_jumps:
             return hmm.posteriors(emission, from_none, given.lengths, emitted.lengths, self.jumps)
         return emission / (emission.sum(2) + from_none * given.lengths)[:, :, None]
@@ -63,12 +67,16 @@ class _Direction:
 
     def update(self, counts: Tensor, with_jumps: bool) -> None:
         totals = take(sum_by(self.given_word, counts, self.words), self.given_word)
-        self.emission = (counts + K['add']) / (totals + K['add'] * self.words) * (self.given_word > 0)
+        self.emission = (
+            (counts + _EMISSION_PRIOR)
+            / (totals + _EMISSION_PRIOR * self.words)
+            * (self.given_word > 0)
+        )
         self.none_counts[0] = 0
         self.from_none = (self.none_counts + 1e-3) / (self.none_counts + 1e-3).sum()
         self.none_counts.zero_()
         if with_jumps:
-            self.jumps.update(K['smooth'])
+            self.jumps.update(_JUMP_SMOOTHING)
 
 
 def align(backend: Backend, source: Ragged, target: Ragged, settings: AlignSettings) -> Tensor:
@@ -81,8 +89,12 @@ def align(backend: Backend, source: Ragged, target: Ragged, settings: AlignSetti
         """Twice [sentence, source word, target word]."""
         _, source, target, pairs = batch
         return (
-            forward.link_probabilities(pairs.permute(2, 0, 1), source, target, with_jumps).permute(1, 2, 0),
-            backward.link_probabilities(pairs.permute(1, 0, 2), target, source, with_jumps).permute(1, 0, 2),
+            forward.link_probabilities(pairs.permute(2, 0, 1), source, target, with_jumps).permute(
+                1, 2, 0
+            ),
+            backward.link_probabilities(pairs.permute(1, 0, 2), target, source, with_jumps).permute(
+                1, 0, 2
+            ),
         )
 
     passes = [False] * settings.model1_iterations + [True] * settings.hmm_iterations
@@ -92,19 +104,20 @@ def align(backend: Backend, source: Ragged, target: Ragged, settings: AlignSetti
             one, other = both_ways(batch, with_jumps)
             agreed = (one * other).contiguous()
             counts.index_add_(0, batch.pairs.view(-1), agreed.view(-1))
-            forward.count_unaligned(batch.target, (agreed if K['mode'] & 1 else one).sum(1))
-            backward.count_unaligned(batch.source, (agreed if K['mode'] & 1 else other).sum(2))
+            forward.count_unaligned(batch.target, one.sum(1))
+            backward.count_unaligned(batch.source, other.sum(2))
         forward.update(counts, with_jumps)
         backward.update(counts, with_jumps)
 
     links = []
     for batch in batches:
         one, other = both_ways(batch, True)
-        if K['mode'] & 2: one = other = (one + other) / 2
         grid = grow_diag_final_and(_best_links(one, 1).cpu(), _best_links(other, 2).cpu())
         row, i, j = grid.nonzero().T
         sentence = take(batch.sentences, row)
-        links.append((take(source.starts, sentence) + i) << 32 | (take(target.starts, sentence) + j))
+        links.append(
+            (take(source.starts, sentence) + i) << 32 | (take(target.starts, sentence) + j)
+        )
     ascending = torch.cat(links).sort().values
     return torch.stack([ascending >> 32, ascending & 0xFFFFFFFF], 1)
 
@@ -113,7 +126,6 @@ def _best_links(probability: Tensor, given: int) -> Tensor:
     """Each emitted word's likeliest link, if that is likelier than none."""
     best, where = probability.max(given, keepdim=True)
     linked = best > 1 - probability.sum(given, keepdim=True)
-    if K.get('thr'): linked = best > K['thr']
     return torch.zeros_like(probability, dtype=torch.bool).scatter_(given, where, linked)
 
 
@@ -130,7 +142,9 @@ def _make_batches(backend: Backend, source: Ragged, target: Ragged) -> tuple[lis
             one, other = source.select(sentences), target.select(sentences)
             rows, columns = one.padded()[:, :, None], other.padded()[:, None, :]
             keys = ((rows << 32 | columns) * ((rows > 0) & (columns > 0))).view(-1)
-            sides = (_Side(backend.put(side.padded()), backend.put(side.sizes)) for side in (one, other))
+            sides = (
+                _Side(backend.put(side.padded()), backend.put(side.sizes)) for side in (one, other)
+            )
             grid = number(keys).int().view(len(sentences), rows.shape[1], -1)
             batches.append(_Batch(sentences, *sides, backend.put(grid)))
     keys = number.keys()

@@ -71,7 +71,9 @@ def posteriors(
 
     backward = finish / (forward * finish).sum(1, keepdim=True).clamp_(min=_FLOOR)
     jumps.taken.index_add_(0, last_index.view(-1), (forward * backward).view(-1))
-    jumps.offered.index_add_(0, last_index.view(-1), (exists / finish.sum(1, keepdim=True)).view(-1))
+    jumps.offered.index_add_(
+        0, last_index.view(-1), (exists / finish.sum(1, keepdim=True)).view(-1)
+    )
     moves, left = torch.zeros_like(move), torch.zeros_like(share)
     for step in reversed(range(steps)):
         backward = backward * scales[step]

@@ -46,7 +46,9 @@ def find_annotations(text: Path | None, named: Path | None, needs: Needs, key: s
     found = require_file(named) if named else None
     if text and not found:
         suffixes = [".conllu"] if needs.parse else [".conllu", ".pos"]
-        found = next(filter(None, (find_file(f"{without_compression(text)}{s}") for s in suffixes)), None)
+        found = next(
+            filter(None, (find_file(f"{without_compression(text)}{s}") for s in suffixes)), None
+        )
     if needs.parse and not (found and _is_conllu(found)):
         place = f"save it as {without_compression(text)}.conllu, or " if text else ""
         raise InputError(
@@ -79,11 +81,17 @@ def annotate(
             raise InputError.at(name, number, f"{path} ends before this sentence")
         words = split_tokens(line)
         if annotation.words is None and len(annotation.tags) != len(words):
-            cause = f"{len(annotation.tags)} tags for the {len(words)} words of {name}, line {number}"
+            cause = (
+                f"{len(annotation.tags)} tags for the {len(words)} words of {name}, line {number}"
+            )
             raise InputError.at(path, annotation.line, cause)
         if annotation.words and "".join("".join(annotation.words).split()) != "".join(line.split()):
-            ours, theirs = next(p for p in zip_longest(annotation.words, words, fillvalue="") if p[0] != p[1])
-            cause = f"this is not the sentence in {name}, line {number}: '{ours}' against '{theirs}'"
+            ours, theirs = next(
+                p for p in zip_longest(annotation.words, words, fillvalue="") if p[0] != p[1]
+            )
+            cause = (
+                f"this is not the sentence in {name}, line {number}: '{ours}' against '{theirs}'"
+            )
             raise InputError.at(path, annotation.line, cause)
         yield line, annotation
     for extra in annotations:

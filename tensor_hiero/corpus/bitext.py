@@ -18,7 +18,9 @@ class Bitext:
     links: Tensor  # [link, (source position, target position)], ascending
 
     @classmethod
-    def from_lists(cls, source: Ragged, target: Ragged, links: list[list[tuple[int, int]]]) -> "Bitext":
+    def from_lists(
+        cls, source: Ragged, target: Ragged, links: list[list[tuple[int, int]]]
+    ) -> "Bitext":
         """From each sentence's (source index, target index) pairs."""
         starts = zip(source.starts.tolist(), target.starts.tolist(), strict=True)
         rows = [

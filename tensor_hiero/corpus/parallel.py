@@ -41,7 +41,9 @@ class Pair(NamedTuple):
 
 def read_corpus(data: DataSettings, needs: Needs, seed: int) -> tuple[list[Pair], list[Pair]]:
     """The training pairs and the dev pairs. Without a dev set, some training pairs become one."""
-    train = _read_split(data, data.train, data.train_annotations, needs, "train", data.alignment, [])
+    train = _read_split(
+        data, data.train, data.train_annotations, needs, "train", data.alignment, []
+    )
     if data.dev is not None:
         return train, _read_split(
             data, data.dev, data.dev_annotations, needs, "dev", None, data.dev_references

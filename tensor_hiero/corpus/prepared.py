@@ -55,7 +55,10 @@ def prepare_corpus(
     if not sources:
         raise InputError(f"{data.train}: no pair is left to train on: {skipped}")
 
-    tuning = [(make_sentence(pair.source, pair.annotation, source_tokenizer), pair.targets) for pair in dev]
+    tuning = [
+        (make_sentence(pair.source, pair.annotation, source_tokenizer), pair.targets)
+        for pair in dev
+    ]
     tuning = [
         (sentence, references)
         for sentence, references in tuning
@@ -65,7 +68,11 @@ def prepare_corpus(
     notes.append(
         f"{len(tuning):,} dev pairs"
         + (", split off from the training pairs" if data.dev is None else "")
-        + (f"; skipped {len(dev) - len(tuning):,} empty or very long" if len(tuning) < len(dev) else "")
+        + (
+            f"; skipped {len(dev) - len(tuning):,} empty or very long"
+            if len(tuning) < len(dev)
+            else ""
+        )
     )
     return PreparedCorpus(
         source_tokenizer, target_tokenizer, sources, targets, links or None,

@@ -105,4 +105,6 @@ def decode_lines(stream: Any, name: str, encoding: str = "utf-8") -> Iterator[st
 
 def _refuse_carriage_returns(name: str, only_line: str) -> None:
     if only_line.count("\r") > 1:
-        raise InputError.at(name, 1, "lines end in bare carriage returns; convert them to line feeds")
+        raise InputError.at(
+            name, 1, "lines end in bare carriage returns; convert them to line feeds"
+        )

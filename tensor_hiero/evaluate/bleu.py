@@ -44,7 +44,9 @@ def bleu_counts(hypotheses: Ragged, sentence: Tensor, references: Sequence[Ragge
         counts[:, order] = sum_by(its_row, matched, len(sizes))[:count]
         counts[:, ORDER + order] = (hypotheses.sizes - order).clamp_(min=0)
     lengths = take(torch.stack([reference.sizes for reference in references], 1), sentence)
-    distance = 2 * (lengths - hypotheses.sizes[:, None]).abs() + (lengths > hypotheses.sizes[:, None])
+    distance = 2 * (lengths - hypotheses.sizes[:, None]).abs() + (
+        lengths > hypotheses.sizes[:, None]
+    )
     counts[:, -1] = lengths.gather(1, distance.argmin(1, keepdim=True))[:, 0]
     return counts
 

@@ -8,8 +8,8 @@ from typing import Literal
 from sacrebleu.metrics import BLEU, CHRF, TER
 from sacrebleu.metrics.base import Metric
 
-from tensor_hiero.errors import InputError
 from tensor_hiero.corpus.text import read_lines, split_tokens
+from tensor_hiero.errors import InputError
 
 _LONGEST_MEAN_WORD = 10  # characters; beyond it, the language is written without spaces
 
@@ -53,6 +53,9 @@ def bleu_tokenizer(references: Sequence[str], tokenized: bool) -> Callable[[str]
     if tokenized:
         return split_tokens
     words = " ".join(references).split()
-    unspaced = sum(map(len, words)) > _LONGEST_MEAN_WORD * len(words) or len(words) < 2 * len(references) < sum(map(len, words)) / 3
+    unspaced = (
+        sum(map(len, words)) > _LONGEST_MEAN_WORD * len(words)
+        or len(words) < 2 * len(references) < sum(map(len, words)) / 3
+    )
     tokenize = BLEU(tokenize="char" if unspaced else "13a").tokenizer
     return lambda line: tokenize(line).split()

@@ -2,14 +2,14 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 
 from tensor_hiero.corpus.annotations import Needs
 from tensor_hiero.corpus.text import find_file, read_lines
 from tensor_hiero.corpus.tokenizer import Tokenizer
-from tensor_hiero.corpus.vocabulary import END, START, UNKNOWN, Vocabulary
+from tensor_hiero.corpus.vocabulary import UNKNOWN, Vocabulary
 from tensor_hiero.errors import InputError
 from tensor_hiero.formats.arpa import read_arpa
 from tensor_hiero.formats.hiero_rules import RuleReader
@@ -77,7 +77,17 @@ def import_cdec(
         log.warning("%s: no weight for %s, so it is 0", weights_path, ", ".join(missing))
     weights = {name: given.get(name, 0.0) for name in names}
     return Model(
-        source, target, Tokenizer(), Tokenizer(), grammar, None, Needs(), search, features, weights, config
+        source,
+        target,
+        Tokenizer(),
+        Tokenizer(),
+        grammar,
+        None,
+        Needs(),
+        search,
+        features,
+        weights,
+        config,
     )
 
 
@@ -145,5 +155,9 @@ def _count_unknown_words(grammar: Grammar, name: str, table: NgramTable) -> Gram
     for level in grammar.runs.levels():
         count[level] += count[rest[level]]
     column = take(count, grammar.rule_runs.view(-1)).view(-1, 3).sum(1, keepdim=True)
-    values = torch.cat([grammar.rule_values, column], 1)
-    return dataclasses.replace(grammar, rule_values=values, names=(*grammar.names, name))
+    return dataclasses.replace(
+        grammar,
+        rule_values=torch.cat([column, grammar.rule_values], 1),
+        shape_values=torch.nn.functional.pad(grammar.shape_values, (1, 0)),
+        names=(name, *grammar.names),
+    )

@@ -57,8 +57,13 @@ class RuleReader:
             )
             for name, (rules, given) in self._values.items()
         }
-        sides, phrases = Ragged.from_lists(list(self._sides)), Ragged.from_lists(list(self._phrases))
-        return Rules(sides, phrases, list(self._shapes), table[:, 0], table[:, 1:4], table[:, 4], values)
+        sides, phrases = (
+            Ragged.from_lists(list(self._sides)),
+            Ragged.from_lists(list(self._phrases)),
+        )
+        return Rules(
+            sides, phrases, list(self._shapes), table[:, 0], table[:, 1:4], table[:, 4], values
+        )
 
     def _add(self, line: str) -> None:
         fields = line.split("|||")
@@ -104,7 +109,7 @@ class RuleReader:
         layout = []
         for token in split_tokens(text):
             hole = _HOLE.fullmatch(token)
-            index = hole and (hole[2] or hole[1].isdecimal() and hole[1])
+            index = hole and (hole[2] or (hole[1].isdecimal() and hole[1]))
             layout.append(int(index) if index else 0)
             if index:
                 runs.append([])
@@ -136,7 +141,9 @@ def _number(text: str) -> float:
     except ValueError:
         value = math.nan
     if not abs(value) <= _LARGEST_VALUE:
-        raise ValueError(f"the feature value '{text}' is not a number within ±{_LARGEST_VALUE:,.0f}")
+        raise ValueError(
+            f"the feature value '{text}' is not a number within ±{_LARGEST_VALUE:,.0f}"
+        )
     return value
 
 

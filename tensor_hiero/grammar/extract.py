@@ -6,6 +6,7 @@ any two are confused are about three in a million.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Annotated, Literal
 
@@ -14,15 +15,31 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.vocabulary import HOLE
+from tensor_hiero.errors import InputError
 from tensor_hiero.grammar.occurrences import Phrases
-from tensor_hiero.grammar.phrases import SOURCE_END, SOURCE_START, TARGET_END, TARGET_START, cut_rules, filled, find_phrases
+from tensor_hiero.grammar.phrases import (
+    SOURCE_END,
+    SOURCE_START,
+    TARGET_START,
+    cut_rules,
+    filled,
+    find_phrases,
+)
 from tensor_hiero.grammar.scores import Counts, score_rules
 from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS, Shape
 from tensor_hiero.grammar.table import Rules
 from tensor_hiero.kernels.lookup import Interner, number_distinct
 from tensor_hiero.kernels.recombine import fold_keys
 from tensor_hiero.progress import progress
-from tensor_hiero.ragged import Ragged, expand, first_of_each, group_offsets, offsets_of, sum_by, take
+from tensor_hiero.ragged import (
+    Ragged,
+    expand,
+    first_of_each,
+    group_offsets,
+    offsets_of,
+    sum_by,
+    take,
+)
 from tensor_hiero.typed import Between, Positive
 
 _PHRASES_AT_ONCE = 1 << 15
@@ -33,7 +50,8 @@ class GrammarSettings:
     max_phrase: Annotated[int, Between(1, MAX_TARGET_SYMBOLS - 1)]
     max_symbols: Annotated[int, Between(1, 16)]
     max_holes: Annotated[int, Between(0, 2)]
-    phrases: Literal["tight", "loose", "mixed"]
+    phrases: Literal["tight", "loose"]
+    loose_holes: bool
     max_span: Positive
 
 
@@ -48,33 +66,36 @@ class Occurrences:
 
 
 def extract_rules(bitext: Bitext, settings: GrammarSettings) -> tuple[Rules, Occurrences]:
-    spans = find_phrases(bitext, settings.max_phrase, settings.max_phrase, settings.phrases != "tight")
+    spans = find_phrases(
+        bitext, settings.max_phrase, settings.max_phrase, settings.phrases == "loose"
+    )
+    if not bool((spans[:, SOURCE_END] - spans[:, SOURCE_START] <= settings.max_symbols).any()):
+        raise InputError("no rule can be extracted: no phrase pair agrees with the word alignment")
     phrases = Phrases(bitext, torch.nn.functional.pad(spans, (0, 0, 0, 1)), settings.max_symbols)
 
     # A variant is a rule with one particular alignment.
     number, chunks = Interner(), []
     for cuts in _cut_all(phrases, settings):
         spelling = phrases.spell(cuts)
-        variant = number(fold_keys([spelling.source_hash, spelling.target_hash, spelling.links_hash]))
-        chunks.append((cuts, variant.int(), *_weigh(phrases, cuts, variant)))
-    cuts, variant, weight, once = (torch.cat(column) for column in zip(*chunks, strict=True))
+        variant = number(
+            fold_keys([spelling.source_hash, spelling.target_hash, spelling.links_hash])
+        )
+        chunks.append((cuts, variant.int(), _weigh(phrases, cuts, variant)))
+    cuts, variant, weight = (torch.cat(column) for column in zip(*chunks, strict=True))
     variants = number.count
     del number, chunks
-    
+
     examples = take(cuts, first_of_each(variant, variants))
     source, target, shape, rule = _number_parts(phrases, examples)
-    rules = int(rule.max()) + 1 if len(rule) else 0
-    seen = sum_by(variant, once, variants)
+    rules = int(rule.max()) + 1
+    seen = sum_by(variant, weight, variants)
     most = torch.zeros(rules).scatter_reduce_(0, rule.long(), seen, "amax")
     usual = first_of_each(torch.where(seen == take(most, rule), rule, rules), rules + 1)[:-1]
-    counts = Counts(
-        take(source, usual), take(target, usual), sum_by(rule, seen, rules),
-        sum_by(rule, sum_by(variant, weight, variants), rules),
-    )
+    counts = Counts(take(source, usual), take(target, usual), sum_by(rule, seen, rules))
     is_usual = torch.zeros(variants, dtype=torch.bool).index_fill_(0, usual, True)
     kept = take(is_usual, variant)
-    occurrences = Occurrences(phrases, cuts[kept], take(rule, variant[kept]), once[kept])
-    del cuts, variant, weight, once
+    occurrences = Occurrences(phrases, cuts[kept], take(rule, variant[kept]), weight[kept])
+    del cuts, variant, weight
 
     examples = take(examples, usual)
     sides = _spell_sides(phrases, take(examples, first_of_each(counts.source)))
@@ -92,24 +113,27 @@ def _cut_all(phrases: Phrases, settings: GrammarSettings) -> Iterator[Tensor]:
     running = offsets_of(bitext.source_reach[:, 0] >= 0)
     aligned = take(running, spans[:, SOURCE_END]) - take(running, spans[:, SOURCE_START])
     can_be_hole = torch.ones(len(spans), dtype=torch.bool)
-    if settings.phrases == "mixed":
+    if not settings.loose_holes:
         for reach, side in (bitext.source_reach, SOURCE_START), (bitext.target_reach, TARGET_START):
             can_be_hole &= (reach[spans[:, side], 0] >= 0) & (reach[spans[:, side + 1] - 1, 0] >= 0)
     sentence_starts = take(first_phrase, bitext.source.offsets)
     marks = torch.searchsorted(sentence_starts, torch.arange(0, len(spans), _PHRASES_AT_ONCE))
     bounds = list(pairwise(sorted({*take(sentence_starts, marks).tolist(), len(spans)})))
     for start, end in progress(bounds, "extracting rules", "part"):
-        arguments = spans, first_phrase, aligned, can_be_hole, start, end, settings.max_symbols, settings.max_holes
-        yield filled(lambda out, arguments=arguments: cut_rules(*arguments, out), 3)
+        limits = start, end, settings.max_symbols, settings.max_holes
+        cuts = filled(partial(cut_rules, spans, first_phrase, aligned, can_be_hole, *limits), 3)
+        if len(cuts):
+            yield cuts
 
 
-def _weigh(phrases, cuts, variant):
-    whole = cuts[:, 0] - cuts[0, 0]
-    fraction = take(1 / torch.bincount(whole), whole)
+def _weigh(phrases: Phrases, cuts: Tensor, variant: Tensor) -> Tensor:
+    """A rule counts once at one place in the corpus, however many ways its holes can be filled."""
     start, hole = phrases.spans[cuts[:, 0], SOURCE_START], phrases.spans[cuts[:, 1]]
-    first_word = torch.where((cuts[:, 1] >= 0) & (hole[:, SOURCE_START] == start), hole[:, SOURCE_END], start)
+    first_word = torch.where(
+        (cuts[:, 1] >= 0) & (hole[:, SOURCE_START] == start), hole[:, SOURCE_END], start
+    )
     place = Interner()(variant << 32 | first_word)
-    return fraction, take(1 / torch.bincount(place), place)
+    return take(1 / torch.bincount(place), place)
 
 
 def _number_parts(phrases: Phrases, cuts: Tensor) -> list[Tensor]:

@@ -99,11 +99,17 @@ def _spell(
                 symbol, bits = HOLE, 1 << (spans[hole, TARGET_START] - origin)
                 position = spans[hole, SOURCE_END]
             else:
-                symbol, bits = source[position], link_bits[position] << max(reach[position, 0] - origin, 0)
+                symbol, bits = (
+                    source[position],
+                    link_bits[position] << max(reach[position, 0] - origin, 0),
+                )
                 position += 1
             bits = _close_up(_close_up(bits, spans, late, origin), spans, early, origin)
             symbols[row, size], links[row, size], size = symbol, bits, size + 1
-            source_hash, links_hash = mix(source_hash, symbol + 1), mix(mix(links_hash, bits), symbol == HOLE)
+            source_hash, links_hash = (
+                mix(source_hash, symbol + 1),
+                mix(mix(links_hash, bits), symbol == HOLE),
+            )
 
         position, size, target_hash = origin, 0, 1
         while position < spans[whole, TARGET_END]:

@@ -14,7 +14,9 @@ SOURCE_START, SOURCE_END, TARGET_START, TARGET_END = range(4)
 
 def filled(fill: Callable[[Tensor], int], columns: int) -> Tensor:
     """Run a kernel that counts its rows and writes those it has room for: once to count."""
-    rows = torch.empty((fill(torch.empty((0, columns), dtype=torch.int32)), columns), dtype=torch.int32)
+    rows = torch.empty(
+        (fill(torch.empty((0, columns), dtype=torch.int32)), columns), dtype=torch.int32
+    )
     fill(rows)
     return rows
 
@@ -46,13 +48,21 @@ def _find_phrases(
                 tight = source_reach[start, 0] >= 0 and source_reach[last, 0] >= 0
                 agrees = high >= 0 and high - low < max_target and (tight or loose)
                 for word in range(low, high + 1 if agrees else low):
-                    agrees &= not 0 <= target_reach[word, 0] < start and target_reach[word, 1] <= last
+                    agrees &= (
+                        not 0 <= target_reach[word, 0] < start and target_reach[word, 1] <= last
+                    )
                 if not agrees:
                     continue
                 lowest, highest = low, high
-                while loose and lowest > target_offsets[sentence] and target_reach[lowest - 1, 0] < 0:
+                while (
+                    loose and lowest > target_offsets[sentence] and target_reach[lowest - 1, 0] < 0
+                ):
                     lowest -= 1
-                while loose and highest + 1 < target_offsets[sentence + 1] and target_reach[highest + 1, 0] < 0:
+                while (
+                    loose
+                    and highest + 1 < target_offsets[sentence + 1]
+                    and target_reach[highest + 1, 0] < 0
+                ):
                     highest += 1
                 for first in range(lowest, low + 1):
                     for end in range(high + 1, min(highest + 1, first + max_target) + 1):

@@ -1,11 +1,12 @@
 """The feature values of extracted rules."""
-import os
+
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.grammar.occurrences import Phrases
 from tensor_hiero.grammar.phrases import SOURCE_START, TARGET_START
 from tensor_hiero.lm.kneser_ney import discounts
@@ -15,56 +16,52 @@ from tensor_hiero.ragged import sum_by, take
 FIRST_WEIGHTS = {
     "TargetGivenSource": 0.25,
     "SourceGivenTarget": 0.2,
-    "LexicalTargetGivenSource": 0.1,
+    "LexicalTargetGivenSource": 0.03,
     "LexicalSourceGivenTarget": 0.1,
-    "SeenOnce": -0.2,
-    "WordPenalty": -2.0,
+    "SeenOnce": -0.1,
+    "RulePenalty": 0.1,
+    "UnalignedSource": -0.1,
+    "WordPenalty": -1.5,
+    "Glue": -0.3,
     "PassThrough": -3.0,
 }
-K = dict(mode='kn', extra=1)
 
 
 class Counts(NamedTuple):
     source: Tensor  # [rule] its source side
     target: Tensor  # [rule] its target side
     count: Tensor  # [rule]
-    fraction: Tensor
 
 
 def score_rules(phrases: Phrases, examples: Tensor, counts: Counts) -> dict[str, Tensor]:
-    """examples: [rule, 3] an occurrence of each rule with its most frequent alignment."""
-    bitext = phrases.bitext
-    source, target = bitext.source.values, bitext.target.values
-    lexical_target = phrases.sum_over_words(examples, _word_scores(target, source, bitext.links.flip(1)), TARGET_START)
-    lexical_source = phrases.sum_over_words(examples, _word_scores(source, target, bitext.links), SOURCE_START)
-    whole = counts.count.round().long()
-    discount = take(discounts(whole).float(), whole.clamp(max=3))
-    count = counts.count
-    if K['mode'] == 'frac':
-        discount = discount / count * counts.fraction; count = counts.fraction
-    def prob(given, lexical, other):
-        sides = int(given.max()) + 1
-        total = take(sum_by(given, count, sides), given)
-        spare = take(sum_by(given, discount, sides), given)
-        if K['mode'] == 'lex':
-            return ((count - discount + spare * lexical.exp()) / total).log()
-        return ((count - discount) / total).log()
-    source_count = take(sum_by(counts.source, counts.count, int(counts.source.max()) + 1), counts.source)
-    values = {
-        "TargetGivenSource": prob(counts.source, lexical_target, counts.target),
-        "SourceGivenTarget": prob(counts.target, lexical_source, counts.source),
-        "LexicalTargetGivenSource": lexical_target,
-        "LexicalSourceGivenTarget": lexical_source,
-        "SeenOnce": (whole == 1).float(),
-        "SeenTwice": (whole == 2).float(),
-        "SourceSeenOnce": (source_count < 1.5).float(),
-        "LogSourceCount": source_count.log(),
-        "RulePenalty": torch.ones(len(examples)),
-    }
-    if K['extra']:
-        values['UnalignedSource'] = phrases.sum_over_words(examples, bitext.source_reach[:, 0] < 0, SOURCE_START)
-        values['UnalignedTarget'] = phrases.sum_over_words(examples, bitext.target_reach[:, 0] < 0, TARGET_START)
-    return values
+    """examples: [rule, 3] an occurrence of each rule with its most frequent alignment.
+
+    Half precision is finer than these estimates are, and the values are most of a model's size.
+    """
+    return {name: values.half() for name, values in _values(phrases, examples, counts)}
+
+
+def _values(phrases: Phrases, examples: Tensor, counts: Counts) -> Iterator[tuple[str, Tensor]]:
+    def total_of(side: Tensor) -> Tensor:
+        return take(sum_by(side, counts.count, int(side.max()) + 1), side)
+
+    seen, source_total = counts.count.round().long(), total_of(counts.source)
+    discounted = counts.count - take(discounts(seen).float(), seen.clamp(max=3))
+    yield "TargetGivenSource", (discounted / source_total).log()
+    yield "SourceGivenTarget", (discounted / total_of(counts.target)).log()
+
+    bitext, over_words = phrases.bitext, partial(phrases.sum_over_words, examples)
+    source, target, links = bitext.source.values, bitext.target.values, bitext.links
+    given_source = _word_scores(target, source, links.flip(1))
+    yield "LexicalTargetGivenSource", over_words(given_source, TARGET_START)
+    yield "LexicalSourceGivenTarget", over_words(_word_scores(source, target, links), SOURCE_START)
+    yield "UnalignedSource", over_words(bitext.source_reach[:, 0] < 0, SOURCE_START)
+    yield "UnalignedTarget", over_words(bitext.target_reach[:, 0] < 0, TARGET_START)
+    yield "SeenOnce", seen == 1
+    yield "SeenTwice", seen == 2
+    yield "SourceSeenOnce", source_total < 1.5
+    yield "LogSourceCount", source_total.log()
+    yield "RulePenalty", torch.ones(len(examples))
 
 
 def _word_scores(words: Tensor, others: Tensor, links: Tensor) -> Tensor:
@@ -75,6 +72,8 @@ def _word_scores(words: Tensor, others: Tensor, links: Tensor) -> Tensor:
     unaligned = (torch.bincount(links[:, 0], minlength=len(words)) == 0).nonzero()[:, 0]
     position = torch.cat([links[:, 0], unaligned])
     given = torch.cat([take(others, links[:, 1]), torch.zeros_like(unaligned)])
-    _, pair, together = (given << 32 | take(words, position)).unique(return_inverse=True, return_counts=True)
+    _, pair, together = (given << 32 | take(words, position)).unique(
+        return_inverse=True, return_counts=True
+    )
     probability = take(together, pair).double() / take(torch.bincount(given), given)
     return (sum_by(position, probability, len(words)) / torch.bincount(position)).log()

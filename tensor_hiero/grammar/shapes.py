@@ -43,13 +43,18 @@ class Shapes:
             torch.tensor([len(shape.links) for shape in shapes]),
             torch.tensor([shape.target_size for shape in shapes]),
             torch.tensor(
-                [len(holes) == 2 and links[holes[0]] > links[holes[1]] for holes, links, _ in shapes]
+                [
+                    len(holes) == 2 and links[holes[0]] > links[holes[1]]
+                    for holes, links, _ in shapes
+                ]
             ),
         )
 
     def to_list(self) -> list[Shape]:
         columns = self.holes, self.links, self.source_size, self.target_size
         return [
-            Shape(tuple(hole for hole in holes if hole != NO_HOLE), tuple(links[:size]), target_size)
+            Shape(
+                tuple(hole for hole in holes if hole != NO_HOLE), tuple(links[:size]), target_size
+            )
             for holes, links, size, target_size in zip(*(c.tolist() for c in columns), strict=True)
         ]

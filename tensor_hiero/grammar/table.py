@@ -47,7 +47,7 @@ class Rules:
     source: Tensor  # [rule]
     runs: Tensor  # [rule, 3] the phrases before, between and after the holes in the target
     shape: Tensor  # [rule]
-    values: dict[str, Tensor]  # feature name -> [rule] float32
+    values: dict[str, Tensor]  # feature name -> [rule] float32 or float16
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ class Grammar:
     side_offsets: Tensor  # [side + 1]
     rule_runs: Tensor  # [rule, 3] int32
     rule_shape: Tensor  # [rule] int32
-    rule_values: Tensor  # [rule, feature] float32
+    rule_values: Tensor  # [rule, the first few names] float32 or float16
+    shape_values: Tensor  # [shape, name] the penalties, which follow from a rule's shape
     names: tuple[str, ...]
     first_rule: int  # the first that is neither built in nor a pass-through; also the root's side
     max_span: int  # the most source words that one of those covers, holes included
@@ -66,6 +67,12 @@ class Grammar:
 
     def __len__(self) -> int:
         return len(self.rule_shape)
+
+    def values_of(self, rules: Tensor) -> Tensor:
+        """[rule, name] float32."""
+        values = take(self.shape_values, take(self.rule_shape, rules))
+        values[:, : self.rule_values.shape[1]] += take(self.rule_values, rules)
+        return values
 
 
 def pack_grammar(
@@ -92,19 +99,21 @@ def pack_grammar(
 
     penalties = ["WordPenalty"] * word_penalty + ["Glue"] + ["PassThrough"] * pass_through
     names = tuple(dict.fromkeys([*rules.values, *penalties]))
-    values = torch.zeros((len(rule_shape), len(names)))
+    precision = next((given.dtype for given in rules.values.values()), torch.float32)
+    values = torch.zeros((len(rule_shape), len(rules.values)), dtype=precision)
     for column, given in enumerate(rules.values.values()):
         values[first_rule:, column] = take(given, order)
-    values[[GLUE, STRAIGHT], names.index("Glue")] = 1.0
+    by_shape = torch.zeros((len(shapes.holes), len(names)))
+    by_shape[[GLUE, STRAIGHT], names.index("Glue")] = 1.0
     if pass_through:
-        values[FIRST_COPY:first_rule, names.index("PassThrough")] = 1.0
+        by_shape[FIRST_COPY, names.index("PassThrough")] = 1.0
     if word_penalty:
-        words = take(shapes.target_size - (shapes.holes >= 0).sum(1), rule_shape[FIRST_COPY:])
-        values[FIRST_COPY:, names.index("WordPenalty")] += words * PER_WORD
+        words = shapes.target_size - (shapes.holes >= 0).sum(1)
+        by_shape[FIRST_COPY:, names.index("WordPenalty")] = words[FIRST_COPY:] * PER_WORD
 
     side_offsets = torch.cat([torch.arange(first_rule), offsets + first_rule])
     grammar = Grammar(
-        sources, runs, shapes, side_offsets, rule_runs, rule_shape, values, names,
+        sources, runs, shapes, side_offsets, rule_runs, rule_shape, values, by_shape, names,
         first_rule, max_span, pass_through,
     )  # fmt: skip
     numbers = torch.empty_like(order).scatter_(0, order, torch.arange(len(order)) + first_rule)

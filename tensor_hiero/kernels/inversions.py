@@ -38,7 +38,14 @@ def edge_arrays(edges: "Edges") -> tuple[Tensor, ...]:
 
 @helper
 def find_bounds(
-    bounds: Array, holes: Array, shape: int, cell: int, left: int, right: int, starts: Array, ends: Array
+    bounds: Array,
+    holes: Array,
+    shape: int,
+    cell: int,
+    left: int,
+    right: int,
+    starts: Array,
+    ends: Array,
 ) -> int:
     """Fill in what `Edges.symbol_bounds` gives for one edge. Returns the number of symbols."""
     bounds[0], symbol = starts[cell], 0

@@ -93,7 +93,9 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         view = context.make_array(signature.args[0])(context, builder, arguments[0])
         stride = builder.extract_value(view.strides, 0)
         row = context.cast(builder, arguments[1], signature.args[1], numba.intp)
-        address = cgutils.pointer_add(builder, view.data, builder.mul(row, stride), cgutils.voidptr_t)
+        address = cgutils.pointer_add(
+            builder, view.data, builder.mul(row, stride), cgutils.voidptr_t
+        )
         word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")

@@ -50,7 +50,14 @@ def k_best(forest: Forest, runs: Trie, goals: Tensor, k: int) -> Paths:
     """goals: [goal] items, or -1 for a sentence that has no derivation."""
     head, first, second, score, edge, edge_runs = (
         part.cpu()
-        for part in (forest.head, forest.first, forest.second, forest.score, forest.edge, forest.runs)
+        for part in (
+            forest.head,
+            forest.first,
+            forest.second,
+            forest.score,
+            forest.edge,
+            forest.runs,
+        )
     )
     goals = goals.cpu()
     room = 1 << 14

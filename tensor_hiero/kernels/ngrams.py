@@ -18,8 +18,8 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.jit import Array, helper, kernel, prefetch
-from tensor_hiero.kernels.lookup import KeyMap, home_slot, slot_of
+from tensor_hiero.kernels.jit import Array, helper, kernel
+from tensor_hiero.kernels.lookup import KeyMap, slot_of
 from tensor_hiero.ragged import take
 from tensor_hiero.trie import child_key
 
@@ -88,13 +88,17 @@ def join_states(
     return score, state
 
 
-def _concatenate_plain(backend: Backend, ngrams: Ngrams, before: Tensor, after: Tensor) -> tuple[Tensor, Tensor]:
+def _concatenate_plain(
+    backend: Backend, ngrams: Ngrams, before: Tensor, after: Tensor
+) -> tuple[Tensor, Tensor]:
     words, prefixes = ngrams.last_words, ngrams.prefixes
     state = _state(left_node(before), right_node(after), torch.ones_like(before))
     state = torch.where(before == 0, after, torch.where(after == 0, before, state))
     # Most seams have no bigram, and then they have no longer n-gram either.
     ending, opening = take(words, right_node(before)), take(prefixes, left_node(after))
-    bigram = ngrams.entries.find(backend, child_key(opening[:, 0], ending[:, 0])) * (opening[:, 0] > 0)
+    bigram = ngrams.entries.find(backend, child_key(opening[:, 0], ending[:, 0])) * (
+        opening[:, 0] > 0
+    )
     live = bigram.nonzero()[:, 0]
     before, after = take(before, live), take(after, live)
     ending, opening = take(ending, live).long(), take(opening, live).long()

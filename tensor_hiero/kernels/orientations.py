@@ -58,10 +58,15 @@ def join_ports(
         else:
             opening, closing = ports[:, part // 2].unbind(1)
         planned = layout[:, part]
-        earlier, later = torch.where(planned == SWAP, opening, right), torch.where(planned == SWAP, right, opening)
+        earlier, later = (
+            torch.where(planned == SWAP, opening, right),
+            torch.where(planned == SWAP, right, opening),
+        )
         touching = (earlier & ENDS_SPAN != 0) & (later & STARTS_SPAN != 0)
         orientation = torch.where(touching, planned, DISCONTINUOUS)
-        chosen = (orientation[:, None] == torch.arange(3, device=edge.device)) & (planned >= 0)[:, None]
+        chosen = (orientation[:, None] == torch.arange(3, device=edge.device)) & (planned >= 0)[
+            :, None
+        ]
         values[:, 0] += take(table[:, 0], opening >> 2) * chosen
         values[:, 1] += take(table[:, 0], right >> 2) * chosen
         left = torch.where(planned == LEADS, opening, left)
@@ -102,7 +107,10 @@ def _join(
                 state = states[np.uint64(firsts[candidate] if part == 1 else seconds[candidate])]
                 opening, closing = state >> 32, state & _PORT
             else:
-                opening, closing = rows[edge, part >> 1, 0] << 2 | 3, rows[edge, part >> 1, 1] << 2 | 3
+                opening, closing = (
+                    rows[edge, part >> 1, 0] << 2 | 3,
+                    rows[edge, part >> 1, 1] << 2 | 3,
+                )
             if planned == LEADS:
                 left = opening
             else:

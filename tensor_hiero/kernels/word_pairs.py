@@ -56,7 +56,11 @@ def _plain(pairs: WordPairs, places: Tensor, candidates: "Candidates") -> tuple[
     span, bounds, place = edges.spans(edges.cell), edges.symbol_bounds(), take(places, edges.shape)
     word = torch.arange(stride, device=edge.device)
     symbol = (word[None, :, None] >= bounds[:, None, 1:-1]).sum(2)  # [edge, word]
-    start, end, partners = span.start[:, None], span.end[:, None], take(pairs.partners, span.sentence)
+    start, end, partners = (
+        span.start[:, None],
+        span.end[:, None],
+        take(pairs.partners, span.sentence),
+    )
     inside = (word >= start) & (word < end)
     pending = inside & ((partners[:, :, 0] < start) | (partners[:, :, 1] >= end))
 
@@ -65,7 +69,9 @@ def _plain(pairs: WordPairs, places: Tensor, candidates: "Candidates") -> tuple[
         bits = torch.nn.functional.pad(flags.long() << word % BITS, (0, spare))
         return take(bits.view(len(flags), -1, BITS).sum(2), edge)
 
-    unaligned = take(candidates.states, candidates.first) | take(candidates.states, candidates.second)
+    unaligned = take(candidates.states, candidates.first) | take(
+        candidates.states, candidates.second
+    )
     unaligned |= packed(inside & (place.gather(1, symbol) < 0))
 
     # A pair that this rule settles has its right word beyond the first symbol.
@@ -76,7 +82,10 @@ def _plain(pairs: WordPairs, places: Tensor, candidates: "Candidates") -> tuple[
     left, right = pair[:, LEFT], pair[:, RIGHT]
     start, end = take(span.start, edge_of), take(span.end, edge_of)
     settled = (left >= start) & (symbol[edge_of, left] != symbol[edge_of, right])
-    lost = (unaligned[candidate, left // BITS] >> left % BITS | unaligned[candidate, right // BITS] >> right % BITS) & 1 != 0
+    lost = (
+        unaligned[candidate, left // BITS] >> left % BITS
+        | unaligned[candidate, right // BITS] >> right % BITS
+    ) & 1 != 0
     monotone = place[edge_of, symbol[edge_of, left]] < place[edge_of, symbol[edge_of, right]]
     coherent = (pair[:, LOW] >= start) & (pair[:, HIGH] <= end)
     terms = [pair[:, IF_MONOTONE] * monotone, pair[:, IF_SWAPPED] * ~monotone, coherent * TICKS]
@@ -128,26 +137,41 @@ def _settle(
             for symbol in range(size):
                 for word in range(bounds[symbol], bounds[symbol + 1]):
                     symbol_of[word] = symbol
-                    open_ = (partners[sentence, word, 0] < start) | (partners[sentence, word, 1] >= end)
+                    open_ = (partners[sentence, word, 0] < start) | (
+                        partners[sentence, word, 1] >= end
+                    )
                     pending[word // BITS] |= np.int64(open_) << (word & (BITS - 1))
             origin, count = sentence * partners.shape[1], 0
             for pair in range(offsets[origin + bounds[1]], offsets[origin + end]):
                 left, right = pairs[pair, LEFT], pairs[pair, RIGHT]
                 settled[count, LEFT], settled[count, RIGHT] = left, right
                 settled[count, 2], settled[count, 3] = symbol_of[left], symbol_of[right]
-                settled[count, 4], settled[count, 5] = pairs[pair, IF_MONOTONE], pairs[pair, IF_SWAPPED]
+                settled[count, 4], settled[count, 5] = (
+                    pairs[pair, IF_MONOTONE],
+                    pairs[pair, IF_SWAPPED],
+                )
                 settled[count, 6] = (pairs[pair, LOW] >= start) & (pairs[pair, HIGH] <= end)
                 count += (left >= start) & (symbol_of[left] != symbol_of[right])
 
         for column in range(len(pending)):
-            joined[candidate, column] = states[firsts[candidate], column] | states[seconds[candidate], column]
+            joined[candidate, column] = (
+                states[firsts[candidate], column] | states[seconds[candidate], column]
+            )
         for symbol in range(size):
             word = bounds[symbol]
-            joined[candidate, np.uint64(word // BITS)] |= np.int64(places[shape, symbol] < 0) << (word & (BITS - 1))
+            joined[candidate, np.uint64(word // BITS)] |= np.int64(places[shape, symbol] < 0) << (
+                word & (BITS - 1)
+            )
         monotone = swapped = coherent = aligned = 0
         for index in range(count):
-            both = 1 - (_has(joined, candidate, settled[index, LEFT]) | _has(joined, candidate, settled[index, RIGHT]))
-            in_order = places[shape, np.uint64(settled[index, 2])] < places[shape, np.uint64(settled[index, 3])]
+            both = 1 - (
+                _has(joined, candidate, settled[index, LEFT])
+                | _has(joined, candidate, settled[index, RIGHT])
+            )
+            in_order = (
+                places[shape, np.uint64(settled[index, 2])]
+                < places[shape, np.uint64(settled[index, 3])]
+            )
             monotone += settled[index, 4] * (both & in_order)
             swapped += settled[index, 5] * (both & (1 - in_order))
             coherent, aligned = coherent + (both & settled[index, 6]), aligned + both

@@ -3,8 +3,12 @@
 These estimates rank hypotheses and never enter a score. Kneser-Ney's lower orders say how likely
 a word is after the longer contexts failed, which is a poor guess for a word whose context is
 just not known yet. So the estimates come from how often the model itself generates each n-gram.
+
+Each end blends two guesses. The neutral one scores the string as if nothing were known of its
+neighbours. The hopeful one is the mean gain from the neighbours that the model gives it, which
+search tends to find. The shares were chosen by model score at a fixed number of candidates.
 """
-import os
+
 import torch
 from torch import Tensor
 
@@ -14,34 +18,40 @@ from tensor_hiero.lm.table import NgramTable, prefixes_in
 from tensor_hiero.ragged import sum_by, take
 
 _WORDS_GENERATED = 30
-
-
-def parts(table):
-    trie = table.trie
-    suffix, prefix, levels = trie.parents, prefixes_in(trie), list(trie.levels())
-    frequency = _frequencies(table).clamp(min=1e-30)
-    lp = table.log_probability.double().clone(); lp[table.unigram(START)] = 0
-    chain, paid = lp.clone(), backoffs_paid(table)
-    for level in levels:
-        chain[level] += chain[prefix[level]]; paid[level] += paid[suffix[level]]
-    marginal = (frequency / frequency[0]).log10() - chain
-    w = ngram_weights(table) * frequency
-    out = []
-    for up, across in (suffix, prefix), (prefix, suffix):
-        below = torch.zeros_like(w)
-        for level in levels[::-1]:
-            below.index_add_(0, up[level], below[level] + w[level])
-        e = below / frequency; e[0] = 0
-        for level in levels:
-            e[level] += e[across[level]]
-        out.append(e)
-    return marginal, -paid, out[0], out[1]
+_LIMIT = 10.0  # a model may give a word a log probability of -99, and then its mean means little
 
 
 def rest_costs(table: NgramTable) -> tuple[Tensor, Tensor]:
-    m, b, l, r = parts(table)
-    n = list(table.trie.levels())[-1].start
-    return m[:n].float(), b[:n].float()
+    """Twice [context]: for a string whose left state it is, and for one whose right state it is."""
+    trie = table.trie
+    suffix, prefix, levels = trie.parents, prefixes_in(trie), list(trie.levels())
+    frequency = _frequencies(table).clamp(min=1e-30)
+    chain, paid = table.log_probability.double(), backoffs_paid(table)
+    chain[table.unigram(START)] = 0.0
+    for level in levels:
+        chain[level] += chain[prefix[level]]
+        paid[level] += paid[suffix[level]]
+    marginal = (frequency / frequency[0]).log10() - chain
+    weighted = ngram_weights(table) * frequency
+
+    def mean_gain(shorter: Tensor, inner: Tensor) -> Tensor:
+        """`shorter` drops an n-gram's word at the end in question, and `inner` at the other."""
+        longer = torch.zeros_like(weighted)
+        for level in reversed(levels):
+            longer.index_add_(0, shorter[level], longer[level] + weighted[level])
+        gain = longer / frequency
+        gain[0] = 0.0
+        for level in levels:
+            gain[level] += gain[inner[level]]
+        return gain
+
+    left = 0.4 * marginal + 0.3 * mean_gain(suffix, prefix) + 0.2
+    right = 0.25 * mean_gain(prefix, suffix) - 0.6 * paid
+    left[0] = right[0] = 0.0
+    left, right = (
+        rest[: levels[-1].start].clamp(-_LIMIT, _LIMIT).float() for rest in (left, right)
+    )
+    return left, right
 
 
 def _frequencies(table: NgramTable) -> Tensor:

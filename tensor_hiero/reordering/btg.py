@@ -86,7 +86,9 @@ class Btg(SwapGlue):
     def train(cls, settings: Settings, data: Training) -> Self:
         bitext = data.bitext
         random = torch.Generator().manual_seed(data.seed)
-        source, target, inverted = adjacent_blocks(bitext, settings.max_span or 20, settings.examples == "corners", random)
+        source, target, inverted = adjacent_blocks(
+            bitext, settings.max_span or 20, settings.examples == "corners", random
+        )
         read = {}
         if settings.source_words:
             read["word"], read["tag"] = bitext.source.values[source], data.tags.values[source]
@@ -122,7 +124,11 @@ class Btg(SwapGlue):
         return "InvertedGlue", "BtgOrder"
 
     def first_weights(self) -> dict[str, float]:
-        return {"InvertedGlue": -0.3, "BtgOrder": 0.3} if self.logarithm else {"InvertedGlue": -0.6, "BtgOrder": 0.4}
+        return (
+            {"InvertedGlue": -0.3, "BtgOrder": 0.3}
+            if self.logarithm
+            else {"InvertedGlue": -0.6, "BtgOrder": 0.4}
+        )
 
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
         unsure = self._values(torch.zeros_like(rules), _direction(rules))
@@ -150,13 +156,17 @@ class Btg(SwapGlue):
         left = torch.where(direction > 0, second, first)
         right = first + second - left
         odds = take(_source_odds(prepared, edges), edge)
-        for weights, word in zip(self.by_target, (left >> 32, left & _WORD, right >> 32, right & _WORD), strict=True):
+        for weights, word in zip(
+            self.by_target, (left >> 32, left & _WORD, right >> 32, right & _WORD), strict=True
+        ):
             odds += take(weights, word)
 
         # Every item has a word, so only the phrases outside the holes can hide a hole's ends.
         holes = (edges.left > 0).long() + (edges.right > 0)
         opening = take(take(self.run_ends, edges.runs[:, 0]) >> 32, edge)
-        closing = take(take(self.run_ends, edges.runs.gather(1, holes[:, None])[:, 0]) & _WORD, edge)
+        closing = take(
+            take(self.run_ends, edges.runs.gather(1, holes[:, None])[:, 0]) & _WORD, edge
+        )
         opening = torch.where(opening > 0, opening, first >> 32)
         closing = torch.where(closing > 0, closing, torch.where(second > 0, second, first) & _WORD)
         return Scores(self._values(odds, direction), state=(opening << 32 | closing)[:, None])
@@ -178,7 +188,10 @@ def _source_odds(parts: Tensor, edges: Edges) -> Tensor:
     span, middle = edges.spans(edges.cell), take(edges.cells.start, edges.right)
     origin = span.sentence * parts.shape[2]
     words = span.start, (middle - 1).clamp_(min=0), middle, span.end - 1
-    return sum((take(part.view(-1), origin + word) for part, word in zip(parts, words, strict=True)), origin * 0)
+    return sum(
+        (take(part.view(-1), origin + word) for part, word in zip(parts, words, strict=True)),
+        origin * 0,
+    )
 
 
 def _keys(name: str, values: Tensor) -> Tensor:

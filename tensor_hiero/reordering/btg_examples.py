@@ -4,7 +4,13 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
-from tensor_hiero.grammar.phrases import SOURCE_END, SOURCE_START, TARGET_END, TARGET_START, find_phrases
+from tensor_hiero.grammar.phrases import (
+    SOURCE_END,
+    SOURCE_START,
+    TARGET_END,
+    TARGET_START,
+    find_phrases,
+)
 from tensor_hiero.ragged import expand, group_offsets, offsets_of, take
 
 
@@ -27,7 +33,9 @@ def adjacent_blocks(
     left, right = take(spans, one), take(spans, take(take(starting, following), one) + offset)
 
     def touches(earlier: Tensor, later: Tensor) -> Tensor:
-        return take(target_rank, earlier[:, TARGET_END]) == take(target_rank, later[:, TARGET_START])
+        return take(target_rank, earlier[:, TARGET_END]) == take(
+            target_rank, later[:, TARGET_START]
+        )
 
     sentence = expand(bitext.source.sizes)[0]
     size, inverted = right[:, SOURCE_END] - left[:, SOURCE_START], touches(right, left)
@@ -37,7 +45,9 @@ def adjacent_blocks(
         corner = 2 * right[:, SOURCE_START] + inverted
         merit = torch.where(keep, torch.where(inverted, size, -size), -max_span - 1)
         best = merit.new_zeros(2 * len(sentence))
-        keep &= merit == take(best.scatter_reduce_(0, corner, merit, "amax", include_self=False), corner)
+        keep &= merit == take(
+            best.scatter_reduce_(0, corner, merit, "amax", include_self=False), corner
+        )
     left, right, inverted = left[keep], right[keep], inverted[keep]
 
     def boundary_words(earlier: Tensor, later: Tensor) -> Tensor:
@@ -46,5 +56,8 @@ def adjacent_blocks(
         return torch.stack([earlier[:, 0], middle - 1, middle, later[:, 1] - 1], 1)
 
     flip = inverted[:, None]
-    target = boundary_words(torch.where(flip, right, left)[:, TARGET_START:], torch.where(flip, left, right)[:, TARGET_START:])
+    target = boundary_words(
+        torch.where(flip, right, left)[:, TARGET_START:],
+        torch.where(flip, left, right)[:, TARGET_START:],
+    )
     return boundary_words(left, right), torch.where(flip, target.roll(2, 1), target), inverted

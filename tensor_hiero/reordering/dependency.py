@@ -11,7 +11,7 @@ from typing import ClassVar, Literal, Self
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.sentence import ROOT, Parse
+from tensor_hiero.corpus.sentence import ROOT
 from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
 from tensor_hiero.kernels.lookup import KeyMap
 from tensor_hiero.kernels.scores import TICKS, to_ticks
@@ -41,9 +41,17 @@ class Variant:
         A head-dependent pair has no second dependent, so those attributes are constant for it.
         """
         siblings = pairs.are_siblings
-        columns = [siblings * 0, take(relations, pairs.first), take(relations, pairs.second) * siblings]
+        columns = [
+            siblings * 0,
+            take(relations, pairs.first),
+            take(relations, pairs.second) * siblings,
+        ]
         if self.word_forms:
-            columns += [take(words, pairs.head), take(words, pairs.first), take(words, pairs.second) * siblings]
+            columns += [
+                take(words, pairs.head),
+                take(words, pairs.first),
+                take(words, pairs.second) * siblings,
+            ]
         column = torch.arange(len(columns), device=words.device)
         return siblings.long()[:, None] << 40 | column << 32 | torch.stack(columns, 1)
 
@@ -107,7 +115,9 @@ class Dependency(Reordering):
         parses = trees(batch.sentences, self.variant.collapse)
         relations = self._relation_numbers.encode(parse.relations for parse in parses)
         relations = backend.put(relations.padded(spare=1)).view(-1)
-        heads = backend.put(Ragged.from_lists([parse.heads for parse in parses]).padded(ROOT, 1)).view(-1)
+        heads = backend.put(
+            Ragged.from_lists([parse.heads for parse in parses]).padded(ROOT, 1)
+        ).view(-1)
         position = torch.arange(len(heads), device=backend.device)
         heads = heads + (position - position % stride) * (heads != ROOT)
 
@@ -135,7 +145,11 @@ class Dependency(Reordering):
         nothing = torch.zeros_like(edges.rule)
         each = torch.arange(len(edges), device=nothing.device)
         states = nothing.new_zeros((1, self.state_width(batch)))
-        return Scores(estimate=self.join(batch, prepared, Candidates(edges, each, nothing, nothing, states)).values)
+        return Scores(
+            estimate=self.join(
+                batch, prepared, Candidates(edges, each, nothing, nothing, states)
+            ).values
+        )
 
     def join(self, batch: Batch, prepared: WordPairs, candidates: Candidates) -> Scores:
         values, state = settle_pairs(batch.backend, prepared, self.places, candidates)

@@ -79,6 +79,10 @@ def collapse_prepositions(words: list[str], parse: Parse) -> Parse:
         else:
             continue
         heads[gone] = ROOT
-        for other in [other for other, its_head in enumerate(heads) if its_head == gone] if gone in heads else ():
+        for other in (
+            [other for other, its_head in enumerate(heads) if its_head == gone]
+            if gone in heads
+            else ()
+        ):
             heads[other] = ROOT if relations[other] == PART else heir
     return Parse(heads, relations)

@@ -114,7 +114,9 @@ def word_orientations(bitext: Bitext) -> tuple[Tensor, Tensor]:
     bounds = take(rank, bitext.source.offsets)
     from_start = torch.where(low == take(bounds, sentence), MONOTONE, DISCONTINUOUS)
     to_end = torch.where(high + 1 == take(bounds, sentence + 1), MONOTONE, DISCONTINUOUS)
-    return torch.where(is_last.roll(1), from_start, between.roll(1)), torch.where(is_last, to_end, between)
+    return torch.where(is_last.roll(1), from_start, between.roll(1)), torch.where(
+        is_last, to_end, between
+    )
 
 
 def _count_orientations(data: Training) -> Iterator[Tensor]:

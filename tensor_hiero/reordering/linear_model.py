@@ -88,7 +88,10 @@ def train_linear(
 
     every = torch.arange(len(signs), device=backend.device).split(1 << 16)
     margin = torch.cat([margins(rows, average) for rows in every])
-    if not bool(margin.isfinite().all() and (average.abs() < 1e6).all() or loss == "perceptron" and margin.isfinite().all()):
+    if not bool(
+        (margin.isfinite().all() and (average.abs() < 1e6).all())
+        or (loss == "perceptron" and margin.isfinite().all())
+    ):
         raise InputError(f"training with {learning.optimizer.name} diverged: lower its options.lr")
     if loss == "perceptron":  # its scale is arbitrary
         average /= margin.abs().mean().nan_to_num().clamp(min=1e-6)

@@ -17,7 +17,13 @@ from tensor_hiero.kernels.inversions import sum_inversions
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import Reordering, Training
-from tensor_hiero.reordering.pair_model import PairModel, PairSettings, Unaligned, ranks_in, target_order
+from tensor_hiero.reordering.pair_model import (
+    PairModel,
+    PairSettings,
+    Unaligned,
+    ranks_in,
+    target_order,
+)
 from tensor_hiero.search.derivations import Derivation
 from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
 

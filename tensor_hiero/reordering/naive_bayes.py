@@ -4,7 +4,6 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import HOST
-from tensor_hiero.ragged import sum_by, take
 from tensor_hiero.reordering.linear_model import score_keys, weights_by_key
 
 _FOLDS = 10

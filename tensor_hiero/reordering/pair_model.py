@@ -112,11 +112,15 @@ def padded_parts(data: Corpus, *more: Ragged) -> Iterator[tuple[Tensor, ...]]:
     """The corpus as words, tags, lengths, sentence numbers and `more`, by sentence length."""
     source = data.bitext.source
     for part in source.sizes.argsort(stable=True).split(_SENTENCES_AT_ONCE):
-        words, tags, *rest = (rows.select(part).padded(END, 1) for rows in (source, data.tags, *more))
+        words, tags, *rest = (
+            rows.select(part).padded(END, 1) for rows in (source, data.tags, *more)
+        )
         yield words, tags, take(source.sizes, part), part, *rest
 
 
-def _examples(templates: Templates, data: Corpus, unaligned: Unaligned) -> Iterator[tuple[Tensor, Tensor]]:
+def _examples(
+    templates: Templates, data: Corpus, unaligned: Unaligned
+) -> Iterator[tuple[Tensor, Tensor]]:
     first_links = Ragged(data.bitext.source_reach[:, 0], data.bitext.source.offsets).to_lists()
     ranks = Ragged.from_lists([ranks_in(target_order(row, unaligned)) for row in first_links])
     for words, tags, lengths, _, rank in padded_parts(data, ranks):

@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.sentence import Sentence
-from tensor_hiero.ragged import Ragged
 from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.ragged import Ragged
 from tensor_hiero.reordering.base import Corpus, Reordering
 from tensor_hiero.reordering.pair_model import PairModel, PairSettings, padded_parts
 from tensor_hiero.search.derivations import Derivation

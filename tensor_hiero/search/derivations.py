@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.sentence import Sentence
-from tensor_hiero.corpus.vocabulary import END, RESERVED, START, UNKNOWN, Vocabulary
+from tensor_hiero.corpus.vocabulary import RESERVED, UNKNOWN, Vocabulary
 from tensor_hiero.grammar.table import FIRST_COPY
 from tensor_hiero.kernels.jit import Array
 from tensor_hiero.kernels.kbest import Forest, k_best
 from tensor_hiero.kernels.scores import TICKS
-from tensor_hiero.ragged import Ragged, expand, offsets_of, sum_by, take
+from tensor_hiero.ragged import Ragged, expand, sum_by, take
 from tensor_hiero.search.features import Batch, Edges
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.scoring import BatchScorer
@@ -60,7 +60,9 @@ def read_derivations(
     batch = scorer.batch
     edges, arcs = items.history()
     unknown, edge_runs = _name_unknown_words(batch, edges, len(target))
-    forest = Forest(arcs.head, arcs.first, arcs.second, arcs.score, arcs.edge, edge_runs, items.count)
+    forest = Forest(
+        arcs.head, arcs.first, arcs.second, arcs.score, arcs.edge, edge_runs, items.count
+    )
     paths = k_best(forest, runs, goals, k)
 
     used, step = torch.unique(paths.arcs.values, return_inverse=True)
@@ -68,7 +70,9 @@ def read_derivations(
     edges = edges.select(take(arcs.edge, used))
     values = scorer.values(edges, take(arcs.first, used), take(arcs.second, used), items.states)
     derivation = expand(paths.arcs.sizes)[0]
-    bounds = [end for cell in (edges.cell, edges.left, edges.right) for end in edges.spans(cell)[1:]]
+    bounds = [
+        end for cell in (edges.cell, edges.left, edges.right) for end in edges.spans(cell)[1:]
+    ]
 
     known, count = target.words, len(target)
     words = [
@@ -80,7 +84,14 @@ def read_derivations(
     table, steps = torch.stack([edges.rule, *bounds], 1).cpu().numpy(), step.numpy()
     sentence = expand(paths.offsets.diff())[0].tolist()
     found = [
-        Derivation(batch.sentences[sentence[index]], words[index], scores[index], totals[index], steps[start:end], table)
+        Derivation(
+            batch.sentences[sentence[index]],
+            words[index],
+            scores[index],
+            totals[index],
+            steps[start:end],
+            table,
+        )
         for index, (start, end) in enumerate(pairwise(paths.arcs.offsets.tolist()))
     ]
     return [found[start:end] for start, end in pairwise(paths.offsets.tolist())]

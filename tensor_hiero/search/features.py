@@ -87,7 +87,9 @@ class Edges:
         shapes, span = self.grammar.shapes, self.spans(self.cell)
         symbol = torch.arange(shapes.links.shape[1] + 1, device=self.rule.device)
         bounds = span.start[:, None] + symbol
-        for place, cell in zip(take(shapes.holes, self.shape).T, (self.left, self.right), strict=True):
+        for place, cell in zip(
+            take(shapes.holes, self.shape).T, (self.left, self.right), strict=True
+        ):
             hole = self.spans(cell)
             bounds += (symbol > place[:, None]) * (hole.end - hole.start - 1).clamp_(min=0)[:, None]
         return torch.minimum(bounds, span.end[:, None])

@@ -63,7 +63,9 @@ class Items:
     def _record(self, edges: Edges, arcs: Arcs, survivors: Survivors, new: slice) -> None:
         if not self._keep_all_arcs:
             arcs = Arcs(*(take(column, survivors.winners) for column in arcs))
-        self._arcs.append(arcs._replace(head=arcs.head + new.start, edge=arcs.edge + self._edge_count))
+        self._arcs.append(
+            arcs._replace(head=arcs.head + new.start, edge=arcs.edge + self._edge_count)
+        )
         self._edges.append(edges)
         self._edge_count += len(edges)
 

@@ -1,6 +1,7 @@
 """Each source side's rules in order of promise, under the current weights."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import torch
 from torch import Tensor
@@ -35,7 +36,7 @@ def rank_rules(scorer: Scorer, table_limit: int | None) -> RankedRules:
 
     marks = torch.arange(0, len(rule), _RULES_AT_ONCE, device=offsets.device)
     cuts = sorted({*torch.searchsorted(offsets, marks).tolist(), len(offsets) - 1})
-    list(backend.map(rank, list(zip(cuts, cuts[1:], strict=False))))
+    list(backend.map(rank, list(pairwise(cuts))))
     sizes = offsets.diff()
     if table_limit is not None:
         sizes.clamp_(max=table_limit)

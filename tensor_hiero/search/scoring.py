@@ -9,7 +9,6 @@ from torch import Tensor
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import add_weighted
-from tensor_hiero.ragged import take
 from tensor_hiero.search.features import Batch, Candidates, Edges, Feature, Scores
 
 
@@ -24,7 +23,7 @@ class RuleValues(Feature):
         return self.columns
 
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
-        return Scores(take(grammar.rule_values, rules))
+        return Scores(grammar.values_of(rules))
 
 
 class Scorer:

@@ -31,5 +31,6 @@ class RuleStatistics:
         return {
             "count": total,
             "share": {kind: self._uses[kind] / max(total, 1) for kind in kinds},
-            "mean_length": {"all": mean_length(*kinds[:2])} | {k: mean_length(k) for k in kinds[:2]},
+            "mean_length": {"all": mean_length(*kinds[:2])}
+            | {k: mean_length(k) for k in kinds[:2]},
         }

@@ -16,7 +16,7 @@ from tensor_hiero.ragged import sum_by, take
 from tensor_hiero.tune.pool import Pool
 from tensor_hiero.typed import Amount, Count, Positive
 
-K = dict(steps=30)
+_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class ExpectedBleu:
         size = (weights * spread).norm().clamp(min=1e-6)
         start = weights * spread / size
         point = start.clone().requires_grad_()
-        optimizer = torch.optim.LBFGS([point], max_iter=K['steps'], line_search_fn="strong_wolfe")
+        optimizer = torch.optim.LBFGS([point], max_iter=_STEPS, line_search_fn="strong_wolfe")
 
         def loss() -> Tensor:
             optimizer.zero_grad()

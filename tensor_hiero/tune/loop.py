@@ -36,7 +36,9 @@ def tune(
     best, best_bleu = model.weights, -1.0
     rounds = progress(range(tuner.rounds + 1), "tuning", "round")
     for number in rounds:
-        named = {name: round(weight, 6) for name, weight in zip(names, weights.tolist(), strict=True)}
+        named = {
+            name: round(weight, 6) for name, weight in zip(names, weights.tolist(), strict=True)
+        }
         decoder.set_weights(named)
         last = number == tuner.rounds
         bleu, new = pool.add(decoder.decode(sentences, 1 if last else tuner.nbest))

@@ -48,7 +48,12 @@ class Mert:
 
 
 def _climb(
-    columns: Tensor, offsets: Tensor, counts: Tensor, point: Array, reach: Array, random: np.random.Generator
+    columns: Tensor,
+    offsets: Tensor,
+    counts: Tensor,
+    point: Array,
+    reach: Array,
+    random: np.random.Generator,
 ) -> Array:
     def along(direction: Array) -> Tensor:
         return torch.from_numpy(direction).float() @ columns
@@ -69,9 +74,15 @@ def _climb(
     return point
 
 
-def line_search(scores: Tensor, slopes: Tensor, offsets: Tensor, counts: Tensor) -> tuple[float, float]:
+def line_search(
+    scores: Tensor, slopes: Tensor, offsets: Tensor, counts: Tensor
+) -> tuple[float, float]:
     """The step that gives `scores + step * slopes` the best BLEU, and that BLEU."""
-    total, steps, changes = np.zeros(COLUMNS, np.int64), np.empty(len(scores)), scratch(len(scores), 2)
+    total, steps, changes = (
+        np.zeros(COLUMNS, np.int64),
+        np.empty(len(scores)),
+        scratch(len(scores), 2),
+    )
     rivals = scratch(int(offsets.diff().max()))
     found = _envelopes(scores, slopes, offsets, counts, total, steps, changes, rivals)
     order = steps[:found].argsort(kind="stable")
@@ -111,7 +122,10 @@ def _envelopes(
                 rivals[steeper] = line
                 steeper += rise > 1e-6
                 if (rise > 1e-6) & (np.float64(scores[best]) - scores[line] < soonest * rise):
-                    soonest, next_best = (np.float64(scores[best]) - scores[line]) / rise, rivals[steeper - 1]
+                    soonest, next_best = (
+                        (np.float64(scores[best]) - scores[line]) / rise,
+                        rivals[steeper - 1],
+                    )
             if next_best < 0:
                 break
             steps[found], changes[found, 0], changes[found, 1] = soonest, best, next_best
@@ -120,7 +134,9 @@ def _envelopes(
 
 
 @kernel
-def _best_interval(steps: Array, changes: Array, counts: Array, total: Array) -> tuple[float, float]:
+def _best_interval(
+    steps: Array, changes: Array, counts: Array, total: Array
+) -> tuple[float, float]:
     """The middle of the best interval between steps; among equals, the nearest to 0."""
     best_step, best = 0.0, -1.0
     for index in range(len(steps) + 1):

@@ -3,7 +3,7 @@
 A first pass finds the best derivation by rule estimates alone, and each cell's regret: how much
 worse the best derivation through that cell is. The beam shrinks as the regret grows.
 """
-import os
+
 import torch
 from torch import Tensor
 
@@ -15,7 +15,7 @@ from tensor_hiero.search.ranking import RankedRules
 UNLIMITED = 1 << 40
 _STEPS = 8  # between a beam and its half
 _HALVINGS = 7  # at most, so that a large enough beam reaches every cell
-K = dict(half=0.5, glue=2.0, edges=1.0, cut=7)
+K = dict(half=1, glue=1, edges=0.5, cut=7, wp=0)
 
 
 def focus(
@@ -27,11 +27,20 @@ def focus(
     if beam is None or uncertainty == 0:
         beams = reachable * (beam or UNLIMITED)
     else:
-        step = max(1, round(K['half'] * uncertainty * TICKS / _STEPS))
-        n = _STEPS * K['cut']
+        step = max(1, round(K["half"] * uncertainty * TICKS / _STEPS))
+        n = _STEPS * K["cut"]
         sizes = [int(beam * 2 ** (-steps / _STEPS)) for steps in range(n + 1)]
         beams = take(regret.new_tensor(sizes), (regret // step).clamp_(max=n))
-        beams = torch.where(graph.is_glued, (beams * K['glue']).long(), beams) * reachable
+        beams = (
+            torch.where(
+                graph.is_glued,
+                (beams * K["glue"]).long(),
+                (beams * ((graph.cells.end - graph.cells.start) / 8).clamp(max=1) ** K["wp"])
+                .ceil()
+                .long(),
+            )
+            * reachable
+        )
     beams[0] = 1
     live = beams > 0
     keep = take(live, graph.cell) & take(live, graph.left) & take(live, graph.right)

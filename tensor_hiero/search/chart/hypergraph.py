@@ -72,13 +72,17 @@ def build_hypergraph(batch: Batch, extra_rules: dict[int, int]) -> Hypergraph:
     width = extra + 1
     span, opens = width * positions + start, take(index, start) == 0
     left = torch.where(opens, span, prefixes + start)
-    parts.append(Matches(torch.where(opens, OPEN, GLUE), prefixes + start + width, left, span * ~opens))
+    parts.append(
+        Matches(torch.where(opens, OPEN, GLUE), prefixes + start + width, left, span * ~opens)
+    )
     parts.append(Matches(torch.full_like(goals, CLOSE), goals, prefixes + ends, goals * 0))
     for rule, max_span in extra_rules.items():
         whole, split = expand(extra * (width <= max_span))
         split, at = split + 1, take(start, whole)
         right = (take(width, whole) - split) * positions + at + split
-        parts.append(Matches(torch.full_like(at, rule), take(span, whole), split * positions + at, right))
+        parts.append(
+            Matches(torch.full_like(at, rule), take(span, whole), split * positions + at, right)
+        )
     matches = Matches(*(torch.cat(column) for column in zip(*parts, strict=True)))
 
     row = torch.arange(widest + 3, device=backend.device)[:, None]

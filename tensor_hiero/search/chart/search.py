@@ -1,13 +1,11 @@
 """The chart search: one loop over levels, with every cell of every sentence inside each step."""
 
-from dataclasses import dataclass
-
 import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.select import Choice, SortedLists, best_sums
 from tensor_hiero.ragged import take
-from tensor_hiero.search.chart.focus import focus, K
+from tensor_hiero.search.chart.focus import K, focus
 from tensor_hiero.search.chart.hypergraph import Hypergraph, build_hypergraph
 from tensor_hiero.search.features import Edges
 from tensor_hiero.search.items import Items
@@ -25,10 +23,11 @@ def fill_chart(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int
 
     for cells, matches in graph.levels():
         chart = SortedLists(items.promise, starts, sizes)
-        shortlist = _shortlist(scorer, graph, ranked, chart, cells, matches, (beams[cells] * K['edges']).ceil().long())
-        edges, score, promise, offsets = shortlist
-        before = score.clone()
-        promise += scorer.scorer.weigh(scorer.score_edges(edges), score) + score - before
+        edges, entry, offsets = _shortlist(scorer, graph, ranked, chart, cells, matches, beams)
+        score = torch.zeros_like(entry)
+        promise = scorer.scorer.weigh(scorer.score_edges(edges), score).add_(score)
+        promise += take(ranked.sides.scores, entry)
+        score += take(ranked.score, entry)
         first, second = (Choice(chart, cell) for cell in edges.holes_in_target_order())
         candidates = best_sums(backend, promise, first, second, offsets, beams[cells])
         kept = items.add(edges, score, candidates)
@@ -36,15 +35,31 @@ def fill_chart(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int
     return torch.where(take(sizes, graph.goals) > 0, take(starts, graph.goals), -1)
 
 
-def _shortlist(scorer, graph, ranked, chart, cells, matches, limits):
-    """Each cell's most promising rules, judged with the best item in each of their holes."""
+def _shortlist(
+    scorer: BatchScorer,
+    graph: Hypergraph,
+    ranked: RankedRules,
+    chart: SortedLists,
+    cells: slice,
+    matches: slice,
+    beams: Tensor,
+) -> tuple[Edges, Tensor, Tensor]:
+    """Each cell's most promising rules, judged with the best item in each of their holes.
+
+    Returns the edges, [edge] their entries in `ranked`, and [cell + 1] their offsets.
+    """
     left, right = graph.left[matches], graph.right[matches]
-    best = take(chart.scores, take(chart.starts, left)) + take(chart.scores, take(chart.starts, right))
+    best = take(chart.scores, take(chart.starts, left))
+    best += take(chart.scores, take(chart.starts, right))
     offsets = graph.match_offsets[cells.start : cells.stop + 1] - matches.start
-    rules, nothing = Choice(ranked.sides, graph.side[matches]), Choice(chart, torch.zeros_like(left))
-    match, entry, _, offsets = best_sums(scorer.batch.backend, best, rules, nothing, offsets, limits)
-    edges = Edges(
-        scorer.batch.grammar, graph.cells, take(ranked.rule, entry),
-        take(graph.cell[matches], match), take(left, match), take(right, match),
+    rules, nothing = Choice(ranked.sides, graph.side[matches]), Choice(chart, left * 0)
+    limits = (beams[cells] * K["edges"]).ceil().long()
+    match, entry, _, offsets = best_sums(
+        scorer.batch.backend, best, rules, nothing, offsets, limits
     )
-    return edges, take(ranked.score, entry), take(ranked.sides.scores, entry), offsets
+    cells_of = (take(column, match) for column in (graph.cell[matches], left, right))
+    return (
+        Edges(scorer.batch.grammar, graph.cells, take(ranked.rule, entry), *cells_of),
+        entry,
+        offsets,
+    )
