@@ -1,13 +1,14 @@
 defaults:
   - data: default
-  - search: chart
   - tune: expected_bleu
   - _self_
+  - search: chart
   - reordering: []
   - system: null
 
 out: ???                  # the model directory to write
 overwrite: false          # replace a model that is there already
+work: null                # a folder to keep finished stages in, for other runs to share
 seed: 1
 threads: null             # null uses every core
 device: auto              # auto, cpu, cuda, cuda:N or mps

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +18,9 @@ from tensor_hiero.errors import InputError, suggestion
 _VERBATIM = {
     "out", "model", "input", "output", "report", "annotations", "config", "weights", "hypothesis",
     "data.train", "data.dev", "data.source", "data.target", "data.alignment",
-    "data.train_annotations", "data.dev_annotations", "encoding", "data.encoding",
+    "data.train_annotations", "data.dev_annotations", "encoding", "data.encoding", "work",
 }  # fmt: skip
-_VERBATIM_LISTS = {"reference", "data.dev_references", "lm.text", "lm.arpa"}
+_VERBATIM_LISTS = {"reference", "data.dev_references", "lm.text", "lm.arpa", "search.parse.rules"}
 
 
 def config_folder() -> Path:
@@ -39,8 +41,8 @@ def load_config(command: str, arguments: Sequence[str]) -> dict[str, Any]:
         overrides.append(argument)
     config = _compose(command, overrides)
     for key, value in verbatim.items():
-        group, _, name = key.rpartition(".")
-        (config[group] if group else config)[name] = value
+        *groups, name = key.split(".")
+        reduce(getitem, groups, config)[name] = value
     return config
 
 

@@ -12,10 +12,12 @@ from tensor_hiero.search.chart.search import fill_chart
 from tensor_hiero.search.derivations import Derivation, read_derivations
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.items import Items
+from tensor_hiero.search.left_to_right.search import fill_stacks
 from tensor_hiero.search.ranking import rank_rules
 from tensor_hiero.search.scoring import BatchScorer, Scorer
 
 K = dict(budget=150_000)
+_SEARCHES = {"chart": fill_chart, "left_to_right": fill_stacks}
 _HOST_BUDGET = 150_000  # words times beam in a batch
 
 
@@ -67,7 +69,9 @@ class Decoder:
                     batch = self._make_batch(list(map(Sentence.select, batch.sentences, orders)))
             scorer = BatchScorer(self._scorer, batch)
             items = Items(scorer, keep_all_arcs=k > 1)
-            goals = fill_chart(scorer, self._ranked, items, self.model.search.beam or None)
+            goals = _SEARCHES[self.model.search.method](
+                scorer, self._ranked, items, self.model.search.beam or None
+            )
             return read_derivations(
                 scorer, items, goals, k, self.model.grammar.runs, self.model.target
             )

@@ -11,7 +11,7 @@ from tensor_hiero.formats.cdec import import_cdec
 from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.model import check_destination, load_model, save_model
 from tensor_hiero.progress import log
-from tensor_hiero.search.settings import ChartSettings
+from tensor_hiero.search.settings import SearchSettings
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class ImportSettings:
     weights: Path | None
     out: Path
     overwrite: bool
-    search: ChartSettings
+    search: SearchSettings
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from safetensors import SafetensorError
-from safetensors.torch import load_file, save_file
+from safetensors.torch import load_file
 from torch import Tensor
 
 import tensor_hiero.lm.feature
@@ -24,7 +23,8 @@ from tensor_hiero.errors import InputError, suggestion
 from tensor_hiero.formats.weights import format_weights, read_weights
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.search.features import Feature
-from tensor_hiero.search.settings import ChartSettings
+from tensor_hiero.search.settings import SearchSettings
+from tensor_hiero.storage import checksum, save_tensors
 from tensor_hiero.typed import from_plain, to_plain
 
 FORMAT_VERSION = 1
@@ -37,7 +37,7 @@ _PARTS = {
     "grammar": Grammar,
     "tagger": Tagger | None,
     "needs": Needs,
-    "search": ChartSettings,
+    "search": SearchSettings,
 }
 
 
@@ -50,7 +50,7 @@ class Model:
     grammar: Grammar
     tagger: Tagger | None
     needs: Needs
-    search: ChartSettings
+    search: SearchSettings
     features: list[Feature]  # besides the grammar's own values
     weights: dict[str, float]
     config: dict[str, Any]  # how it was made; a record that nothing reads
@@ -102,10 +102,7 @@ def _write(model: Model, folder: Path) -> None:
         {"kind": feature.kind, **to_plain(feature, f"features.{place}", tensors)}
         for place, feature in enumerate(model.features)
     ]
-    try:
-        save_file(_unshared(tensors), folder / TENSORS)
-    except SafetensorError as error:
-        raise InputError(f"{folder.parent.parent}: the model was not written: {error}") from None
+    save_tensors(tensors, folder / TENSORS)
     words = {"source": model.source.words[RESERVED:], "target": model.target.words[RESERVED:]}
     (folder / VOCABULARY).write_text(json.dumps(words, ensure_ascii=False), "utf-8")
     shutil.copymode(folder / VOCABULARY, folder / TENSORS)
@@ -115,21 +112,11 @@ def _write(model: Model, folder: Path) -> None:
         "format_version": FORMAT_VERSION,
         "feature_names": model.feature_names,
         "config": model.config,
-        "checksums": {name: _checksum(folder / name) for name in (TENSORS, VOCABULARY)}
+        "checksums": {name: checksum(folder / name) for name in (TENSORS, VOCABULARY)}
         | {"parts": _checksum_of(parts)},
         "parts": parts,
     }
     (folder / MANIFEST).write_text(json.dumps(manifest, ensure_ascii=False, indent=1), "utf-8")
-
-
-def _unshared(tensors: dict[str, Tensor]) -> dict[str, Tensor]:
-    """safetensors refuses tensors that share memory."""
-    seen: set[int] = set()
-    for name, tensor in tensors.items():
-        address = tensor.untyped_storage().data_ptr()
-        tensors[name] = (tensor.clone() if address in seen else tensor).contiguous()
-        seen.add(address)
-    return tensors
 
 
 def load_model(path: Path) -> Model:
@@ -160,7 +147,7 @@ def _read(folder: Path) -> Model:
     if checksums["parts"] != _checksum_of(parts):
         raise ValueError(f"{MANIFEST} has been changed")
     for name in TENSORS, VOCABULARY:
-        if checksums[name] != _checksum(folder / name):
+        if checksums[name] != checksum(folder / name):
             raise ValueError(f"{name} has been cut short or changed")
     tensors = load_file(folder / TENSORS)
     words = json.loads((folder / VOCABULARY).read_text("utf-8"))
@@ -178,14 +165,6 @@ def _read(folder: Path) -> Model:
         config=manifest["config"],
         **{name: from_plain(kind, parts[name], name, tensors) for name, kind in _PARTS.items()},
     )
-
-
-def _checksum(path: Path) -> int:
-    total, block = 0, np.empty(1 << 18, np.uint8).data
-    with open(path, "rb", buffering=0) as file:
-        while size := file.readinto(block):
-            total = zlib.crc32(block[:size], total)
-    return total
 
 
 def _checksum_of(plain: Any) -> int:

@@ -1,14 +1,12 @@
 """Training, stage by stage: corpus, alignment, grammar, language models, reordering, tuning."""
 
-import dataclasses
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import torch
+from torch import Tensor
 
 from tensor_hiero.align.aligner import AlignSettings, align
 from tensor_hiero.corpus.annotations import Needs
@@ -19,23 +17,22 @@ from tensor_hiero.corpus.tagger import Tagger
 from tensor_hiero.corpus.text import read_lines, require_file
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.decoder import Decoder
-from tensor_hiero.errors import InputError, suggestion
 from tensor_hiero.formats.arpa import read_arpa
-from tensor_hiero.grammar.extract import GrammarSettings, extract_rules
+from tensor_hiero.grammar.extract import Extraction, GrammarSettings, extract_grammar
 from tensor_hiero.grammar.scores import FIRST_WEIGHTS
-from tensor_hiero.grammar.table import pack_grammar
+from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend, torch_threads
 from tensor_hiero.lm import kneser_ney
 from tensor_hiero.lm.feature import LanguageModel
-from tensor_hiero.lm.table import MAX_ORDER
+from tensor_hiero.lm.table import MAX_ORDER, NgramTable
 from tensor_hiero.model import Model, check_destination, save_model
 from tensor_hiero.progress import log
-from tensor_hiero.ragged import take
+from tensor_hiero.ragged import Ragged
 from tensor_hiero.reordering.base import Corpus, Reordering, Training
-from tensor_hiero.search.features import Feature
-from tensor_hiero.search.settings import ChartSettings
+from tensor_hiero.reordering.choice import Chosen, choose
+from tensor_hiero.stages import Notes, Stages, digest, stages_for
 from tensor_hiero.tune.loop import Tuner, tune
-from tensor_hiero.typed import Between, Positive, from_plain
+from tensor_hiero.typed import Between, Positive
 
 
 @dataclass(frozen=True)
@@ -51,10 +48,11 @@ class TrainSettings:
     align: AlignSettings
     grammar: GrammarSettings
     lm: LanguageModelSettings
-    search: ChartSettings
+    search: dict[str, Any]
     tune: Tuner
     out: Path
     overwrite: bool
+    work: Path | None
     seed: Annotated[int, Between(0, 1 << 40)]
     threads: Positive | None
     device: str
@@ -62,158 +60,175 @@ class TrainSettings:
     reordering: dict[str, Any] | None = None
 
 
-class Summary:
-    """What each stage learned and how long it took."""
+@dataclass(frozen=True)
+class _Inputs:
+    """All that training reads, checked and numbered."""
 
-    def __init__(self) -> None:
-        self._stages: list[tuple[str, float, list[str]]] = []
-
-    @contextmanager
-    def stage(self, name: str) -> Iterator[list[str]]:
-        log.info("%s ...", name)
-        started, notes = time.perf_counter(), list[str]()
-        yield notes
-        self._stages.append((name, time.perf_counter() - started, notes))
-
-    def __str__(self) -> str:
-        total = ("total", sum(seconds for _, seconds, _ in self._stages), list[str]())
-        return "\n".join(
-            f"{name:<15}{seconds:7.1f} s   " + ("\n" + " " * 27).join(notes)
-            for name, seconds, notes in [*self._stages, total]
-        )
+    corpus: PreparedCorpus
+    source: Vocabulary
+    target: Vocabulary
+    source_words: Ragged
+    target_words: Ragged
+    all_targets: Ragged  # with the language model's extra text
+    given_models: list[NgramTable]
+    tagger: Tagger | None
+    needs: Needs
 
 
-def train(settings: TrainSettings, config: dict[str, Any]) -> Summary:
+def train(settings: TrainSettings, config: dict[str, Any]) -> Stages:
     """Train a model and save it. `config` is kept in it as a record."""
     backend = Backend.choose(settings.device, settings.kernels, settings.threads)
+    search, chosen = choose(settings.search, settings.reordering or {})
     check_destination(settings.out, settings.overwrite)
-    summary = Summary()
-    with torch_threads(backend.threads):
-        model, corpus = estimate_model(settings, config, backend, summary)
-        with summary.stage("tuning") as notes:
-            if corpus.dev and settings.tune.rounds:
-                decoder = Decoder(model, backend)
-                weights, bleu = tune(
-                    decoder, corpus.dev, corpus.references, settings.tune, settings.seed
-                )
-                model = dataclasses.replace(model, weights=weights)
-                notes.append(
-                    f"{len(weights)} weights by {settings.tune.method}, dev BLEU {bleu:.2f}"
-                )
-            else:
-                notes.append("none: the weights are a first guess")
-        with summary.stage("saving") as notes:
-            save_model(model, settings.out, settings.overwrite)
+    with stages_for(settings.out, settings.work) as stages, torch_threads(backend.threads):
+        with stages.timed("corpus") as notes:
+            inputs = _read_inputs(settings, chosen, notes)
+        log.info("%s", backend)
+        grammar, language_models, reordering, made_from = _estimate(
+            settings, inputs, chosen, backend, stages
+        )
+
+        weights = {name: FIRST_WEIGHTS.get(name, 0.0) for name in grammar.names}
+        weights |= {each.name: 1 / len(language_models) for each in language_models}
+        for trained in reordering:
+            weights |= trained.first_weights()
+        corpus = inputs.corpus
+        model = Model(
+            inputs.source, inputs.target, corpus.source_tokenizer, corpus.target_tokenizer, grammar,
+            inputs.tagger, inputs.needs, search, [*language_models, *reordering], weights, config,
+        )  # fmt: skip
+        dev = repr(corpus.dev), corpus.references
+        made_from = digest(made_from, dev, search, settings.tune, settings.seed)
+        weights = stages.run(
+            "tuning", made_from, dict[str, float], partial(_tune, model, corpus, settings, backend)
+        )
+
+        with stages.timed("saving") as notes:
+            save_model(replace(model, weights=weights), settings.out, settings.overwrite)
             size = sum(file.stat().st_size for file in settings.out.iterdir())
             notes.append(f"{settings.out}, {size / 1e6:,.1f} MB")
-    return summary
+    return stages
 
 
-def estimate_model(
-    settings: TrainSettings, config: dict[str, Any], backend: Backend, summary: Summary
-) -> tuple[Model, PreparedCorpus]:
-    """Everything but tuning. All files are read and checked before the long stages."""
-    methods = _reordering_methods(settings.reordering or {})
-    uses_tags = any(method.uses_tags for method in methods)
+def _read_inputs(settings: TrainSettings, chosen: Chosen, notes: Notes) -> _Inputs:
+    """Every file is read here, so that a fault in any shows before the long stages."""
+    data, source, target = settings.data, Vocabulary(), Vocabulary()
     needs = Needs(
-        settings.data.tag_column if uses_tags else None, any(m.uses_parse for m in methods)
+        data.tag_column if any(method.uses_tags for method in chosen) else None,
+        any(method.uses_parse for method in chosen),
+        any(method.uses_tree for method in chosen),
     )
-    source, target = Vocabulary(), Vocabulary()
-
-    with summary.stage("corpus") as notes:
-        pairs, dev_pairs = read_corpus(settings.data, needs, settings.seed)
-        extra_text = [
-            line for path in settings.lm.text for line in read_lines(path, settings.data.encoding)
-        ]
-        given_models = [read_arpa(require_file(path), target) for path in settings.lm.arpa]
-        corpus = prepare_corpus(pairs, dev_pairs, settings.data, notes)
-        source_words = source.learn(sentence.words for sentence in corpus.sources)
-        extra_words = filter(None, map(corpus.target_tokenizer.split, extra_text))
-        all_targets = target.learn([*corpus.targets, *extra_words])
-        target_words = all_targets.select(torch.arange(len(corpus.targets)))
+    pairs, dev_pairs = read_corpus(data, needs, notes)
+    extra_text = [line for path in settings.lm.text for line in read_lines(path, data.encoding)]
+    given_models = [read_arpa(require_file(path), target) for path in settings.lm.arpa]
+    corpus = prepare_corpus(pairs, dev_pairs, data, notes)
+    source_words = source.learn(sentence.words for sentence in corpus.sources)
+    extra_words = filter(None, map(corpus.target_tokenizer.split, extra_text))
+    all_targets = target.learn([*corpus.targets, *extra_words])
+    target_words = all_targets.select(torch.arange(len(corpus.targets)))
+    notes.append(
+        f"{len(source_words.values):,} source and {len(target_words.values):,} target tokens"
+    )
+    tagger = None
+    if needs.tags:
+        tagger = Tagger.train(corpus.sources, source_words, len(source), data.word_classes)
+        needs = needs if tagger.names else replace(needs, tags=None)
         notes.append(
-            f"{len(source_words.values):,} source and {len(target_words.values):,} target tokens"
+            f"{len(tagger.names)} given tags"
+            if tagger.names
+            else "no tags given: word classes induced"
         )
-        tagger = None
-        if uses_tags:
-            tagger = Tagger.train(
-                corpus.sources, source_words, len(source), settings.data.word_classes
-            )
-            needs = needs if tagger.names else Needs(None, needs.parse)
-            notes.append(
-                f"{len(tagger.names)} given tags"
-                if tagger.names
-                else "no tags given: word classes induced"
-            )
-    log.info("%s", backend)
+    if needs.tree and (unparsed := sum(sentence.tree is None for sentence in corpus.dev)):
+        notes.append(f"{unparsed:,} dev sentences have an empty tree")
+    return _Inputs(
+        corpus, source, target, source_words, target_words, all_targets, given_models, tagger, needs
+    )
 
-    with summary.stage("alignment") as notes:
-        if corpus.links is None:
-            links = align(backend, source_words, target_words, settings.align)
-            bitext = Bitext(source_words, target_words, links)
-        else:
-            bitext = Bitext.from_lists(source_words, target_words, corpus.links)
-        notes.append(
-            f"{len(bitext.links):,} links" + f" from {settings.data.alignment}" * bool(corpus.links)
+
+def _estimate(
+    settings: TrainSettings, inputs: _Inputs, chosen: Chosen, backend: Backend, stages: Stages
+) -> tuple[Grammar, list[LanguageModel], list[Reordering], str]:
+    """Also returns a digest of all that they were made from."""
+    corpus, tagger, words = inputs.corpus, inputs.tagger, (inputs.source_words, inputs.target_words)
+    if corpus.links is None:
+        links = stages.run(
+            "alignment",
+            digest(words, settings.align),
+            Tensor,
+            partial(_align, backend, words, settings.align),
         )
-    tags = tagger.tag(corpus.sources, source_words) if tagger else source_words
+        bitext = Bitext(*words, links)
+    else:
+        with stages.timed("alignment") as notes:
+            bitext = Bitext.from_lists(*words, corpus.links)
+            notes.append(f"{len(bitext.links):,} links from {settings.data.alignment}")
+    tags = tagger.tag(corpus.sources, words[0]) if tagger else words[0]
     data = Corpus(
-        backend, settings.seed, corpus.sources, bitext, tags, len(source), len(target), []
-    )
-
-    reordering: list[Reordering] = []
-    for method in (method for method in methods if method.precedes_grammar):
-        with summary.stage(method.kind) as notes:
-            trained, data = method.train_and_reorder(
-                methods[method], dataclasses.replace(data, summary=notes)
-            )
-            reordering.append(trained)
-
-    with summary.stage("grammar") as notes:
-        rules, occurrences = extract_rules(data.bitext, settings.grammar)
-        grammar, numbers = pack_grammar(
-            rules, len(target), max_span=settings.grammar.max_span, pass_through=True
-        )
-        occurrences = dataclasses.replace(occurrences, rule=take(numbers.int(), occurrences.rule))
-        notes.append(f"{len(numbers):,} rules with {len(rules.sources):,} source sides")
-        del rules, numbers
-
-    with summary.stage("language model") as notes:
-        tables = [kneser_ney.estimate(all_targets, settings.lm.order), *given_models]
-        names = ["LanguageModel", *(f"LanguageModel{n}" for n in range(2, len(tables) + 1))]
-        features: list[Feature] = [
-            LanguageModel.build(name, table, grammar)
-            for name, table in zip(names, tables, strict=True)
-        ]
-        notes += [f"order {table.order}, {len(table.trie) - 1:,} n-grams" for table in tables]
-
-    for method in (method for method in methods if not method.precedes_grammar):
-        with summary.stage(method.kind) as notes:
-            training = Training(
-                **vars(data) | {"summary": notes}, grammar=grammar, occurrences=occurrences
-            )
-            reordering.append(method.train(methods[method], training))
-
-    weights = {name: FIRST_WEIGHTS.get(name, 0.0) for name in grammar.names} | dict.fromkeys(
-        names, 1 / len(names)
-    )
-    for trained in reordering:
-        weights |= trained.first_weights()
-    model = Model(
-        source, target, corpus.source_tokenizer, corpus.target_tokenizer, grammar, tagger, needs,
-        settings.search, [*features, *reordering], weights, config,
+        backend, settings.seed, corpus.sources, bitext, tags, tagger.names if tagger else [],
+        len(inputs.source), len(inputs.target), [],
     )  # fmt: skip
-    return model, corpus
+    spelled = digest(inputs.source.words, inputs.target.words)
+    reordering: list[Reordering] = []
+
+    def train_reordering(method: type[Reordering], data: Corpus, made_from: str) -> None:
+        tags = (data.tags, data.tag_names) if method.uses_tags else None
+        parses = (
+            repr([sentence.parse for sentence in data.sentences]) if method.uses_parse else None
+        )
+        made_from = digest(made_from, spelled, tags, parses, chosen[method], settings.seed)
+        make = lambda notes: method.train(chosen[method], replace(data, summary=notes))  # noqa: E731
+        reordering.append(stages.run(method.kind, made_from, method, make))
+
+    for method in (method for method in chosen if method.reorders_source):
+        train_reordering(method, data, digest(bitext))
+        data = reordering[-1].reorder(data)
+
+    made_from = digest(data.bitext, len(inputs.target), settings.grammar)
+    make = partial(_extract, data.bitext, len(inputs.target), settings.grammar)
+    extraction = stages.run("grammar", made_from, Extraction, make)
+    grammar = extraction.grammar
+    texts = digest(made_from, inputs.all_targets, inputs.given_models, settings.lm)
+    estimate = partial(_language_models, inputs, settings.lm, grammar)
+    language_models = stages.run("language model", texts, list[LanguageModel], estimate)
+
+    training = Training(**vars(data), grammar=grammar, occurrences=extraction.occurrences)
+    for method in (method for method in chosen if not method.reorders_source):
+        train_reordering(method, training, made_from)
+    return grammar, language_models, reordering, digest(texts, spelled, tagger, reordering)
 
 
-def _reordering_methods(chosen: dict[str, Any]) -> dict[type[Reordering], Any]:
-    """Each chosen model's class and its checked settings, in a fixed order."""
-    known = {kind: cls for kind, cls in Feature.kinds.items() if issubclass(cls, Reordering)}
-    for kind in chosen.keys() - known.keys():
-        raise InputError(f"reordering.{kind} is not a model. {suggestion(kind, sorted(known))}")
-    if {"btg", "swap_glue"} <= chosen.keys():
-        raise InputError("btg has inverted glue of its own, so leave swap_glue out of reordering")
-    return {
-        known[kind]: from_plain(known[kind].Settings, chosen[kind], f"reordering.{kind}")
-        for kind in sorted(chosen)
-    }
+def _align(
+    backend: Backend, words: tuple[Ragged, Ragged], settings: AlignSettings, notes: Notes
+) -> Tensor:
+    links = align(backend, *words, settings)
+    notes.append(f"{len(links):,} links")
+    return links
+
+
+def _extract(bitext: Bitext, words: int, settings: GrammarSettings, notes: Notes) -> Extraction:
+    extraction = extract_grammar(bitext, words, settings)
+    notes.append(f"{len(extraction.grammar) - extraction.grammar.first_rule:,} rules")
+    return extraction
+
+
+def _language_models(
+    inputs: _Inputs, settings: LanguageModelSettings, grammar: Grammar, notes: Notes
+) -> list[LanguageModel]:
+    tables = [kneser_ney.estimate(inputs.all_targets, settings.order), *inputs.given_models]
+    notes += [f"order {table.order}, {len(table.trie) - 1:,} n-grams" for table in tables]
+    return [
+        LanguageModel.build(f"LanguageModel{number if number > 1 else ''}", table, grammar)
+        for number, table in enumerate(tables, 1)
+    ]
+
+
+def _tune(
+    model: Model, corpus: PreparedCorpus, settings: TrainSettings, backend: Backend, notes: Notes
+) -> dict[str, float]:
+    if not (corpus.dev and settings.tune.rounds):
+        notes.append("none: the weights are a first guess")
+        return model.weights
+    decoder = Decoder(model, backend)
+    weights, bleu = tune(decoder, corpus.dev, corpus.references, settings.tune, settings.seed)
+    notes.append(f"{len(weights)} weights by {settings.tune.method}, dev BLEU {bleu:.2f}")
+    return weights

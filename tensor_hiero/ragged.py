@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
+from typing import TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
+
+Columns = TypeVar("Columns", bound=tuple[Tensor, ...])
 
 
 def take(values: Tensor, index: Tensor) -> Tensor:
@@ -14,6 +17,16 @@ def take(values: Tensor, index: Tensor) -> Tensor:
     if values.dim() == 2 and values.shape[1] == 1:
         return values.view(-1).index_select(0, index).view(-1, 1)
     return values.index_select(0, index)
+
+
+def select(columns: Columns, rows: Tensor) -> Columns:
+    """The same rows of each tensor in a named tuple."""
+    return type(columns)(*(take(column, rows) for column in columns))
+
+
+def joined(parts: Sequence[Columns]) -> Columns:
+    """Named tuples of tensors, end to end."""
+    return type(parts[0])(*map(torch.cat, zip(*parts, strict=True)))
 
 
 def offsets_of(sizes: Tensor) -> Tensor:
@@ -43,6 +56,23 @@ def first_of_each(group: Tensor, groups: int | None = None) -> Tensor:
     first = torch.zeros(int(group.max()) + 1 if groups is None else groups, dtype=torch.int64)
     index = torch.arange(len(group))
     return first.scatter_reduce_(0, group.long(), index, "amin", include_self=False)
+
+
+class Growing:
+    """A tensor that rows are added to."""
+
+    def __init__(self, rows: Tensor) -> None:
+        self.rows = self._room = rows
+
+    def append(self, rows: Tensor) -> slice:
+        """Returns where the new rows are."""
+        new = slice(len(self.rows), len(self.rows) + len(rows))
+        if new.stop > len(self._room):
+            self._room = rows.new_empty((4 * new.stop, *rows.shape[1:]))
+            self._room[: new.start] = self.rows
+        self._room[new] = rows
+        self.rows = self._room[: new.stop]
+        return new
 
 
 @dataclass(frozen=True)

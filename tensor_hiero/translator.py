@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
-from tensor_hiero.corpus.annotations import Annotation, annotate, find_annotations, make_sentence
+from tensor_hiero.corpus.annotations import Annotated, annotate, find_annotations, make_sentence
 from tensor_hiero.corpus.sentence import Sentence, split_long
 from tensor_hiero.corpus.text import clean_line
 from tensor_hiero.decoder import Decoder
@@ -77,15 +77,15 @@ class Translator:
         return self._translate(annotated, from_plain(Positive, nbest, "nbest"))
 
     def _translate(
-        self, lines: Sequence[tuple[str, Annotation | None]], nbest: int, first_line: int = 1
+        self, lines: Sequence[Annotated], nbest: int, first_line: int = 1
     ) -> list[Translation]:
         parts: list[list[Sentence] | None] = []
-        for number, (line, annotation) in enumerate(lines, first_line):
-            if len(line) > LONGEST_LINE:
+        for number, line in enumerate(lines, first_line):
+            if len(line.text) > LONGEST_LINE:
                 parts.append(None)
                 continue
-            sentence = make_sentence(line, annotation, self._model.source_tokenizer)
-            if self._model.needs.tags and sentence.words and not annotation:
+            sentence = make_sentence(line, self._model.source_tokenizer)
+            if self._model.needs.tags and sentence.words and not line.annotations:
                 self._warn_of_missing_tags()
             parts.append(pieces := split_long(sentence, LONGEST_PART))
             if len(pieces) > 1:
@@ -116,7 +116,9 @@ class Translator:
         return best
 
     def _join(self, parts: list[Derivation]) -> Translation:
-        text = self._model.target_tokenizer.join([word for part in parts for word in part.words])
+        text = self._model.target_tokenizer.join(
+            [word for part in parts for word in part.words], self._model.target
+        )
         values: Any = sum((part.values for part in parts[1:]), parts[0].values) if parts else None
         features = (
             dict(zip(self._names, values.tolist(), strict=True))

@@ -1,14 +1,16 @@
-train: ???                # PREFIX of the files PREFIX.SOURCE and PREFIX.TARGET
+train: ???                # PREFIX of PREFIX.SOURCE and PREFIX.TARGET, or one TSV, CSV, TMX or ||| file
 dev: null                 # the same for tuning; null splits some training pairs off
-source: ???               # the suffix of the source files, such as ja
-target: ???
+source: null              # the source files' suffix, or its language in TMX, such as ja
+target: null
+columns: null             # of one file: the source's and the target's, as [1,0] or by heading
+header: null              # whether its first row is one; null guesses
 encoding: utf-8
 tokenize: sentencepiece   # none for text that has spaces between its tokens already
 pieces: 4000              # SentencePiece pieces for each language, besides single characters
 max_length: 100           # training pairs with more tokens on a side are skipped
 alignment: null           # a file of lines like 0-0 1-2, instead of the built-in aligner
 dev_references: []        # more translations of the dev set
-train_annotations: null   # CoNLL-U or tags; null looks beside the source file
+train_annotations: null   # CoNLL-U, tags or trees; null looks beside the source file
 dev_annotations: null
 tag_column: xpos          # upos or xpos; where one is empty, the other is read
 word_classes: 50          # how many to induce when there are no tags

@@ -1,14 +1,13 @@
-"""Tags and dependency parses of a text file: finding, reading and checking them."""
+"""Tags, dependency parses and trees of a text file: finding them, and checking that they fit."""
 
-import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import zip_longest
+from dataclasses import dataclass, replace
+from itertools import chain, zip_longest
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from tensor_hiero.corpus.projection import project_sentence
-from tensor_hiero.corpus.sentence import ROOT, Parse, Sentence
+from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.text import (
     find_file,
     read_lines,
@@ -17,10 +16,12 @@ from tensor_hiero.corpus.text import (
     without_compression,
 )
 from tensor_hiero.corpus.tokenizer import Tokenizer
+from tensor_hiero.corpus.tree import from_dependencies
 from tensor_hiero.errors import InputError
+from tensor_hiero.formats.brackets import read_trees
+from tensor_hiero.formats.conllu import TagColumn, read_conllu
 
-TagColumn = Literal["upos", "xpos"]
-_COLUMNS = {"upos": 3, "xpos": 4}
+_CONLLU, _TAGS, _TREES = ".conllu", ".pos", ".tree"
 
 
 @dataclass(frozen=True)
@@ -29,138 +30,121 @@ class Needs:
 
     tags: TagColumn | None = None
     parse: bool = False
+    tree: bool = False
 
 
-class Annotation(NamedTuple):
-    path: Path
-    line: int
-    words: list[str] | None  # a tag file has none
-    tags: list[str]
-    parse: Parse | None
+class Annotated(NamedTuple):
+    text: str
+    annotations: tuple[Sentence, ...] = ()  # from each file, over that file's own words
 
 
-def find_annotations(text: Path | None, named: Path | None, needs: Needs, key: str) -> Path | None:
-    """The file named by the setting `key`, else one beside the text, if any is needed."""
-    if not (needs.tags or needs.parse):
-        return None
-    found = require_file(named) if named else None
-    if text and not found:
-        suffixes = [".conllu"] if needs.parse else [".conllu", ".pos"]
-        found = next(
-            filter(None, (find_file(f"{without_compression(text)}{s}") for s in suffixes)), None
+def find_annotations(text: Path | None, named: Path | None, needs: Needs, key: str) -> list[Path]:
+    """The file for tags and parses, and then the one for trees, as far as they are needed.
+
+    The file named by the setting `key` goes before those beside the text.
+    """
+    if needs == Needs():
+        return []
+    named = require_file(named) if named else None
+
+    def find(*kinds: str) -> Path | None:
+        if named and _kind(named) in kinds:
+            return named
+        beside = (find_file(f"{without_compression(text)}{kind}") for kind in kinds if text)
+        return next(filter(None, beside), None)
+
+    def missing(what: str, how: str, kind: str) -> InputError:
+        place = f"save it as {without_compression(text)}{kind}, or " if text else ""
+        return InputError(
+            f"{what} of {text or 'the input'} are needed. Parse it {how}, one sentence for each "
+            f"line, and {place}name it with {key}=FILE"
         )
-    if needs.parse and not (found and _is_conllu(found)):
-        place = f"save it as {without_compression(text)}.conllu, or " if text else ""
-        raise InputError(
-            f"dependency parses of {text or 'the input'} are needed. Parse it with spaCy, Stanza "
-            f"or UDPipe into CoNLL-U, one sentence for each line, and {place}name it with {key}=FILE"
-        )
-    return found
+
+    tags = find(_CONLLU) if needs.parse else find(_CONLLU, _TAGS, _TREES) if needs.tags else None
+    trees = find(_TREES, _CONLLU) if needs.tree else None
+    if needs.parse and not tags:
+        how = "into CoNLL-U with tensor-hiero annotate, Stanza or UDPipe"
+        raise missing("dependency parses", how, _CONLLU)
+    if needs.tree and not trees:
+        raise missing("trees", "into brackets or CoNLL-U", f"{_TREES} or {_CONLLU}")
+    return list(dict.fromkeys(filter(None, (tags, trees))))
 
 
-def _is_conllu(path: Path) -> bool:
+def _kind(path: Path) -> str:
+    if (suffix := without_compression(path).suffix) in (_CONLLU, _TAGS, _TREES):
+        return suffix
     first = next((line for line in read_lines(path, "latin-1") if line.strip()), "")
-    return ".conllu" in path.suffixes or first.count("\t") == 9 or first.startswith("# ")
+    if first.count("\t") == 9 or first.startswith("# "):
+        return _CONLLU
+    return _TREES if first.lstrip().startswith("(") else _TAGS
 
 
 def annotate(
-    lines: Iterable[str], name: str, path: Path | None, needs: Needs, encoding: str = "utf-8"
-) -> Iterator[tuple[str, Annotation | None]]:
-    """Pair each line of the text called `name` with its annotation, checking that they match."""
-    if path is None:
-        yield from ((line, None) for line in lines)
-        return
-    conllu = _is_conllu(path)
-    annotations = _read_conllu(path, needs, encoding) if conllu else _read_tags(path, encoding)
-    for number, line in enumerate(lines, 1):
-        if conllu and not line.split():  # CoNLL-U cannot hold an empty sentence
-            yield line, None
-            continue
-        annotation = next(annotations, None)
-        if annotation is None:
-            raise InputError.at(name, number, f"{path} ends before this sentence")
-        words = split_tokens(line)
-        if annotation.words is None and len(annotation.tags) != len(words):
-            cause = (
-                f"{len(annotation.tags)} tags for the {len(words)} words of {name}, line {number}"
-            )
-            raise InputError.at(path, annotation.line, cause)
-        if annotation.words and "".join("".join(annotation.words).split()) != "".join(line.split()):
-            ours, theirs = next(
-                p for p in zip_longest(annotation.words, words, fillvalue="") if p[0] != p[1]
-            )
-            cause = (
-                f"this is not the sentence in {name}, line {number}: '{ours}' against '{theirs}'"
-            )
-            raise InputError.at(path, annotation.line, cause)
-        yield line, annotation
-    for extra in annotations:
-        if extra.tags:
-            raise InputError.at(path, extra.line, f"{name} ends before this sentence")
+    lines: Iterable[str], name: str, paths: list[Path], needs: Needs, encoding: str = "utf-8"
+) -> Iterator[Annotated]:
+    """Pair each line of the text called `name` with its annotations, checking that they match."""
+    annotated: Iterator[Annotated] = map(Annotated, lines)
+    for path in paths:
+        own = replace(needs, tree=needs.tree and path == paths[-1])
+        annotated = _add_file(annotated, name, path, own, encoding)
+    return annotated
 
 
-def make_sentence(line: str, annotation: Annotation | None, tokenizer: Tokenizer) -> Sentence:
-    tokens = tokenizer.split(line)
-    if annotation is None:
+def make_sentence(line: Annotated, tokenizer: Tokenizer) -> Sentence:
+    tokens = tokenizer.split(line.text)
+    if not line.annotations or not tokens:
         return Sentence(tokens)
-    annotated = Sentence(annotation.words or split_tokens(line), annotation.tags, annotation.parse)
-    return project_sentence(annotated, tokens, tokenizer)
+    first, *others = (project_sentence(each, tokens, tokenizer) for each in line.annotations)
+    return replace(first, tree=others[0].tree) if others else first
 
 
-def _read_tags(path: Path, encoding: str) -> Iterator[Annotation]:
-    for number, line in enumerate(read_lines(path, encoding), 1):
-        yield Annotation(path, number, None, split_tokens(line), None)
-
-
-def _read_conllu(path: Path, needs: Needs, encoding: str) -> Iterator[Annotation]:
-    rows: list[tuple[int, list[str]]] = []
-    for number, line in enumerate(read_lines(path, encoding), 1):
-        if line.startswith("#"):
+def _add_file(
+    lines: Iterator[Annotated], name: str, path: Path, needs: Needs, encoding: str
+) -> Iterator[Annotated]:
+    kind = _kind(path)
+    entries, waiting = _read(path, kind, needs, encoding), None
+    # While trees keep to their sentences' lines, a blank line is a parser giving up.
+    in_step = kind == _TREES
+    length = sum(1 for _ in read_lines(path, encoding)) if in_step else 0
+    for number, line in enumerate(lines, 1):
+        words, where = split_tokens(line.text), f"{name}, line {number}"
+        place, sentence = waiting = waiting or next(entries, (length + 1, None))
+        if kind == _TAGS and sentence:
+            if len(tags := sentence.tags or []) != len(words):
+                raise InputError.at(
+                    path, place, f"{len(tags)} tags for the {len(words)} words of {where}"
+                )
+            sentence = Sentence(words, tags)
+        fits = sentence and "".join("".join(sentence.words).split()) == "".join(line.text.split())
+        if not fits and (not line.text.split() or (in_step and place > number)):
+            yield Annotated(line.text, (*line.annotations, Sentence(words)))
             continue
-        if line.strip():
-            fields = line.split("\t")
-            if len(fields) < 8:
-                cause = f"CoNLL-U has 10 columns with tabs between them, and this has {len(fields)}"
-                raise InputError.at(path, number, cause)
-            rows.append((number, fields))
-        elif rows:
-            yield _conllu_sentence(path, rows, needs)
-            rows = []
-    if rows:
-        yield _conllu_sentence(path, rows, needs)
+        if sentence is None:
+            raise InputError.at(name, number, f"{path} ends before this sentence")
+        if not sentence.words:
+            sentence = Sentence(words)
+        elif not fits:
+            pairs = zip_longest(sentence.words, words, fillvalue="")
+            ours, theirs = next(pair for pair in pairs if pair[0] != pair[1])
+            cause = f"this is not the sentence in {where}: '{ours}' against '{theirs}'"
+            raise InputError.at(path, place, cause)
+        in_step, waiting = in_step and place == number, None
+        yield Annotated(line.text, (*line.annotations, sentence))
+    for place, extra in chain([waiting] if waiting else [], entries):
+        if extra and extra.tags:
+            raise InputError.at(path, place, f"{name} ends before this sentence")
 
 
-def _conllu_sentence(path: Path, rows: list[tuple[int, list[str]]], needs: Needs) -> Annotation:
-    """A multiword token's spelling goes to its first word. The others are spelled as nothing."""
-    words: list[tuple[int, list[str]]] = []
-    spellings: dict[int, str] = {}
-    for number, fields in rows:
-        if span := re.fullmatch(r"(\d{1,6})-(\d{1,6})", fields[0]):
-            spellings |= dict.fromkeys(range(int(span[1]), int(span[2]) + 1), "")
-            spellings[int(span[1])] = fields[1]
-        elif fields[0] == str(len(words) + 1):
-            words.append((number, fields))
-        elif not re.fullmatch(r"\d+\.\d+", fields[0]):
-            raise InputError.at(path, number, f"expected word {len(words) + 1}, not '{fields[0]}'")
-    if not words:
-        raise InputError.at(path, rows[0][0], "this sentence has no words")
-    forms = [spellings.get(index, fields[1]) for index, (_, fields) in enumerate(words, 1)]
-    column = _COLUMNS[needs.tags or "upos"]
-    tags = [fields[column if fields[column] != "_" else 7 - column] for _, fields in words]
-    return Annotation(path, rows[0][0], forms, tags, _tree(path, words) if needs.parse else None)
-
-
-def _tree(path: Path, words: list[tuple[int, list[str]]]) -> Parse:
-    for number, fields in words:
-        if not fields[6].isdecimal() or int(fields[6]) > len(words):
-            cause = f"the head must be 0 or one of the {len(words)} words, not '{fields[6]}'"
-            raise InputError.at(path, number, cause)
-    heads = [int(fields[6]) - 1 for _, fields in words]
-    for word, (number, _) in enumerate(words):
-        for _ in words:
-            word = heads[word]
-            if word == ROOT:
-                break
-        else:
-            raise InputError.at(path, number, "this word's heads go round in a circle")
-    return Parse(heads, [fields[7] for _, fields in words])
+def _read(path: Path, kind: str, needs: Needs, encoding: str) -> Iterator[tuple[int, Sentence]]:
+    """Each entry, and the line that it starts on."""
+    if kind == _TAGS:
+        for number, line in enumerate(read_lines(path, encoding), 1):
+            yield number, Sentence([], split_tokens(line))
+    elif kind == _TREES:
+        for number, words, tags, tree in read_trees(path, encoding):
+            yield number, Sentence(words, tags, tree=tree)
+    else:
+        entries = read_conllu(path, encoding, needs.tags or "upos", needs.parse or needs.tree)
+        for number, words, tags, parse in entries:
+            tree = from_dependencies(*parse) if parse and needs.tree else None
+            yield number, Sentence(words, tags, parse if needs.parse else None, tree)

@@ -28,15 +28,15 @@ class PreparedCorpus:
 def prepare_corpus(
     train: list[Pair], dev: list[Pair], data: DataSettings, notes: list[str]
 ) -> PreparedCorpus:
-    filled = [pair for pair in train if pair.source.split() and pair.targets[0].split()]
+    filled = [pair for pair in train if pair.source.text.split() and pair.targets[0].split()]
     source_tokenizer = target_tokenizer = Tokenizer()
     if data.tokenize == "sentencepiece" and filled:
-        source_tokenizer = Tokenizer.train([pair.source for pair in filled], data.pieces)
+        source_tokenizer = Tokenizer.train([pair.source.text for pair in filled], data.pieces)
         target_tokenizer = Tokenizer.train([pair.targets[0] for pair in filled], data.pieces)
 
     sources, targets, links = [], [], []
     for pair in filled:
-        source = make_sentence(pair.source, pair.annotation, source_tokenizer)
+        source = make_sentence(pair.source, source_tokenizer)
         target = target_tokenizer.split(pair.targets[0])
         if max(len(source.words), len(target)) > data.max_length:
             continue
@@ -45,7 +45,7 @@ def prepare_corpus(
         if pair.links is not None and data.tokenize == "none":
             links.append(pair.links)
         elif pair.links is not None:
-            source_words = overlaps(split_tokens(pair.source), source.words, source_tokenizer)
+            source_words = overlaps(split_tokens(pair.source.text), source.words, source_tokenizer)
             target_words = overlaps(split_tokens(pair.targets[0]), target, target_tokenizer)
             links.append(project_links(pair.links, source_words, target_words))
     skipped = (
@@ -55,10 +55,7 @@ def prepare_corpus(
     if not sources:
         raise InputError(f"{data.train}: no pair is left to train on: {skipped}")
 
-    tuning = [
-        (make_sentence(pair.source, pair.annotation, source_tokenizer), pair.targets)
-        for pair in dev
-    ]
+    tuning = [(make_sentence(pair.source, source_tokenizer), pair.targets) for pair in dev]
     tuning = [
         (sentence, references)
         for sentence, references in tuning

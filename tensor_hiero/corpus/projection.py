@@ -1,11 +1,11 @@
 """Carry what is known about words over to another split of the same text, such as pieces."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 
-from tensor_hiero.corpus.sentence import ROOT, Parse, Sentence
+from tensor_hiero.corpus.sentence import Parse, Sentence
 from tensor_hiero.corpus.tokenizer import Tokenizer
-
-PART = "dep:part"  # the relation of a word's later pieces to its first
+from tensor_hiero.corpus.tree import PART, ROOT
 
 
 def overlaps(words: Sequence[str], tokens: Sequence[str], tokenizer: Tokenizer) -> list[range]:
@@ -30,8 +30,10 @@ def project_sentence(annotated: Sentence, tokens: list[str], tokenizer: Tokenize
     depths = parse.depths() if parse else [0] * len(annotated.words)
     stands_for = [min(words, key=depths.__getitem__) for words in shared]
     tags = None if annotated.tags is None else [annotated.tags[word] for word in stands_for]
+    boundary = [bisect_left(stands_for, word) for word in range(len(annotated.words) + 1)]
+    tree = annotated.tree and annotated.tree.moved(boundary)
     if parse is None:
-        return Sentence(tokens, tags)
+        return Sentence(tokens, tags, tree=tree)
 
     first_token: dict[int, int] = {}
     for token, words in enumerate(shared):
@@ -46,7 +48,7 @@ def project_sentence(annotated: Sentence, tokens: list[str], tokenizer: Tokenize
             head = parse.heads[head]
         heads.append(ROOT if head == ROOT else first_token[head])
         relations.append(PART if is_part else parse.relations[word])
-    return Sentence(tokens, tags, Parse(heads, relations))
+    return Sentence(tokens, tags, Parse(heads, relations), tree)
 
 
 def project_links(

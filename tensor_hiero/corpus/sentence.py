@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-ROOT = -1
+from tensor_hiero.corpus.tree import ROOT, Tree
+
 _PAUSES = dict.fromkeys(",;:、，；：", 1) | dict.fromkeys(".!?。！？", 2)
 
 
@@ -26,18 +27,25 @@ class Sentence:
     words: list[str]
     tags: list[str] | None = None
     parse: Parse | None = None
+    tree: Tree | None = None
 
     def select(self, order: Sequence[int]) -> "Sentence":
-        """These words, in this order. A word whose head is left out becomes a root."""
+        """These words, in this order. A word whose head is left out becomes a root.
+
+        The tree is kept only for a range of words.
+        """
         tags = None if self.tags is None else [self.tags[word] for word in order]
-        if self.parse is None:
-            return Sentence([self.words[word] for word in order], tags)
-        place = {word: index for index, word in enumerate(order)}
-        parse = Parse(
-            [place.get(self.parse.heads[word], ROOT) for word in order],
-            [self.parse.relations[word] for word in order],
-        )
-        return Sentence([self.words[word] for word in order], tags, parse)
+        parse = tree = None
+        if self.parse:
+            place = {word: index for index, word in enumerate(order)}
+            parse = Parse(
+                [place.get(self.parse.heads[word], ROOT) for word in order],
+                [self.parse.relations[word] for word in order],
+            )
+        if self.tree and isinstance(order, range):
+            positions = range(len(self.words) + 1)
+            tree = self.tree.moved([min(max(0, at - order.start), len(order)) for at in positions])
+        return Sentence([self.words[word] for word in order], tags, parse, tree)
 
 
 def split_long(sentence: Sentence, longest: int) -> list[Sentence]:

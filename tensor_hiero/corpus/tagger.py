@@ -24,11 +24,13 @@ class Tagger:
     def train(
         cls, sentences: Sequence[Sentence], words: Ragged, vocabulary_size: int, classes: int
     ) -> "Tagger":
-        if any(sentence.tags is None for sentence in sentences):
+        if all(sentence.tags is None for sentence in sentences):
             return cls.induce(words, vocabulary_size, classes)
         names = Vocabulary()
         tags = names.learn(sentence.tags or [] for sentence in sentences).values
-        return cls(names.words[RESERVED:], _usual_tags(words.values, tags, vocabulary_size))
+        tagged = torch.tensor([sentence.tags is not None for sentence in sentences])
+        tagged_words = words.values[tagged.repeat_interleave(words.sizes)]
+        return cls(names.words[RESERVED:], _usual_tags(tagged_words, tags, vocabulary_size))
 
     @classmethod
     def induce(cls, words: Ragged, vocabulary_size: int, classes: int) -> "Tagger":
@@ -38,10 +40,6 @@ class Tagger:
     @cached_property
     def vocabulary(self) -> Vocabulary:
         return Vocabulary(self.names)
-
-    @property
-    def count(self) -> int:
-        return max(RESERVED + len(self.names), int(self.usual.max()) + 1)
 
     def tag(self, sentences: Sequence[Sentence], words: Ragged) -> Ragged:
         tags = take(self.usual, words.values)

@@ -68,6 +68,16 @@ def read_lines(path: str | Path, encoding: str = "utf-8") -> Iterator[str]:
         yield from decode_lines(stream, str(found), encoding)
 
 
+def same_length(texts: list[tuple[Path, list[str]]]) -> list[list[str]]:
+    """The lines of files that belong together. Blank lines at the end of one do not count."""
+    shortest = min(len(lines) for _, lines in texts)
+    if any(line.strip() for _, lines in texts for line in lines[shortest:]):
+        (first, lines), *others = texts
+        path, other = next(text for text in others if len(text[1]) != len(lines))
+        raise InputError(f"{first} has {len(lines)} lines, but {path} has {len(other)}")
+    return [lines[:shortest] for _, lines in texts]
+
+
 def decode_lines(stream: Any, name: str, encoding: str = "utf-8") -> Iterator[str]:
     """The lines of a buffered binary stream, in composed Unicode, without their endings.
 

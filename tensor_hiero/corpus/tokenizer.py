@@ -1,11 +1,14 @@
 """Lines to tokens and back: by white space, or by a SentencePiece model."""
 
 import io
-from collections.abc import Sequence
-from dataclasses import dataclass
+import unicodedata
+from collections import Counter
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import regex
 import sentencepiece
 import torch
 from torch import Tensor
@@ -13,50 +16,141 @@ from torch import Tensor
 from tensor_hiero.corpus.text import split_tokens
 
 SPACE = "▁"  # how a piece says that a space comes before it
-_LITERAL_SPACE = "\ufdd0"  # a noncharacter, which stands in for a "▁" of the text itself
+# Noncharacters, which stand in for a "▁" of the text itself and for a word that stays whole.
+_LITERAL_SPACE, _WHOLE = "\ufdd0", "\ufdd2"
+_UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}ー"
+_LETTERS = rf"[[\p{{L}}\p{{M}}\p{{Nd}}]--[{_UNSPACED}]]++"
+_WORD = regex.compile(
+    r"(?:[a-zA-Z]{2,8}://|www\.)[!-~]*[a-zA-Z0-9/=#_~-]"
+    rf"|{_LETTERS}(?:(?:[._@+/-]|(?<=\d)[,:](?=\d)){_LETTERS})*|{_WHOLE}",
+    regex.VERSION1,
+)
+_CODE = regex.compile(rf"[\d@_{_WHOLE}]|://|\w\.\w\w")
+_SHARE_OF_A_SCRIPT = 0.15  # of the letters; a script with less is foreign to the language
 
 
 @dataclass(frozen=True)
 class Tokenizer:
+    """Numbers, URLs, foreign words and unknown names are never cut, so they can be copied whole."""
+
     pieces: Tensor | None = None  # the bytes of a SentencePiece model; none for tokenised text
+    words: Tensor | None = None  # the bytes of the training text's words, in lower case
+    scripts: list[str] = field(default_factory=list)  # the language's own
+    spaced: bool = True  # it has spaces between its words
 
     @classmethod
     def train(cls, lines: Sequence[str], size: int) -> "Tokenizer":
         """Pieces are never normalised, so they spell the text exactly."""
-        lines = [_prepare(line) for line in lines]
-        characters = len(set("".join(lines)))
+        text = "\n".join(lines)
+        letters = Counter[str]()
+        for character, count in Counter(text).items():
+            letters[_script(character)] += count * character.isalpha()
+        scripts = [name for name, n in letters.items() if n > _SHARE_OF_A_SCRIPT * letters.total()]
+        words = " ".join(sorted({word.lower() for word in _WORD.findall(text)})) or " "
+        spaced = len(regex.findall(f"[{_UNSPACED}]", text)) < 0.5 * letters.total()
+        untrained = cls(
+            None,
+            _as_tensor(words.encode()),
+            sorted(scripts),
+            spaced or 5 * text.count(" ") > len(text),
+        )
+
+        hidden = [untrained._hide_whole_words(line)[0] for line in lines]
         model = io.BytesIO()
         sentencepiece.SentencePieceTrainer.train(
-            sentence_iterator=iter(lines),
+            sentence_iterator=iter([*hidden, "."]),  # it fails on text that has only whole words
             model_writer=model,
-            vocab_size=characters + size,
+            vocab_size=len(set("".join(hidden))) + size + 4,
             model_type="bpe",  # unigram training spells out common words on small corpora
             hard_vocab_limit=False,
             character_coverage=1.0,
             normalization_rule_name="identity",
             max_sentence_length=1 << 16,
+            user_defined_symbols=[_WHOLE],
             unk_piece="\ufdd1",
             bos_id=-1,
             eos_id=-1,
             minloglevel=2,
         )
-        return cls(torch.frombuffer(bytearray(model.getvalue()), dtype=torch.uint8))
+        return replace(untrained, pieces=_as_tensor(model.getvalue()))
+
+    def split(self, line: str) -> list[str]:
+        if self.pieces is None:
+            return split_tokens(line)
+        hidden, whole = self._hide_whole_words(line)
+        tokens: list[str] = []
+        for piece in self._processor.encode(hidden, out_type=str):
+            if piece == _WHOLE:
+                piece = (tokens.pop() if tokens[-1:] == [SPACE] else "") + whole.pop()
+            tokens.append(piece)
+        return tokens
+
+    def join(self, tokens: Sequence[str], known: Container[str] | None = None) -> str:
+        """Tokens that are not `known` were copied from the source, and are spaced afresh."""
+        if self.pieces is None:
+            return " ".join(tokens)
+        if known is not None and not all(map(known.__contains__, tokens)):
+            tokens = self._respaced(tokens, known)
+        return " ".join("".join(tokens).replace(SPACE, " ").split()).replace(_LITERAL_SPACE, SPACE)
 
     @cached_property
     def _processor(self) -> Any:
         assert self.pieces is not None
         return sentencepiece.SentencePieceProcessor(model_proto=self.pieces.numpy().tobytes())
 
-    def split(self, line: str) -> list[str]:
-        if self.pieces is None:
-            return split_tokens(line)
-        return self._processor.encode(_prepare(line), out_type=str)
+    @cached_property
+    def _seen(self) -> frozenset[str]:
+        assert self.words is not None
+        return frozenset(self.words.numpy().tobytes().decode().split())
 
-    def join(self, tokens: Sequence[str]) -> str:
-        if self.pieces is None:
-            return " ".join(tokens)
-        return " ".join("".join(tokens).replace(SPACE, " ").split()).replace(_LITERAL_SPACE, SPACE)
+    def _hide_whole_words(self, line: str) -> tuple[str, list[str]]:
+        """The line with a mark for each, and the words from last to first."""
+        line = " ".join(line.replace(SPACE, _LITERAL_SPACE).split())
+        parts, whole, done, after_unseen = [], list[str](), 0, False
+        for match in _WORD.finditer(line):
+            word, between = match[0], line[done : match.start()]
+            unseen = word.lower() not in self._seen
+            is_name = unseen and word != word.lower()
+            if not (is_name or _script(word[0]) not in self.scripts or _CODE.search(word)):
+                continue
+            if unseen and after_unseen and between == " ":  # one name of several words
+                whole[-1] += SPACE + word
+            else:
+                parts += between, _WHOLE
+                whole.append(word)
+            done, after_unseen = match.end(), unseen
+        return "".join(parts) + line[done:], whole[::-1]
+
+    def _respaced(self, tokens: Sequence[str], known: Container[str]) -> list[str]:
+        spelled = list(tokens[:1])
+        for before, token in zip(tokens, tokens[1:], strict=False):
+            if before not in known or token not in known:
+                last, bare = before[-1], token.lstrip(SPACE)
+                words_meet = _WORD.match(last) and _WORD.match(bare)
+                if self.spaced:
+                    opens = unicodedata.category(last) in ("Ps", "Pi", "Sc") or before in (
+                        SPACE + '"',
+                        SPACE + "'",
+                    )
+                    one_run = (
+                        before not in known
+                        and token not in known
+                        and not words_meet
+                        and bool(_WORD.match(last)) == bool(_WORD.match(bare))
+                    )
+                    needs_space = (
+                        bare[:1].isalnum() and not opens and not one_run and last not in "'’-"
+                    )
+                    token = SPACE + bare if needs_space else token
+                else:
+                    token = SPACE + bare if words_meet else bare
+            spelled.append(token)
+        return spelled
 
 
-def _prepare(line: str) -> str:
-    return " ".join(line.replace(SPACE, _LITERAL_SPACE).split())
+def _script(character: str) -> str:
+    return unicodedata.name(character, "?").split()[0]
+
+
+def _as_tensor(content: bytes) -> Tensor:
+    return torch.frombuffer(bytearray(content), dtype=torch.uint8)

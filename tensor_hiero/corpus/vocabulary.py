@@ -19,6 +19,9 @@ class Vocabulary:
     def __len__(self) -> int:
         return len(self.words)
 
+    def __contains__(self, word: object) -> bool:
+        return word in self._numbers
+
     def add(self, word: str) -> int:
         number = self._numbers.get(word)
         if number is None:

@@ -1,6 +1,6 @@
 """Scores through sacreBLEU, with the signatures that make them comparable."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -9,9 +9,8 @@ from sacrebleu.metrics import BLEU, CHRF, TER
 from sacrebleu.metrics.base import Metric
 
 from tensor_hiero.corpus.text import read_lines, split_tokens
+from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.errors import InputError
-
-_LONGEST_MEAN_WORD = 10  # characters; beyond it, the language is written without spaces
 
 
 @dataclass(frozen=True)
@@ -48,14 +47,9 @@ def evaluate(settings: EvaluateSettings) -> list[str]:
     ]
 
 
-def bleu_tokenizer(references: Sequence[str], tokenized: bool) -> Callable[[str], list[str]]:
+def bleu_tokenizer(target: Tokenizer) -> Callable[[str], list[str]]:
     """How tuning splits text: as it is, by sacreBLEU's 13a, or into characters."""
-    if tokenized:
+    if target.pieces is None:
         return split_tokens
-    words = " ".join(references).split()
-    unspaced = (
-        sum(map(len, words)) > _LONGEST_MEAN_WORD * len(words)
-        or len(words) < 2 * len(references) < sum(map(len, words)) / 3
-    )
-    tokenize = BLEU(tokenize="char" if unspaced else "13a").tokenizer
+    tokenize = BLEU(tokenize="13a" if target.spaced else "char").tokenizer
     return lambda line: tokenize(line).split()

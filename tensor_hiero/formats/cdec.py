@@ -22,7 +22,7 @@ from tensor_hiero.model import Model
 from tensor_hiero.progress import log
 from tensor_hiero.ragged import take
 from tensor_hiero.search.features import Feature
-from tensor_hiero.search.settings import ChartSettings
+from tensor_hiero.search.settings import SearchSettings
 
 # Options that steer cdec's search or output, and leave the model's scores alone.
 _NOT_THE_MODEL = {
@@ -44,7 +44,7 @@ class _Setup:
 
 
 def import_cdec(
-    path: Path, weights_path: Path | None, search: ChartSettings, config: dict[str, Any]
+    path: Path, weights_path: Path | None, search: SearchSettings, config: dict[str, Any]
 ) -> Model:
     setup = _read_configuration(path)
     weights_path = weights_path or setup.weights or find_file(path.with_name("weights"))

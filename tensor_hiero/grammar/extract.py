@@ -5,44 +5,23 @@ any two are confused are about three in a million.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
-from itertools import pairwise
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
-from tensor_hiero.corpus.vocabulary import HOLE
 from tensor_hiero.errors import InputError
-from tensor_hiero.grammar.occurrences import Phrases
-from tensor_hiero.grammar.phrases import (
-    SOURCE_END,
-    SOURCE_START,
-    TARGET_START,
-    cut_rules,
-    filled,
-    find_phrases,
-)
+from tensor_hiero.grammar.occurrences import Phrases, cut_all
+from tensor_hiero.grammar.phrases import SOURCE_END, SOURCE_START, TARGET_START, find_phrases
 from tensor_hiero.grammar.scores import Counts, score_rules
-from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS, Shape
-from tensor_hiero.grammar.table import Rules
+from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS
+from tensor_hiero.grammar.table import Grammar, Rules, pack_grammar
 from tensor_hiero.kernels.lookup import Interner, number_distinct
 from tensor_hiero.kernels.recombine import fold_keys
-from tensor_hiero.progress import progress
-from tensor_hiero.ragged import (
-    Ragged,
-    expand,
-    first_of_each,
-    group_offsets,
-    offsets_of,
-    sum_by,
-    take,
-)
+from tensor_hiero.ragged import Ragged, expand, first_of_each, offsets_of, sum_by, take
 from tensor_hiero.typed import Between, Positive
-
-_PHRASES_AT_ONCE = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -65,7 +44,21 @@ class Occurrences:
     weight: Tensor  # [occurrence] what it adds to its rule's count
 
 
-def extract_rules(bitext: Bitext, settings: GrammarSettings) -> tuple[Rules, Occurrences]:
+@dataclass(frozen=True)
+class Extraction:
+    grammar: Grammar
+    occurrences: Occurrences  # with the rules numbered as in `grammar`
+
+
+def extract_grammar(bitext: Bitext, target_words: int, settings: GrammarSettings) -> Extraction:
+    rules, occurrences = _extract_rules(bitext, settings)
+    grammar, number = pack_grammar(
+        rules, target_words, max_span=settings.max_span, pass_through=True
+    )
+    return Extraction(grammar, replace(occurrences, rule=take(number.int(), occurrences.rule)))
+
+
+def _extract_rules(bitext: Bitext, settings: GrammarSettings) -> tuple[Rules, Occurrences]:
     spans = find_phrases(
         bitext, settings.max_phrase, settings.max_phrase, settings.phrases == "loose"
     )
@@ -80,7 +73,7 @@ def extract_rules(bitext: Bitext, settings: GrammarSettings) -> tuple[Rules, Occ
         variant = number(
             fold_keys([spelling.source_hash, spelling.target_hash, spelling.links_hash])
         )
-        chunks.append((cuts, variant.int(), _weigh(phrases, cuts, variant)))
+        chunks.append((cuts, variant.int(), phrases.weigh(cuts, variant)))
     cuts, variant, weight = (torch.cat(column) for column in zip(*chunks, strict=True))
     variants = number.count
     del number, chunks
@@ -100,40 +93,21 @@ def extract_rules(bitext: Bitext, settings: GrammarSettings) -> tuple[Rules, Occ
     examples = take(examples, usual)
     sides = _spell_sides(phrases, take(examples, first_of_each(counts.source)))
     shape = Interner()(take(shape, usual).long())
-    shapes = _spell_shapes(phrases, take(examples, first_of_each(shape)))
+    shapes = phrases.shapes(take(examples, first_of_each(shape)))
     target_phrases, runs = _number_runs(phrases, examples, settings.max_phrase)
     values = score_rules(phrases, examples, counts)
     return Rules(sides, target_phrases, shapes, counts.source, runs, shape, values), occurrences
 
 
 def _cut_all(phrases: Phrases, settings: GrammarSettings) -> Iterator[Tensor]:
-    """The cuts of a few sentences at a time."""
     bitext, spans = phrases.bitext, phrases.spans[:-1]
-    first_phrase = group_offsets(spans[:, SOURCE_START].contiguous(), len(bitext.source.values))
     running = offsets_of(bitext.source_reach[:, 0] >= 0)
     aligned = take(running, spans[:, SOURCE_END]) - take(running, spans[:, SOURCE_START])
     can_be_hole = torch.ones(len(spans), dtype=torch.bool)
     if not settings.loose_holes:
         for reach, side in (bitext.source_reach, SOURCE_START), (bitext.target_reach, TARGET_START):
             can_be_hole &= (reach[spans[:, side], 0] >= 0) & (reach[spans[:, side + 1] - 1, 0] >= 0)
-    sentence_starts = take(first_phrase, bitext.source.offsets)
-    marks = torch.searchsorted(sentence_starts, torch.arange(0, len(spans), _PHRASES_AT_ONCE))
-    bounds = list(pairwise(sorted({*take(sentence_starts, marks).tolist(), len(spans)})))
-    for start, end in progress(bounds, "extracting rules", "part"):
-        limits = start, end, settings.max_symbols, settings.max_holes
-        cuts = filled(partial(cut_rules, spans, first_phrase, aligned, can_be_hole, *limits), 3)
-        if len(cuts):
-            yield cuts
-
-
-def _weigh(phrases: Phrases, cuts: Tensor, variant: Tensor) -> Tensor:
-    """A rule counts once at one place in the corpus, however many ways its holes can be filled."""
-    start, hole = phrases.spans[cuts[:, 0], SOURCE_START], phrases.spans[cuts[:, 1]]
-    first_word = torch.where(
-        (cuts[:, 1] >= 0) & (hole[:, SOURCE_START] == start), hole[:, SOURCE_END], start
-    )
-    place = Interner()(variant << 32 | first_word)
-    return take(1 / torch.bincount(place), place)
+    return cut_all(phrases, aligned, can_be_hole, settings.max_holes)
 
 
 def _number_parts(phrases: Phrases, cuts: Tensor) -> list[Tensor]:
@@ -150,18 +124,6 @@ def _spell_sides(phrases: Phrases, cuts: Tensor) -> Ragged:
     parts = [phrases.spell(part).symbols.int() for part in cuts.split(1 << 18)]
     symbols = torch.cat(parts)
     return Ragged(symbols[symbols > 0], offsets_of((symbols > 0).sum(1)))
-
-
-def _spell_shapes(phrases: Phrases, cuts: Tensor) -> list[Shape]:
-    rows = zip(*(column.tolist() for column in phrases.spell(cuts)[:3]), strict=True)
-    return [
-        Shape(
-            tuple(place for place, symbol in enumerate(symbols) if symbol == HOLE),
-            tuple(bits for symbol, bits in zip(symbols, links, strict=True) if symbol),
-            target_size,
-        )
-        for symbols, links, target_size in rows
-    ]
 
 
 def _number_runs(phrases: Phrases, cuts: Tensor, longest: int) -> tuple[Ragged, Tensor]:

@@ -1,14 +1,18 @@
 """Find every way that a source side of the grammar fits a span of a sentence."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import HOLE
-from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.grammar.table import FIRST_COPY
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.ragged import expand, take
+from tensor_hiero.ragged import expand, joined, take
+from tensor_hiero.trie import Trie
+
+if TYPE_CHECKING:
+    from tensor_hiero.search.features import Batch
 
 
 class Matches(NamedTuple):
@@ -20,11 +24,25 @@ class Matches(NamedTuple):
     right: Tensor  # [match]
 
 
-def match_sides(
-    backend: Backend, grammar: Grammar, words: Tensor, reach: Tensor, *, holes: bool = True
-) -> Matches:
-    """Walk down the source trie from every position at once, one symbol a step.
+def match_grammar(batch: "Batch", holes: bool = True) -> Matches:
+    """The grammar's own sides, and the pass-through rule of each word if it has them."""
+    grammar, words = batch.grammar, batch.words.view(-1)
+    position, remaining = batch.remaining()
+    sides = grammar.side_offsets[grammar.first_rule :]
+    reach = position + remaining.clamp(max=grammar.max_span)
+    own = match_sides(batch.backend, grammar.sources, sides, words, reach, holes)
+    word = (remaining * grammar.pass_through).nonzero()[:, 0]
+    copy = take(batch.copies.view(-1), word) + FIRST_COPY
+    copies = Matches(copy, len(words) + word, word * 0, word * 0)
+    return joined([own._replace(side=own.side + grammar.first_rule), copies])
 
+
+def match_sides(
+    backend: Backend, sides: Trie, offsets: Tensor, words: Tensor, reach: Tensor, holes: bool = True
+) -> Matches:
+    """Walk down the trie from every position at once, one symbol a step.
+
+    offsets: [node + 1] the rules of each node; one that has none is no match.
     words: [position], all the sentences end to end.
     reach: [position] the position where a match that starts here must have ended.
     """
@@ -34,8 +52,8 @@ def match_sides(
     gaps = torch.zeros_like(start)  # the holes so far, as `earlier << 32 | latest`
     found = []
     while len(start):
-        by_word = grammar.sources.child(backend, node, take(words, end))
-        by_hole = grammar.sources.child(backend, node, HOLE) if holes else torch.zeros_like(node)
+        by_word = sides.child(backend, node, take(words, end))
+        by_hole = sides.child(backend, node, HOLE) if holes else torch.zeros_like(node)
         worded = by_word.nonzero()[:, 0]
         holed, extra = expand((take(reach, start) - end) * (by_hole > 0))
         hole_start = take(end, holed)
@@ -46,11 +64,10 @@ def match_sides(
         node = torch.cat([take(by_word, worded), take(by_hole, holed)])
         gaps = torch.cat([take(gaps, worded), take(gaps, holed) << 32 | hole])
 
-        side = node + grammar.first_rule
-        has_rules = take(grammar.side_offsets[1:], side) > take(grammar.side_offsets, side)
+        has_rules = take(offsets[1:], node) > take(offsets, node)
         complete = has_rules.nonzero()[:, 0]
         span = (end - start) * positions + start
-        found.append([take(column, complete) for column in (side, span, gaps)])
+        found.append([take(column, complete) for column in (node, span, gaps)])
         unfinished = (end < take(reach, start)).nonzero()[:, 0]
         start, end, node, gaps = (take(c, unfinished) for c in (start, end, node, gaps))
 

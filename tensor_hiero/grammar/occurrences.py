@@ -1,7 +1,9 @@
 """An occurrence of a rule is a phrase pair with up to two smaller ones cut out of it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import torch
@@ -9,9 +11,21 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.vocabulary import HOLE
-from tensor_hiero.grammar.phrases import SOURCE_END, SOURCE_START, TARGET_END, TARGET_START
+from tensor_hiero.grammar.phrases import (
+    SOURCE_END,
+    SOURCE_START,
+    TARGET_END,
+    TARGET_START,
+    cut_rules,
+    filled,
+)
+from tensor_hiero.grammar.shapes import Shape
 from tensor_hiero.kernels.jit import Array, helper, kernel, mix
-from tensor_hiero.ragged import sum_by, take
+from tensor_hiero.kernels.lookup import Interner
+from tensor_hiero.progress import progress
+from tensor_hiero.ragged import group_offsets, sum_by, take
+
+_PHRASES_AT_ONCE = 1 << 15
 
 
 class Spelling(NamedTuple):
@@ -41,6 +55,24 @@ class Phrases:
         )  # fmt: skip
         return Spelling(symbols, links, *rest)
 
+    def shapes(self, cuts: Tensor) -> list[Shape]:
+        rows = zip(*(column.tolist() for column in self.spell(cuts)[:3]), strict=True)
+        return [
+            Shape(
+                tuple(place for place, symbol in enumerate(symbols) if symbol == HOLE),
+                tuple(bits for symbol, bits in zip(symbols, links, strict=True) if symbol),
+                target_size,
+            )
+            for symbols, links, target_size in rows
+        ]
+
+    def weigh(self, cuts: Tensor, variant: Tensor) -> Tensor:
+        """A rule counts once at one place in the corpus, however many ways its holes are filled."""
+        start, hole = self.spans[cuts[:, 0], SOURCE_START], self.spans[cuts[:, 1]]
+        opens = (cuts[:, 1] >= 0) & (hole[:, SOURCE_START] == start)
+        place = Interner()(variant << 32 | torch.where(opens, hole[:, SOURCE_END], start))
+        return take(1 / torch.bincount(place), place)
+
     def sum_over_words(self, cuts: Tensor, values: Tensor, side: int) -> Tensor:
         """Add up [position] values over each rule's own words. `side` is a start column."""
         running = torch.nn.functional.pad(values.double().cumsum(0), (1, 0))
@@ -48,7 +80,7 @@ class Phrases:
         return (inside[cuts[:, 0]] - inside[cuts[:, 1]] - inside[cuts[:, 2]]).float()
 
     def target_runs(self, cuts: Tensor) -> tuple[Tensor, Tensor]:
-        """Twice [occurrence, 3]: where the words before, between and after the holes start and end."""
+        """Twice [occurrence, 3]: the starts and ends of the words around and between the holes."""
         starts, ends = self.spans[:, TARGET_START][cuts], self.spans[:, TARGET_END][cuts]
         absent, end = cuts[:, 1:] < 0, ends[:, :1]
         hole_starts = torch.where(absent, end, starts[:, 1:]).aminmax(dim=1)
@@ -61,6 +93,22 @@ class Phrases:
         source, target = self.bitext.links.T
         distance = (target - self.bitext.source_reach[source, 0]).clamp_(max=62)
         return sum_by(source, 1 << distance, len(self.bitext.source.values))
+
+
+def cut_all(
+    phrases: Phrases, aligned: Tensor, can_be_hole: Tensor, max_holes: int
+) -> Iterator[Tensor]:
+    """The cuts of a few sentences at a time. `cut_rules` explains the arguments."""
+    source, spans = phrases.bitext.source, phrases.spans[:-1]
+    first_phrase = group_offsets(spans[:, SOURCE_START].contiguous(), len(source.values))
+    sentence_starts = take(first_phrase, source.offsets)
+    marks = torch.searchsorted(sentence_starts, torch.arange(0, len(spans), _PHRASES_AT_ONCE))
+    bounds = list(pairwise(sorted({*take(sentence_starts, marks).tolist(), len(spans)})))
+    for start, end in progress(bounds, "extracting", "part"):
+        limits = start, end, phrases.max_symbols, max_holes
+        cuts = filled(partial(cut_rules, spans, first_phrase, aligned, can_be_hole, *limits), 3)
+        if len(cuts):
+            yield cuts
 
 
 @helper

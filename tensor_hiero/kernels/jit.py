@@ -4,7 +4,7 @@ Compiled code allocates nothing and counts no references. Its callers pass in th
 """
 
 import functools
-import os
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from numba.core import cgutils, event
 from numba.extending import intrinsic
 from torch import Tensor
 
+from tensor_hiero.cache import cache_folder
 from tensor_hiero.progress import log
 
 Array = npt.NDArray[Any]
@@ -25,17 +26,12 @@ GOLDEN = -0x61C8864680B583EB  # 2**64 / phi as a signed integer: the usual hash 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+@functools.cache
 def _cache_folder() -> str:
-    base = os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()
-    return os.environ.get("NUMBA_CACHE_DIR") or str(Path(base, "tensor-hiero", "kernels"))
-
-
-def _can_write(folder: str) -> bool:
-    try:
-        os.makedirs(folder, exist_ok=True)
-    except OSError:
-        return False
-    return os.access(folder, os.W_OK)
+    """Numba notices a change to a kernel's own file, but not to the helpers it inlines."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    version = zlib.crc32(b"".join(path.read_bytes() for path in files))
+    return str(cache_folder("kernels") / f"{version:08x}")
 
 
 class _Announcer(event.Listener):
@@ -58,7 +54,7 @@ def kernel(loop: Callable[..., Any]) -> Callable[..., Any]:
     # Numba reads its cache folder when it decorates, so other users of it are left alone.
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
     try:
-        compiled = numba.njit(cache=_can_write(_cache_folder()), **_OPTIONS)(loop)
+        compiled = numba.njit(cache=True, **_OPTIONS)(loop)
     finally:
         numba.config.CACHE_DIR = before
 

@@ -17,6 +17,7 @@ from tensor_hiero.kernels.scores import IMPOSSIBLE
 from tensor_hiero.kernels.sorting import best_first_plain
 from tensor_hiero.ragged import expand, group_offsets, take
 
+UNLIMITED = 1 << 40
 _BUCKETS = 64
 
 

@@ -1,10 +1,10 @@
-"""Reordering models. Each is one module here and one file in conf/reordering.
+"""Reordering models. Each is one module here, with its settings in conf/reordering.
 
-Importing a module registers its model, so every module of this folder is imported.
+Importing a module registers its model, so every module below this folder is imported.
 """
 
 import importlib
 import pkgutil
 
-for _module in pkgutil.iter_modules(__path__):
-    importlib.import_module(f"{__name__}.{_module.name}")
+for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
+    importlib.import_module(_module.name)

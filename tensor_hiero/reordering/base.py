@@ -19,6 +19,7 @@ class Corpus:
     sentences: list[Sentence]  # the source side, with its annotations
     bitext: Bitext
     tags: Ragged  # [sentence, word] the source's tags or classes, if a model asked for them
+    tag_names: list[str]  # numbered from RESERVED; empty if classes were induced
     source_words: int  # the sizes of the vocabularies
     target_words: int
     summary: list[str]  # lines for the summary that training prints
@@ -35,15 +36,17 @@ class Reordering(Feature):
     Settings: ClassVar[type[Any]]  # a dataclass with the keys of conf/reordering/KIND.yaml
     uses_tags: ClassVar[bool] = False
     uses_parse: ClassVar[bool] = False
-    precedes_grammar: ClassVar[bool] = False  # then `train_and_reorder` stands for `train`
+    uses_tree: ClassVar[bool] = False
+    searches: ClassVar[tuple[str, ...]] = ("chart",)
+    reorders_source: ClassVar[bool] = False  # then it is trained on a Corpus, before the grammar
 
     @classmethod
-    def train(cls, settings: Any, data: Training) -> Self:
+    def train(cls, settings: Any, data: Any) -> Self:
+        """`data` is a Training."""
         raise NotImplementedError
 
-    @classmethod
-    def train_and_reorder(cls, settings: Any, data: Corpus) -> tuple[Self, Corpus]:
-        """Also returns the corpus that the grammar is to be extracted from."""
+    def reorder(self, data: Corpus) -> Corpus:
+        """The corpus that the grammar is to be extracted from."""
         raise NotImplementedError
 
     def first_weights(self) -> dict[str, float]:

@@ -11,7 +11,7 @@ from typing import ClassVar, Literal, Self
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.sentence import ROOT
+from tensor_hiero.corpus.tree import ROOT
 from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
 from tensor_hiero.kernels.lookup import KeyMap
 from tensor_hiero.kernels.scores import TICKS, to_ticks

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.projection import PART
-from tensor_hiero.corpus.sentence import ROOT, Parse, Sentence
+from tensor_hiero.corpus.sentence import Parse, Sentence
+from tensor_hiero.corpus.tree import PART, ROOT
 from tensor_hiero.ragged import expand, take
 
 

@@ -23,21 +23,25 @@ from tensor_hiero.search.features import Batch
 class Preorder(Reordering):
     kind: ClassVar[str] = "preorder"
     uses_tags: ClassVar[bool] = True
-    precedes_grammar: ClassVar[bool] = True
+    reorders_source: ClassVar[bool] = True
+    searches: ClassVar[tuple[str, ...]] = ("chart", "left_to_right")
     Settings: ClassVar[type[Any]] = PairSettings
 
     pairs: PairModel
 
     @classmethod
-    def train_and_reorder(cls, settings: PairSettings, data: Corpus) -> tuple[Self, Corpus]:
-        pairs, backend, source = PairModel.train(settings, data), data.backend, data.bitext.source
-        on_device, found = backend.put(pairs), dict[int, list[int]]()
+    def train(cls, settings: PairSettings, data: Corpus) -> Self:
+        return cls(PairModel.train(settings, data))
+
+    def reorder(self, data: Corpus) -> Corpus:
+        backend, source = data.backend, data.bitext.source
+        on_device, found = backend.put(self.pairs), dict[int, list[int]]()
         for words, tags, lengths, numbers in padded_parts(data):
             prefix = on_device.prefix_sums(backend, *map(backend.put, (words, tags, lengths)))
             found.update(zip(numbers.tolist(), best_orders(prefix, lengths.tolist()), strict=True))
         orders = [found[number] for number in range(len(source))]
         order = Ragged.from_lists(orders).values + source.starts.repeat_interleave(source.sizes)
-        return cls(pairs), replace(
+        return replace(
             data,
             sentences=list(map(Sentence.select, data.sentences, orders)),
             bitext=data.bitext.with_source_order(order),

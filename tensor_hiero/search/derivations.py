@@ -61,7 +61,7 @@ def read_derivations(
     edges, arcs = items.history()
     unknown, edge_runs = _name_unknown_words(batch, edges, len(target))
     forest = Forest(
-        arcs.head, arcs.first, arcs.second, arcs.score, arcs.edge, edge_runs, items.count
+        arcs.head, arcs.first, arcs.second, arcs.score, arcs.edge, edge_runs, len(items.promise)
     )
     paths = k_best(forest, runs, goals, k)
 

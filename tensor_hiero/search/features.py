@@ -8,7 +8,8 @@ Every method works on all the rules, edges or candidates of a batch at once. A r
 not depend on the other rows, not even in its last bit: avoid float reductions along them.
 """
 
-from dataclasses import dataclass
+from collections import ChainMap
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -18,7 +19,7 @@ from torch import Tensor
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.ragged import take
+from tensor_hiero.ragged import select, take
 
 if TYPE_CHECKING:
     from tensor_hiero.search.derivations import Derivation
@@ -40,6 +41,12 @@ class Batch:
     copies: Tensor  # [sentence, longest + 1] the same words in the target vocabulary
     tags: Tensor  # [sentence, longest + 1] their tags or classes, if a feature asked for them
 
+    def remaining(self) -> tuple[Tensor, Tensor]:
+        """Each position of `words.view(-1)`, and how many words its sentence has from there on."""
+        position = torch.arange(self.words.numel(), device=self.words.device)
+        index = position[: self.words.shape[1]]
+        return position, (self.lengths[:, None] - index).clamp_(min=0).view(-1)
+
 
 class Spans(NamedTuple):
     sentence: Tensor
@@ -57,17 +64,36 @@ class Edges:
     cell: Tensor  # [edge]
     left: Tensor  # [edge] the cell in the rule's first hole, in source order
     right: Tensor  # [edge]
+    # In left-to-right search, each module's [edge, name] values for the proposals it followed.
+    proposed: dict[str, Tensor] = field(default_factory=dict)
+
+    @classmethod
+    def joined(cls, parts: list["Edges"]) -> "Edges":
+        columns = zip(
+            *((part.rule, part.cell, part.left, part.right) for part in parts), strict=True
+        )
+        rule, cell, left, right = map(torch.cat, columns)
+        proposed = {
+            kind: torch.cat(
+                [p.proposed.get(kind, like.new_zeros((len(p), like.shape[1]))) for p in parts]
+            )
+            for kind, like in ChainMap(*(part.proposed for part in parts)).items()
+        }
+        return cls(parts[0].grammar, parts[0].cells, rule, cell, left, right, proposed)
 
     def __len__(self) -> int:
         return len(self.rule)
 
     def select(self, edges: Tensor) -> "Edges":
-        columns = self.rule, self.cell, self.left, self.right
-        return Edges(self.grammar, self.cells, *(take(column, edges) for column in columns))
+        rule, cell, left, right = (
+            take(c, edges) for c in (self.rule, self.cell, self.left, self.right)
+        )
+        proposed = {kind: take(values, edges) for kind, values in self.proposed.items()}
+        return Edges(self.grammar, self.cells, rule, cell, left, right, proposed)
 
     def spans(self, cells: Tensor) -> Spans:
         """The spans of `self.cell`, `self.left` or `self.right`."""
-        return Spans(*(take(column, cells) for column in self.cells))
+        return select(self.cells, cells)
 
     @cached_property
     def shape(self) -> Tensor:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from tensor_hiero.kernels.recombine import Survivors, fold_keys, recombine
+from tensor_hiero.kernels.recombine import fold_keys, recombine
 from tensor_hiero.kernels.select import Sums
-from tensor_hiero.ragged import take
+from tensor_hiero.ragged import Growing, joined, select, take
 from tensor_hiero.search.features import Edges
 from tensor_hiero.search.scoring import BatchScorer
 
@@ -25,60 +25,54 @@ class Items:
 
     def __init__(self, scorer: BatchScorer, keep_all_arcs: bool) -> None:
         self._scorer, self._keep_all_arcs = scorer, keep_all_arcs
-        self.count, self._edge_count = 1, 0
-        self.score = scorer.batch.lengths.new_zeros(1)  # [item] in ticks
-        self.promise = self.score.clone()  # [item] the score plus its estimates
-        self.states = [self.score.new_zeros((1, width)) for width in scorer.state_widths]
+        zero = scorer.batch.lengths.new_zeros(1)
+        self._score, self._promise = Growing(zero), Growing(zero)
+        self._states = [Growing(zero.new_zeros((1, width))) for width in scorer.state_widths]
         self._edges: list[Edges] = []
+        self._edge_count = 0
         self._arcs: list[Arcs] = []
 
-    def add(self, edges: Edges, edge_score: Tensor, chosen: Sums) -> Tensor:
+    @property
+    def promise(self) -> Tensor:
+        """[item] its score plus its estimates, in ticks."""
+        return self._promise.rows
+
+    @property
+    def states(self) -> list[Tensor]:
+        """For each feature, [item, state width]."""
+        return [states.rows for states in self._states]
+
+    def add(self, edges: Edges, edge_score: Tensor, chosen: Sums, final: bool = False) -> Tensor:
         """Score the candidates, recombine them, and keep the survivors of each group, best first.
 
+        Nothing follows a `final` group, so all its candidates become one item.
         Returns [group + 1], the offsets of the new items.
         """
         edge, first, second, offsets = chosen
-        score = take(edge_score, edge).add_(take(self.score, first)).add_(take(self.score, second))
+        score = take(edge_score, edge).add_(take(self._score.rows, first))
+        score += take(self._score.rows, second)
         parts = self._scorer.join(edges, edge, first, second, self.states)
         promise = self._scorer.scorer.weigh(parts, score).add_(score)
         columns = [c for part in parts if part.state is not None for c in part.state.unbind(1)]
-        keys = fold_keys(columns) if columns else torch.zeros_like(score)
-        survivors = recombine(self._scorer.batch.backend, keys, promise, offsets)
+        keys = fold_keys(columns) if columns and not final else torch.zeros_like(score)
+        survivors = recombine(
+            self._scorer.batch.backend, keys, score if final else promise, offsets
+        )
 
-        new = self._make_room(len(survivors.winners))
-        self.score[new] = take(score, survivors.winners)
-        self.promise[new] = take(promise, survivors.winners)
-        for states, part in zip(self.states, parts, strict=True):
+        new = self._score.append(take(score, survivors.winners))
+        self._promise.append(take(promise, survivors.winners))
+        for states, part in zip(self._states, parts, strict=True):
             if part.state is not None:
-                states[new] = take(part.state, survivors.winners)
-        self._record(edges, Arcs(survivors.item_of, edge, first, second, score), survivors, new)
-        return survivors.offsets + new.start
-
-    def history(self) -> tuple[Edges, Arcs]:
-        """Every edge tried, and the arcs that refer to them."""
-        columns = zip(*((e.rule, e.cell, e.left, e.right) for e in self._edges), strict=True)
-        edges = Edges(self._edges[0].grammar, self._edges[0].cells, *map(torch.cat, columns))
-        return edges, Arcs(*map(torch.cat, zip(*self._arcs, strict=True)))
-
-    def _record(self, edges: Edges, arcs: Arcs, survivors: Survivors, new: slice) -> None:
-        if not self._keep_all_arcs:
-            arcs = Arcs(*(take(column, survivors.winners) for column in arcs))
+                states.append(take(part.state, survivors.winners))
+        arcs = Arcs(survivors.item_of, edge, first, second, score)
+        arcs = arcs if self._keep_all_arcs else select(arcs, survivors.winners)
         self._arcs.append(
             arcs._replace(head=arcs.head + new.start, edge=arcs.edge + self._edge_count)
         )
         self._edges.append(edges)
         self._edge_count += len(edges)
+        return survivors.offsets + new.start
 
-    def _make_room(self, more: int) -> slice:
-        new = slice(self.count, self.count + more)
-        if new.stop > len(self.score):
-
-            def grown(old: Tensor) -> Tensor:
-                larger = old.new_empty((4 * new.stop, *old.shape[1:]))
-                larger[: new.start] = old[: new.start]
-                return larger
-
-            self.score, self.promise = grown(self.score), grown(self.promise)
-            self.states = [grown(states) for states in self.states]
-        self.count = new.stop
-        return new
+    def history(self) -> tuple[Edges, Arcs]:
+        """Every edge tried, and the arcs that refer to them."""
+        return Edges.joined(self._edges), joined(self._arcs)

@@ -5,9 +5,11 @@ from typing import Literal
 
 from tensor_hiero.typed import Count
 
+Method = Literal["chart", "left_to_right"]
+
 
 @dataclass(frozen=True)
-class ChartSettings:
-    method: Literal["chart"]
+class SearchSettings:
+    method: Method
     beam: Count
     table_limit: Count

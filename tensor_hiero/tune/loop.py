@@ -26,11 +26,13 @@ def tune(
     """references: [reference, sentence].  Returns the best weights tried, and their BLEU."""
     model, names = decoder.model, decoder.model.feature_names
     tokenizer = model.target_tokenizer
-    split = bleu_tokenizer(references[0], tokenized=tokenizer.pieces is None)
+    split = bleu_tokenizer(tokenizer)
     pool = Pool(
         [[split(line) for line in lines] for lines in references],
         len(names),
-        (lambda words: words) if tokenizer.pieces is None else (lambda w: split(tokenizer.join(w))),
+        (lambda words: words)
+        if tokenizer.pieces is None
+        else (lambda w: split(tokenizer.join(w, model.target))),
     )
     weights = torch.tensor([model.weights[name] for name in names])
     best, best_bleu = model.weights, -1.0

@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS
+from tensor_hiero.kernels.select import UNLIMITED
 from tensor_hiero.ragged import take
 from tensor_hiero.search.chart.hypergraph import Hypergraph
 from tensor_hiero.search.ranking import RankedRules
 
-UNLIMITED = 1 << 40
 _STEPS = 8  # between a beam and its half
 _HALVINGS = 7  # at most, so that a large enough beam reaches every cell
 K = dict(half=1, glue=1, edges=0.5, cut=7, wp=0)

@@ -1,8 +1,8 @@
 """The chart's cells and the matches that connect them, sorted into levels.
 
 A cell holds the translations of one span as X, as S (spans that start the sentence), or as the
-goal. Its level is its width for X, one more for S and two more for the goal, so that a level
-needs only lower ones and all its cells can be filled at once.
+goal. Its level is its width for X and one more for S, and the goals have the last to themselves.
+So a level needs only lower ones, and all its cells can be filled at once.
 """
 
 from collections.abc import Iterator
@@ -12,10 +12,10 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
-from tensor_hiero.grammar.match import Matches, match_sides
-from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, GLUE, OPEN
+from tensor_hiero.grammar.match import Matches, match_grammar
+from tensor_hiero.grammar.table import CLOSE, GLUE, OPEN
 from tensor_hiero.kernels.sorting import group_by
-from tensor_hiero.ragged import expand, offsets_of, take
+from tensor_hiero.ragged import expand, joined, offsets_of, select, take
 from tensor_hiero.search.features import Batch, Spans
 
 
@@ -55,19 +55,13 @@ def build_hypergraph(batch: Batch, extra_rules: dict[int, int]) -> Hypergraph:
     """
     backend, grammar = batch.backend, batch.grammar
     stride, positions = batch.words.shape[1], batch.words.numel()
-    position = torch.arange(positions, device=backend.device)
+    position, remaining = batch.remaining()
     sentence, index = position // stride, position % stride
-    remaining = (take(batch.lengths, sentence) - index).clamp_(min=0)
     widest = min(max([grammar.max_span, *extra_rules.values()]), stride - 1)
     prefixes, ends = (widest + 1) * positions, position[::stride] + batch.lengths
     goals = prefixes + positions + ends
 
-    reach = position + remaining.clamp(max=grammar.max_span)
-    parts = [match_sides(backend, grammar, batch.words.view(-1), reach)]
-    if grammar.pass_through:
-        word = remaining.nonzero()[:, 0]
-        copy = take(batch.copies.view(-1), word) + FIRST_COPY
-        parts.append(Matches(copy, positions + word, word * 0, word * 0))
+    parts = [match_grammar(batch)]
     start, extra = expand(remaining.clamp(max=widest))
     width = extra + 1
     span, opens = width * positions + start, take(index, start) == 0
@@ -83,11 +77,13 @@ def build_hypergraph(batch: Batch, extra_rules: dict[int, int]) -> Hypergraph:
         parts.append(
             Matches(torch.full_like(at, rule), take(span, whole), split * positions + at, right)
         )
-    matches = Matches(*(torch.cat(column) for column in zip(*parts, strict=True)))
+    matches = joined(parts)
 
     row = torch.arange(widest + 3, device=backend.device)[:, None]
     is_glued = (row > widest).expand(-1, positions).reshape(-1)
-    level = torch.where(row > widest, index + row - widest, row).view(-1)
+    level = torch.where(row > widest, index + 1, row)
+    level[-1] = stride + 1
+    level = level.view(-1)
     used = torch.zeros_like(level).index_fill_(0, matches.span, 1)
     by_level, level_offsets = group_by(backend, level * used, stride + 2)
     number = torch.empty_like(by_level)
@@ -100,7 +96,7 @@ def build_hypergraph(batch: Batch, extra_rules: dict[int, int]) -> Hypergraph:
     cell = take(number, matches.span)
     order, match_offsets = group_by(backend, cell, len(number))
     return Hypergraph(
-        Spans(*(take(column, by_level) for column in cells)),
+        select(cells, by_level),
         take(is_glued, by_level),
         take(number, goals),
         level_offsets,

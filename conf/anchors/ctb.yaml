@@ -1,0 +1,3 @@
+# The Chinese Treebank's tags, as in the paper.
+anchors: [P, DEG]
+keep_word: [P]

@@ -1,0 +1,105 @@
+"""A parallel corpus in one file: TSV, CSV, or lines like `source ||| target`."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from tensor_hiero.corpus.text import read_lines, without_compression
+from tensor_hiero.errors import InputError
+
+_BARS = re.compile(r"(?:^|(?<=\s))\|\|\|(?=\s|$)")
+_QUOTED = re.compile(r'"(?:[^"]|"")*""(?:[^"]|"")*"')  # as a spreadsheet saves a cell with quotes
+_HEADING = re.compile(
+    r"((source|target|src|tgt|trg|input|output|original|translation|sentence|text|lang|language"
+    r"|arabic|chinese|mandarin|czech|dutch|english|farsi|french|german|hindi|italian|japanese"
+    r"|korean|persian|polish|portuguese|russian|spanish|turkish|vietnamese"
+    r"|ara|cmn|deu|eng|fra|jpn|kor|rus|spa|zho|[a-z]{2})([-_ ]?\d|[-_ ]|$))+"
+)
+
+
+def read_table(
+    path: Path, encoding: str, columns: Sequence[Any] | None, header: bool | None, codes: list[str]
+) -> tuple[list[str], list[str], bool]:
+    """The sources, the targets, and whether a header was left out.
+
+    columns: two numbers or headings. codes: the languages' names, which can be headings too.
+    """
+    lines = list(read_lines(path, encoding))
+    while lines and not lines[-1].strip():
+        lines.pop()
+    rows = list(_split(path, lines, columns is not None))
+    first = next((index for index, (_, cells) in enumerate(rows) if any(cells)), None)
+    if first is None:
+        raise InputError(f"{path} has no sentences")
+    line, headings = rows[first][0], [cell.strip().lower() for cell in rows[first][1]]
+    if columns is None:
+        named = len(codes) == 2 and {code.lower() for code in codes} <= set(headings)
+        columns = codes if named else [0, 1]
+    for column in columns:
+        if not isinstance(column, int) and str(column).lower() not in headings:
+            raise InputError.at(path, line, f"data.columns: the header has no column '{column}'")
+    places = [c if isinstance(c, int) else headings.index(str(c).lower()) for c in columns]
+    for number, cells in rows:
+        if any(cells) and len(cells) <= max(places):
+            cause = f"columns {places[0]} and {places[1]} are needed, and this row has {len(cells)}"
+            raise InputError.at(path, number, f"{cause}; they are counted from 0")
+    if header is None:
+        plain = all(_HEADING.fullmatch(headings[place]) for place in places)
+        header = plain or places != list(columns)
+    rows = rows[first + 1 :] if header else rows
+    sources, targets = (
+        [cells[place] if any(cells) else "" for _, cells in rows] for place in places
+    )
+    return sources, targets, header
+
+
+def _split(path: Path, lines: list[str], columns_given: bool) -> Iterator[tuple[int, list[str]]]:
+    suffix, sample = without_compression(path).suffix.lower(), [s for s in lines[:200] if s.strip()]
+    tabs = sum("\t" in line for line in sample)
+    bars = sum(bool(_BARS.search(line)) for line in sample)
+    if suffix == ".tsv" or (2 * tabs > len(sample) and tabs > bars - (suffix == ".csv")):
+        for number, line in enumerate(lines, 1):
+            cells = line.split("\t") if line.strip() else []
+            yield number, [c[1:-1].replace('""', '"') if _QUOTED.fullmatch(c) else c for c in cells]
+    elif suffix == ".csv":
+        yield from _read_csv(path, lines, sample)
+    elif bars or not sample:
+        for number, line in enumerate(lines, 1):
+            cells = [cell.strip(" ") for cell in _BARS.split(line)]
+            if len(cells) > 2 and not columns_given:
+                raise InputError.at(
+                    path, number,
+                    "more than one ||| leaves it unclear where the source ends. If the rest are "
+                    "further columns, add data.columns=[0,1]; if they are words, use TSV or two files",
+                )  # fmt: skip
+            yield number, cells
+    else:
+        raise InputError(
+            f"{path} is not a corpus in one file: it has no tabs or |||, and its name ends in "
+            "neither .csv nor .tmx. For a pair of files, give what comes before their suffixes"
+        )
+
+
+def _read_csv(path: Path, lines: list[str], sample: list[str]) -> Iterator[tuple[int, list[str]]]:
+    if stated := re.fullmatch(r"sep=(.)", lines[0] if lines else ""):  # spreadsheets write this
+        delimiter = stated[1]
+    else:
+        outside = [re.sub(r'"[^"]*"', "", line) for line in sample]
+        delimiter = max(";,", key=lambda mark: sum(mark in line for line in outside))
+    reader = csv.reader(
+        (line.replace("\r", " ") + "\n" for line in lines), delimiter=delimiter, strict=True
+    )
+    number, width = 1, 0
+    try:
+        for cells in reader:
+            if not (stated and number == 1):
+                width = width or len(cells) * any(cells)
+                if any(cell.strip() for cell in cells[width:]):
+                    cause = f"{len(cells)} cells after a first row of {width}: quote cells that hold '{delimiter}'"
+                    raise InputError.at(path, number, cause)
+                yield number, [cell.replace("\n", " ").strip(" ") for cell in cells]
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError.at(path, number, f"this row is not CSV: {error}") from None

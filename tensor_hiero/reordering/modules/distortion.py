@@ -1,0 +1,41 @@
+"""Moses's distortion limit: no jump is longer than the limit, nor is the way back."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+import torch
+
+from tensor_hiero.ragged import take
+from tensor_hiero.reordering.modules.base import ReorderingModule
+from tensor_hiero.search.features import Batch
+from tensor_hiero.search.left_to_right.modules import WINDOW, Places, Proposals
+from tensor_hiero.typed import Between
+
+
+@dataclass(frozen=True)
+class Distortion(ReorderingModule):
+    kind: ClassVar[str] = "distortion"
+
+    @dataclass(frozen=True)
+    class Settings:
+        limit: Annotated[int, Between(0, WINDOW)]
+
+    limit: int
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("OutOfOrder",)  # phrases taken while an earlier word is open
+
+    def first_weights(self) -> dict[str, float]:
+        return {"OutOfOrder": 0.0}
+
+    def propose(self, batch: Batch, prepared: Any, places: Places) -> Proposals:
+        covered = places.covered_words(self.limit)
+        offset = torch.arange(self.limit, device=covered.device)
+        start = places.frontier[:, None] + offset
+        near = (start - places.last[:, None]).abs() <= self.limit
+        allowed = ~covered & near & (offset > 0) & (start < places.end[:, None])
+        place, offset = allowed.nonzero().unbind(1)
+        frontier = take(places.frontier, place)[:, None]
+        values = torch.ones((len(place), 1), device=place.device)
+        return Proposals(place, frontier + offset[:, None], frontier + self.limit, values)

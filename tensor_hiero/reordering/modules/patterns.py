@@ -1,0 +1,150 @@
+"""Patterns of symbols and variables, with the orders they take in the target and how often.
+
+The `hiero` module's symbols are words, and the `pos` module's are tags or anchor words.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.corpus.bitext import Bitext
+from tensor_hiero.corpus.vocabulary import HOLE
+from tensor_hiero.grammar.match import match_sides
+from tensor_hiero.grammar.occurrences import Phrases, cut_all
+from tensor_hiero.grammar.phrases import SOURCE_END, SOURCE_START, find_phrases
+from tensor_hiero.grammar.shapes import Shape
+from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.kernels.lookup import Interner
+from tensor_hiero.kernels.sorting import group_by
+from tensor_hiero.ragged import Ragged, expand, first_of_each, sum_by, take
+from tensor_hiero.reordering.linear_order import symbol_order
+from tensor_hiero.search.features import Batch
+from tensor_hiero.search.left_to_right.modules import Plans
+from tensor_hiero.trie import Trie
+from tensor_hiero.typed import Between, Positive
+
+Pattern = tuple[int, ...]  # symbols, with HOLE for a variable
+Order = tuple[tuple[int, int], ...]  # ranges of a pattern's symbols, in target order
+
+
+@dataclass(frozen=True)
+class PatternSettings:
+    max_span: Annotated[int, Between(2, 30)]
+    min_count: Positive
+    monotone: bool
+
+
+@dataclass(frozen=True)
+class Patterns:
+    trie: Trie
+    offsets: Tensor  # [node + 1] the orders of each pattern
+    variables: Tensor  # [order, 2] their places in the pattern, or a place beyond it
+    bounds: Tensor  # [order, range, 2] as in `Order`, padded with empty ranges
+    probability: Tensor  # [order] given the pattern
+    max_span: int
+
+    @classmethod
+    def from_counts(
+        cls, counts: Mapping[tuple[Pattern, Order], float], max_span: int, monotone: bool = True
+    ) -> Self:
+        """Without `monotone`, orders that move nothing still count, but are never proposed."""
+        totals = Counter[Pattern]()
+        for (pattern, _), count in counts.items():
+            totals[pattern] += count
+        kept = [(p, order) for p, order in counts if monotone or list(order) != sorted(order)]
+        symbols = Ragged.from_lists([pattern for pattern, _ in kept])
+        trie, node = Trie.build(symbols.values, symbols.starts, symbols.sizes)
+        by_node, offsets = group_by(HOST, node, len(trie))
+        kept = [kept[index] for index in by_node.tolist()]
+        ranges = max((len(order) for _, order in kept), default=2)
+        places = [
+            [n for n, symbol in enumerate(p) if symbol == HOLE] + [len(p)] * 2 for p, _ in kept
+        ]
+        bounds = [order + ((0, 0),) * (ranges - len(order)) for _, order in kept]
+        return cls(
+            trie, offsets,
+            torch.tensor([row[:2] for row in places], dtype=torch.int64).view(-1, 2),
+            torch.tensor(bounds, dtype=torch.int64).view(-1, ranges, 2),
+            torch.tensor([counts[key] / totals[key[0]] for key in kept]),
+            max_span,
+        )  # fmt: skip
+
+    def plans(self, batch: Batch, symbols: Tensor) -> Plans:
+        """Every order of every match. Its values are its log probability and a count of 1.
+
+        symbols: the shape of `batch.words`.
+        """
+        position, remaining = batch.remaining()
+        reach, positions = position + remaining.clamp(max=self.max_span), len(position)
+        matches = match_sides(batch.backend, self.trie, self.offsets, symbols.view(-1), reach)
+        first = take(self.offsets, matches.side)
+        match, offset = expand(take(self.offsets, matches.side + 1) - first)
+        order, start = take(first, match) + offset, take(matches.span, match) % positions
+        places = take(self.bounds, order)
+        bounds = places + (start % symbols.shape[1])[:, None, None]
+        for variable, span in zip(take(self.variables, order).T, matches[2:], strict=True):
+            extra = (take(span, match) // positions - 1).clamp_(min=0)
+            bounds += (places > variable[:, None, None]) * extra[:, None, None]
+        likelihood = take(self.probability, order).log()
+        values = torch.stack([likelihood, torch.ones_like(likelihood)], 1)
+        return Plans.build(batch, start // symbols.shape[1], *bounds.unbind(2), values)
+
+
+def count_patterns(
+    bitext: Bitext,
+    settings: PatternSettings,
+    max_symbols: int,
+    ranges_of: Callable[[Shape], Order],
+    wanted: Callable[[Tensor], Tensor] | None = None,
+) -> Counter[tuple[Pattern, Order]]:
+    """Cut one or two variables out of each phrase pair of a corpus whose source is symbols.
+
+    `wanted` picks patterns from [pattern, symbol]. One that is seen too rarely is left out.
+    """
+    spans = find_phrases(bitext, settings.max_span, 2 * settings.max_span, loose=False)
+    phrases = Phrases(bitext, torch.nn.functional.pad(spans, (0, 0, 0, 1)), max_symbols)
+    sizes = (spans[:, SOURCE_END] - spans[:, SOURCE_START]).long()
+    number_pattern, number_shape, parts = Interner(), Interner(), []
+    # An unaligned particle is anchor enough, so every word counts as aligned.
+    for cuts in cut_all(phrases, sizes, torch.ones_like(sizes, dtype=torch.bool), max_holes=2):
+        cuts = cuts[cuts[:, 1] >= 0]
+        cuts = cuts[wanted(phrases.spell(cuts).symbols)] if wanted else cuts
+        spelling = phrases.spell(cuts)
+        pattern, shape = number_pattern(spelling.source_hash), number_shape(spelling.links_hash)
+        parts.append((cuts, pattern, shape, phrases.weigh(cuts, _number_variants(pattern, shape))))
+    counts = Counter[tuple[Pattern, Order]]()
+    if not number_pattern.count:
+        return counts
+    cuts, pattern, shape, weight = map(torch.cat, zip(*parts, strict=True))
+    common = take(sum_by(pattern, weight, number_pattern.count), pattern) > settings.min_count - 0.5
+    if not bool(common.any()):
+        return counts
+    orders = [ranges_of(each) for each in phrases.shapes(take(cuts, first_of_each(shape)))]
+    variant = _number_variants(pattern[common], shape[common])
+    example = first_of_each(variant)
+    spelled = phrases.spell(take(cuts[common], example)).symbols.tolist()
+    seen = sum_by(variant, weight[common], len(example)).tolist()
+    for symbols, its_shape, count in zip(
+        spelled, shape[common][example].tolist(), seen, strict=True
+    ):
+        counts[tuple(filter(None, symbols)), orders[its_shape]] += count
+    return counts
+
+
+def _number_variants(pattern: Tensor, shape: Tensor) -> Tensor:
+    return Interner()(pattern << 32 | shape)
+
+
+def symbol_ranges(shape: Shape) -> Order:
+    """Each symbol moves on its own. Words that stay together share a range, and so a phrase."""
+    ranges: list[tuple[int, int]] = []
+    for symbol in symbol_order(shape, "attach"):
+        if ranges and ranges[-1][1] == symbol and not {symbol - 1, symbol} & set(shape.holes):
+            ranges[-1] = ranges[-1][0], symbol + 1
+        else:
+            ranges.append((symbol, symbol + 1))
+    return tuple(ranges)

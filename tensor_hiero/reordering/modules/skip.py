@@ -1,0 +1,46 @@
+"""Skip a few words, and come back to them soon (Ge, Ittycheriah and Papineni, section 3.1)."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+import torch
+
+from tensor_hiero.ragged import take
+from tensor_hiero.reordering.modules.base import ReorderingModule
+from tensor_hiero.search.features import Batch
+from tensor_hiero.search.left_to_right.modules import WINDOW, Places, Proposals
+from tensor_hiero.typed import Between
+
+
+@dataclass(frozen=True)
+class Skip(ReorderingModule):
+    kind: ClassVar[str] = "skip"
+
+    @dataclass(frozen=True)
+    class Settings:
+        words: Annotated[int, Between(0, WINDOW // 2)]
+        window: Annotated[int, Between(1, WINDOW // 2)]
+
+    words: int  # that may be waiting at once
+    window: int  # words that may be translated while one waits
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("SkippedWords",)
+
+    def first_weights(self) -> dict[str, float]:
+        return {"SkippedWords": 0.0}
+
+    def propose(self, batch: Batch, prepared: Any, places: Places) -> Proposals:
+        covered = places.covered_words(self.words + self.window)
+        offset = torch.arange(covered.shape[1], device=covered.device)
+        passed = covered.cumsum(1)
+        skipped, ahead = offset - passed, passed[:, -1:]
+        # A skipped word may always be taken up. Going further on uses up the window.
+        room = torch.where(passed < ahead, WINDOW, self.window - ahead)
+        inside = offset < (places.end - places.frontier)[:, None]
+        allowed = ~covered & inside & (skipped > 0) & (skipped <= self.words) & (room > 0)
+        place, offset = allowed.nonzero().unbind(1)
+        start = (take(places.frontier, place) + offset)[:, None]
+        values = skipped[place, offset, None].float()
+        return Proposals(place, start, start + room[place, offset, None], values)

@@ -1,0 +1,85 @@
+"""Each span's phrase translations, and the estimate of what any span will cost."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from tensor_hiero.grammar.match import match_grammar
+from tensor_hiero.grammar.table import GLUE
+from tensor_hiero.kernels.scores import IMPOSSIBLE
+from tensor_hiero.kernels.select import Choice, SortedLists, best_sums
+from tensor_hiero.kernels.sorting import group_by
+from tensor_hiero.ragged import offsets_of, take
+from tensor_hiero.search.features import Edges, Spans
+from tensor_hiero.search.items import Items
+from tensor_hiero.search.ranking import RankedRules
+from tensor_hiero.search.scoring import BatchScorer
+
+
+@dataclass(frozen=True)
+class Options:
+    """Only spans that have a translation are numbered, by start and then by end. 0 is empty."""
+
+    spans: Spans  # [span]
+    item_starts: Tensor  # [span] its translations, best first
+    item_sizes: Tensor
+    within: Tensor  # [position, longest + 1] one past the last span from here of at most n words
+    future: Tensor  # [sentence, start, end] the best sum of estimates that tiles the span
+
+    @property
+    def longest(self) -> int:
+        return self.within.shape[1] - 1
+
+    def cost(self, sentence: Tensor, start: Tensor, end: Tensor) -> Tensor:
+        stride = self.future.shape[1]
+        return self.future.view(-1).take((sentence * stride + start) * stride + end)
+
+
+def find_options(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int) -> Options:
+    batch, backend = scorer.batch, scorer.batch.backend
+    stride, positions = batch.words.shape[1], batch.words.numel()
+    side, where, _, _ = match_grammar(batch, holes=False)
+    start, width = where % positions, where // positions
+    longest = int(width.max()) if len(width) else 1
+    slot = start * (longest + 1) + width
+    used = slot.new_zeros(positions * (longest + 1)).index_fill_(0, slot, 1)
+    number = offsets_of(used)[1:]
+    position, size = (pad(column, (1, 0)) for column in used.view(positions, -1).nonzero().T)
+    spans = Spans(position // stride, position % stride, position % stride + size)
+
+    span = take(number, slot)
+    order, offsets = group_by(backend, span, len(size))
+    side, span, zero = take(side, order), take(span, order), torch.zeros_like(order)
+    empty = SortedLists(items.promise, zero.new_zeros(1), zero.new_ones(1))
+    rules, limits = Choice(ranked.sides, side), torch.full_like(size, beam)
+    chosen = best_sums(backend, zero, rules, Choice(empty, zero), offsets, limits)
+    none, each = chosen.second, torch.arange(len(chosen.row), device=backend.device)
+    edges = Edges(
+        batch.grammar, spans, take(ranked.rule, chosen.first), take(span, chosen.row), none, none
+    )
+    score = take(ranked.score, chosen.first)
+    scorer.scorer.weigh(scorer.score_edges(edges), score)
+    kept = items.add(edges, score, chosen._replace(row=each, first=none))
+    starts, sizes = kept[:-1].clone(), kept.diff()
+    starts[0], sizes[0] = 0, 1
+
+    best = torch.full_like(used, IMPOSSIBLE)
+    best[(position * (longest + 1) + size)[1:]] = take(items.promise, starts[1:])
+    best += ranked.sides.scores[GLUE]
+    future = _tile(best.view(-1, stride, longest + 1))
+    return Options(spans, starts, sizes, number.view(positions, -1) + 1, future)
+
+
+def _tile(best: Tensor) -> Tensor:
+    """best: [sentence, start, width] of single phrases. Returns [sentence, start, end]."""
+    sentences, stride, widths = best.shape
+    future = best.new_full((sentences, stride, stride), IMPOSSIBLE)
+    future.diagonal(dim1=1, dim2=2).zero_()
+    for start in reversed(range(stride - 1)):
+        rest = future[:, start + 1 : start + widths, start + 1 :]
+        through = rest + best[:, start, 1 : rest.shape[1] + 1, None]
+        future[:, start, start + 1 :] = through.amax(1)
+    # Low enough to lose to any real score, and high enough that many such can be added.
+    return future.clamp_(min=IMPOSSIBLE >> 8)

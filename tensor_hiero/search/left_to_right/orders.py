@@ -1,0 +1,176 @@
+"""The reordering half: where hypotheses stand, and which source ranges they may take next."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.kernels.bits import bit_length, trailing_zeros
+from tensor_hiero.kernels.recombine import fold_keys
+from tensor_hiero.kernels.scores import add_weighted
+from tensor_hiero.kernels.sorting import best_first, group_by
+from tensor_hiero.ragged import Growing, expand, joined, select, take
+from tensor_hiero.search.left_to_right.modules import WINDOW, Module, Places, Proposals
+from tensor_hiero.search.left_to_right.options import Options
+from tensor_hiero.search.scoring import BatchScorer
+
+
+class States(NamedTuple):
+    """Places, with what only search needs to know of them."""
+
+    sentence: Tensor
+    frontier: Tensor
+    end: Tensor
+    covered: Tensor
+    last: Tensor
+    later: Tensor  # the ranges after the first, as a node of `Orders`
+    future: Tensor  # the estimate for all the open words, in ticks
+
+    @property
+    def places(self) -> Places:
+        return Places(*self[:5])
+
+
+class Paths(NamedTuple):
+    """How a state came from a group of hypotheses, through any number of plans."""
+
+    origin: Tensor  # [state] the group
+    score: Tensor  # [state] the weighted values, in ticks
+    values: Tensor  # [state, name] of all the modules, side by side
+
+
+class Offers(NamedTuple):
+    """The next phrase may start at `start` and end anywhere up to `stop`."""
+
+    start: Tensor
+    stop: Tensor
+    gap_end: Tensor  # where the open words that begin at `start` end
+    future: Tensor  # the estimate for all the other open words
+
+
+class Orders:
+    def __init__(self, scorer: BatchScorer, options: Options, beam: int | None) -> None:
+        self._batch, self._options, self._beam = scorer.batch, options, beam
+        self._modules, weights, column = [], [scorer.scorer.weights[0][:0]], 0
+        for (feature, prepared), own in zip(scorer.features, scorer.scorer.weights, strict=True):
+            if isinstance(feature, Module):
+                self._modules.append((feature, prepared, slice(column, column + len(own))))
+                weights.append(own)
+                column += len(own)
+        self._weights = torch.cat(weights)
+        # Lists of ranges share their tails: (start, end, next node, hash). Node 0 is the empty list.
+        self._nodes = Growing(self._batch.lengths.new_zeros((1, 4)))
+
+    def first_states(self) -> States:
+        lengths = self._batch.lengths
+        sentence, zero = torch.arange(len(lengths), device=lengths.device), lengths * 0
+        future = self._options.cost(sentence, zero, lengths)
+        return States(sentence, zero, lengths, zero, zero, zero, future)
+
+    def keys(self, states: States) -> Tensor:
+        """Equal for two states of one sentence if they have the same choices from here on."""
+        positions = states.frontier << 40 | states.end << 20 | states.last
+        return fold_keys([positions, states.covered, take(self._nodes.rows[:, 3], states.later)])
+
+    def no_values(self, rows: int) -> Tensor:
+        return self._weights.new_zeros((rows, len(self._weights)))
+
+    def by_module(self, values: Tensor) -> dict[str, Tensor]:
+        return {module.kind: values[:, columns] for module, _, columns in self._modules}
+
+    def offers(self, states: States, promise: Tensor) -> tuple[States, Paths, Offers]:
+        """All that these groups of hypotheses may do next. promise: [group] of each one's best."""
+        each = torch.arange(len(promise), device=promise.device)
+        paths = Paths(each, each * 0, self.no_values(len(each)))
+        found = []
+        while len(paths.origin):
+            found.append((states, paths, self._within_gap(states, states.frontier, states.end)))
+            planned = []
+            for module, prepared, columns in self._modules:
+                proposals = module.propose(self._batch, prepared, states.places)
+                at, path = select(states, proposals.place), select(paths, proposals.place)
+                path.values[:, columns] += proposals.values
+                add_weighted(self._batch.backend, path.score.zero_(), path.values, self._weights)
+                if proposals.starts.shape[1] == 1:
+                    offered = self._within_gap(at, proposals.starts[:, 0], proposals.ends[:, 0])
+                    found.append((at, path, offered))
+                else:
+                    planned.append(self._follow(at, path, proposals, promise))
+            if not planned:
+                break
+            states, paths = (joined(column) for column in zip(*planned, strict=True))
+        all_states, all_paths, offers = zip(*found, strict=True)
+        return joined(all_states), joined(all_paths), joined(offers)
+
+    def advance(self, states: States, start: Tensor, end: Tensor, future: Tensor) -> States:
+        """The states after translating `start` to `end`. A finished one has an empty range."""
+        offset, size = start - states.frontier, end - start
+        covered = states.covered | ((1 << size) - 1) << offset
+        done = trailing_zeros(~covered)
+        frontier = states.frontier + done
+        moves_on = frontier == states.end
+        next_start, next_end, later, _ = take(self._nodes.rows, states.later).unbind(1)
+        return States(
+            states.sentence,
+            torch.where(moves_on, next_start, frontier),
+            torch.where(moves_on, next_end, states.end),
+            covered >> done,
+            end,
+            torch.where(moves_on, later, states.later),
+            future,
+        )
+
+    def _within_gap(self, states: States, start: Tensor, stop: Tensor) -> Offers:
+        """Cut offers down to the open words. One that starts anywhere else becomes empty."""
+        offset = (start - states.frontier).clamp_(0, WINDOW)
+        possible = (start == states.frontier + offset) & (start < states.end)
+        offset *= possible
+        start, ahead = states.frontier + offset, states.covered >> offset
+        gap_end = torch.where(ahead > 0, start + trailing_zeros(ahead), states.end)
+        gap_start = states.frontier + bit_length(states.covered - (ahead << offset))
+        stop = torch.minimum(torch.minimum(stop, gap_end), states.frontier + WINDOW) * possible
+        cost, sentence = self._options.cost, states.sentence
+        future = (
+            states.future - cost(sentence, gap_start, gap_end) + cost(sentence, gap_start, start)
+        )
+        return Offers(start, stop, gap_end, future)
+
+    def _follow(
+        self, states: States, paths: Paths, plans: Proposals, promise: Tensor
+    ) -> tuple[States, Paths]:
+        """The states that the most promising plans lead to."""
+        cost, sizes = self._options.cost, plans.ends - plans.starts
+        stop = states.frontier + sizes.sum(1)
+        fits = (states.covered == 0) & (stop <= states.end) & ((sizes > 0).sum(1) > 1)
+        stop = torch.minimum(stop, states.end)
+        future = cost(states.sentence[:, None], plans.starts, plans.ends).sum(1) + states.future
+        future += cost(states.sentence, stop, states.end)
+        future -= cost(states.sentence, states.frontier, states.end)
+
+        kept = fits.nonzero()[:, 0]
+        if self._beam is not None:
+            merit = take(take(promise, paths.origin) + paths.score + future, kept)
+            kept = take(kept, self._best_of_each_sentence(take(states.sentence, kept), merit))
+        states, starts, ends = (
+            select(states, kept),
+            take(plans.starts, kept),
+            take(plans.ends, kept),
+        )
+        later = self._push(states.later, take(stop, kept), states.end)
+        for column in reversed(range(starts.shape[1])):
+            later = self._push(later, starts[:, column], ends[:, column])
+        frontier, end, later, _ = take(self._nodes.rows, later).unbind(1)
+        states = states._replace(frontier=frontier, end=end, later=later, future=take(future, kept))
+        return states, select(paths, kept)
+
+    def _best_of_each_sentence(self, sentence: Tensor, merit: Tensor) -> Tensor:
+        backend = self._batch.backend
+        order, offsets = group_by(backend, sentence, len(self._batch.lengths))
+        ranked = take(order, best_first(backend, take(merit, order), offsets))
+        group, rank = expand(offsets.diff().clamp_(max=self._beam))
+        return take(ranked, take(offsets, group) + rank)
+
+    def _push(self, later: Tensor, start: Tensor, end: Tensor) -> Tensor:
+        key = fold_keys([take(self._nodes.rows[:, 3], later), start << 20 | end])
+        new = self._nodes.append(torch.stack([start, end, later, key], 1))
+        return torch.where(start < end, torch.arange(new.start, new.stop, device=end.device), later)

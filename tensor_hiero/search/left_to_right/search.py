@@ -1,0 +1,164 @@
+"""The production half: one loop over the number of words translated, for all sentences at once.
+
+Hypotheses that stand at the same place form a group. A step joins a group to a span that has been
+offered to it, so its candidates are a cube of the group's hypotheses and the span's translations,
+as they are for a glue rule in the chart. A stack is the candidates that cover equally many words.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.grammar.table import CLOSE, GLUE, OPEN
+from tensor_hiero.kernels.recombine import recombine
+from tensor_hiero.kernels.select import UNLIMITED, Choice, SortedLists, Sums, best_sums
+from tensor_hiero.kernels.sorting import group_by
+from tensor_hiero.ragged import Growing, expand, group_offsets, joined, select, take
+from tensor_hiero.search.features import Edges
+from tensor_hiero.search.items import Items
+from tensor_hiero.search.left_to_right.options import find_options
+from tensor_hiero.search.left_to_right.orders import Orders, States
+from tensor_hiero.search.ranking import RankedRules
+from tensor_hiero.search.scoring import BatchScorer
+
+_CANDIDATES_FOR_A_PLAN = 4  # a stack's beam over the plans that one module may start in it
+
+
+class Groups(NamedTuple):
+    first_item: Tensor  # [group] its hypotheses, best first
+    items: Tensor  # [group] how many
+    last_span: Tensor  # [group] of one of them
+
+
+class Steps(NamedTuple):
+    offer: Tensor  # [step]
+    span: Tensor
+    score: Tensor  # its own, without its two items'
+    future: Tensor  # the estimate for the words that it leaves open
+    promise: Tensor  # those two, and the features' estimates
+
+
+def fill_stacks(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int | None) -> Tensor:
+    """Returns [sentence] the goal item of each sentence, or -1 where it has no derivation."""
+    stacks = _Stacks(scorer, ranked, items, beam)
+    states = stacks.orders.first_states()
+    zero, finished = torch.zeros_like(states.sentence), []
+    groups = Groups(zero, zero + 1, zero)
+    for covered in range(scorer.batch.words.shape[1]):
+        if covered not in stacks.waiting and covered > 0:
+            continue
+        if covered > 0:
+            states, groups = stacks.fill(covered)
+        is_open = states.frontier < states.end
+        done, going_on = (~is_open).nonzero()[:, 0], is_open.nonzero()[:, 0]
+        finished.append(select(groups, done))
+        if len(going_on):
+            stacks.extend(covered, select(states, going_on), select(groups, going_on))
+    return stacks.close(joined(finished))
+
+
+class _Stacks:
+    def __init__(
+        self, scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int | None
+    ) -> None:
+        self.scorer, self.ranked, self.items = scorer, ranked, items
+        self.backend, lengths = scorer.batch.backend, scorer.batch.lengths
+        self.beams = torch.full_like(lengths, beam or UNLIMITED)
+        self.options = find_options(scorer, ranked, items, beam or UNLIMITED)
+        self.orders = Orders(scorer, self.options, beam and -(-beam // _CANDIDATES_FOR_A_PLAN))
+        self.waiting: dict[int, list[Steps]] = defaultdict(list)
+        # For each offer so far: its state and its group, and its modules' values.
+        self.offers = Growing(lengths.new_zeros((0, len(States._fields) + len(Groups._fields))))
+        self.values = Growing(self.orders.no_values(0))
+
+    def extend(self, covered: int, states: States, groups: Groups) -> None:
+        """Make a step for each span within each offer, and leave it for the stack it leads to."""
+        options, stride = self.options, self.scorer.batch.words.shape[1]
+        states, paths, offers = self.orders.offers(
+            states, take(self.items.promise, groups.first_item)
+        )
+        groups = select(groups, paths.origin)
+        numbers = self.offers.append(torch.stack([*states, *groups], 1))
+        self.values.append(paths.values)
+
+        row = (states.sentence * stride + offers.start) * (options.longest + 1)
+        room = (offers.stop - offers.start).clamp_(0, options.longest)
+        first = take(options.within.view(-1), row)
+        offer, offset = expand(take(options.within.view(-1), row + room) - first)
+        span = take(first, offer) + offset
+        end = take(options.spans.end, span)
+        future = options.cost(take(states.sentence, offer), end, take(offers.gap_end, offer))
+        future += take(offers.future, offer)
+        score = take(paths.score, offer) + self.ranked.score[OPEN if covered == 0 else GLUE]
+        edges = self._edges(span, take(groups.last_span, offer))
+        estimate = self.scorer.scorer.weigh(self.scorer.score_edges(edges), score)
+
+        steps = Steps(offer + numbers.start, span, score, future, estimate + score + future)
+        order, offsets = group_by(
+            self.backend, end - take(offers.start, offer), options.longest + 1
+        )
+        steps, bounds = select(steps, order), offsets.tolist()
+        for size in range(1, options.longest + 1):
+            if bounds[size] < bounds[size + 1]:
+                part = (column[bounds[size] : bounds[size + 1]] for column in steps)
+                self.waiting[covered + size].append(Steps(*part))
+
+    def fill(self, covered: int) -> tuple[States, Groups]:
+        """Score each sentence's most promising candidates, and group the survivors by place."""
+        spans, steps = self.options.spans, joined(self.waiting.pop(covered))
+        order, offsets = group_by(self.backend, take(spans.sentence, steps.span), len(self.beams))
+        steps = select(steps, order)
+        rows, promise = self.offers.rows, self.items.promise
+        hypotheses = SortedLists(promise, *(take(rows[:, n], steps.offer) for n in (-3, -2)))
+        phrases = SortedLists(promise, self.options.item_starts, self.options.item_sizes)
+        each = torch.arange(len(order), device=order.device)
+        chosen = best_sums(
+            self.backend, steps.promise,
+            Choice(hypotheses, each), Choice(phrases, steps.span), offsets, self.beams,
+        )  # fmt: skip
+        used, edge = chosen.row.unique_consecutive(return_inverse=True)
+        steps = select(steps, used)
+
+        *before, _, _, last_span = take(rows, steps.offer).T.contiguous()
+        start, end = take(spans.start, steps.span), take(spans.end, steps.span)
+        states = self.orders.advance(States(*before), start, end, steps.future)
+        by_sentence = group_offsets(states.sentence, len(self.beams))
+        places = recombine(self.backend, self.orders.keys(states), used * 0, by_sentence)
+        order, offsets = group_by(self.backend, take(places.item_of, edge), len(places.winners))
+
+        proposed = self.orders.by_module(take(self.values.rows, steps.offer))
+        edge, earlier, phrase = (
+            take(column, order) for column in (edge, chosen.first, chosen.second)
+        )
+        opens = earlier == 0  # the opening rule has only one hole
+        candidates = Sums(edge, torch.where(opens, phrase, earlier), phrase * ~opens, offsets)
+        kept = self.items.add(self._edges(steps.span, last_span, proposed), steps.score, candidates)
+        groups = Groups(kept[:-1], kept.diff(), take(steps.span, places.winners))
+        return select(states, places.winners), groups
+
+    def close(self, groups: Groups) -> Tensor:
+        """End the sentences."""
+        sentence = take(self.options.spans.sentence, groups.last_span)
+        order, _ = group_by(self.backend, sentence, len(self.beams))
+        groups, zero = select(groups, order), torch.zeros_like(order)
+        cells = self.options.spans
+        edges = Edges(
+            self.scorer.batch.grammar, cells, zero + CLOSE, groups.last_span, groups.last_span, zero
+        )
+        score = zero + self.ranked.score[CLOSE]
+        self.scorer.scorer.weigh(self.scorer.score_edges(edges), score)
+        edge, offset = expand(groups.items)
+        offsets = group_offsets(take(take(sentence, order), edge), len(self.beams))
+        candidates = Sums(edge, take(groups.first_item, edge) + offset, offset * 0, offsets)
+        kept = self.items.add(edges, score, candidates, final=True)
+        return torch.where(kept.diff() > 0, kept[:-1], -1)
+
+    def _edges(
+        self, span: Tensor, last_span: Tensor, proposed: dict[str, Tensor] | None = None
+    ) -> Edges:
+        """A step's left hole is the span translated last, and its right hole the one it adds."""
+        rule = torch.where(last_span == 0, OPEN, GLUE)
+        grammar = self.scorer.batch.grammar
+        return Edges(grammar, self.options.spans, rule, span, last_span, span, proposed or {})

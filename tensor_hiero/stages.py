@@ -1,0 +1,124 @@
+"""Training's stages: what each learned, how long it took, and its result, kept for a later run.
+
+A result is filed under a digest of all that it was made from, so changed data or settings simply
+never find it.
+"""
+
+import hashlib
+import json
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from safetensors import SafetensorError, safe_open
+from torch import Tensor
+
+from tensor_hiero.cache import cache_folder
+from tensor_hiero.errors import InputError
+from tensor_hiero.progress import log
+from tensor_hiero.storage import checksum, save_tensors
+from tensor_hiero.typed import from_plain, to_plain
+
+Notes = list[str]
+
+
+def digest(*parts: Any) -> str:
+    """Of settings, tensors, and dataclasses or lists of them."""
+    tensors: dict[str, Tensor] = {}
+    state = hashlib.sha256(json.dumps(to_plain(parts, "", tensors)).encode())
+    for tensor in tensors.values():
+        state.update(f"{tensor.shape}".encode() + tensor.contiguous().numpy().tobytes())
+    return state.hexdigest()[:24]
+
+
+def _code_digest() -> str:
+    """A stage that other code made is not to be trusted."""
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+
+
+class Stages:
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._code = folder, _code_digest()
+        self._done: list[tuple[str, float, Notes]] = []
+
+    @contextmanager
+    def timed(self, name: str) -> Iterator[Notes]:
+        log.info("%s ...", name)
+        started, notes = time.perf_counter(), Notes()
+        yield notes
+        self._done.append((name, time.perf_counter() - started, notes))
+
+    def run(self, name: str, inputs: str, kind: Any, make: Callable[[Notes], Any]) -> Any:
+        """The result of type `kind` for the digest `inputs`, from an earlier run or from `make`."""
+        path = self._folder / f"{name.replace(' ', '_')}-{digest(self._code, inputs)}"
+        with self.timed(name) as notes, FileLock(path.with_suffix(".lock")):
+            if (found := _load(path, kind)) is not None:
+                notes += [*found[1], "resumed: an earlier run finished this stage"]
+                return found[0]
+            result = make(notes)
+            _save(path, result, notes)
+            return result
+
+    def __str__(self) -> str:
+        total = ("total", sum(seconds for _, seconds, _ in self._done), Notes())
+        return "\n".join(
+            f"{name:<15}{seconds:7.1f} s   " + ("\n" + " " * 27).join(notes)
+            for name, seconds, notes in [*self._done, total]
+        )
+
+
+@contextmanager
+def stages_for(out: Path, work: Path | None) -> Iterator[Stages]:
+    """Without a `work` folder, stages are kept in the user's cache until the model is written."""
+    own = cache_folder("stages") / digest(out.resolve())
+    with sole_writer(out):
+        (work or own).mkdir(parents=True, exist_ok=True)
+        try:
+            yield Stages(work or own)
+        except BaseException:
+            if any((work or own).glob("*.json")):
+                log.info("the same command resumes from the stages kept in %s", work or own)
+            raise
+        shutil.rmtree(own, ignore_errors=True)
+
+
+@contextmanager
+def sole_writer(out: Path) -> Iterator[None]:
+    """The system frees the lock when its holder ends, however that happens."""
+    lock = FileLock(cache_folder("locks") / digest(out.resolve()))
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"another run is writing {out}; wait for it, or choose another out="
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _save(path: Path, result: Any, notes: Notes) -> None:
+    """The description is written last, and so marks the stage as finished."""
+    tensors: dict[str, Tensor] = {}
+    record = {"result": to_plain(result, "result", tensors), "notes": notes}
+    save_tensors(tensors, path.with_suffix(".safetensors"))
+    record["checksum"] = checksum(path.with_suffix(".safetensors"))
+    path.with_suffix(".json").write_text(json.dumps(record), "utf-8")
+
+
+def _load(path: Path, kind: Any) -> tuple[Any, Notes] | None:
+    try:
+        record = json.loads(path.with_suffix(".json").read_text("utf-8"))
+        if record["checksum"] != checksum(path.with_suffix(".safetensors")):
+            return None
+        with safe_open(path.with_suffix(".safetensors"), "pt") as file:
+            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+    except (OSError, ValueError, SafetensorError):
+        return None
+    return from_plain(kind, record["result"], "result", tensors), record["notes"]
