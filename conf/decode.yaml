@@ -7,6 +7,7 @@ format: text              # text, nbest or jsonl
 nbest: 1                  # distinct translations of each line, for nbest and jsonl
 report: null              # a JSON file for timings and rule statistics
 threads: null             # null uses every core
+memory: null              # megabytes for search; null is 120 a thread, or 4000 on a GPU
 device: auto              # auto, cpu, cuda, cuda:N or mps
 kernels: auto             # auto, or torch for the plain torch versions on a CPU too
 

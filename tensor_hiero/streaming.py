@@ -42,6 +42,7 @@ class DecodeSettings:
     nbest: Positive
     report: Path | None
     threads: Positive | None
+    memory: Positive | None
     device: str
     kernels: Literal["auto", "torch"]
     search: SearchChanges
@@ -56,6 +57,7 @@ def decode(settings: DecodeSettings) -> int:
     translator = Translator.load(
         settings.model, **vars(settings.search),
         device=settings.device, kernels=settings.kernels, threads=settings.threads,
+        memory=settings.memory,
     )  # fmt: skip
     model, backend = translator._model, translator._decoder.backend
     annotations = find_annotations(source, settings.annotations, model.needs, "annotations")

@@ -50,14 +50,22 @@ class Translator:
         device: str = "auto",
         kernels: Literal["auto", "torch"] = "auto",
         threads: int | None = None,
+        memory: int | None = None,
     ) -> "Translator":
-        """`beam` and `table_limit` replace the model's own, and 0 means no limit."""
+        """`beam` and `table_limit` replace the model's own, and 0 means no limit.
+
+        `memory` is the megabytes that search may use besides the model.
+        """
         given = {"beam": beam, "table_limit": table_limit}
         changes = {name: from_plain(Count, n, name) for name, n in given.items() if n is not None}
         backend = Backend.choose(device, kernels, threads)
         model = load_model(Path(path))
         search = dataclasses.replace(model.search, **changes)
-        decoder = Decoder(dataclasses.replace(model, search=search), backend)
+        decoder = Decoder(
+            dataclasses.replace(model, search=search),
+            backend,
+            from_plain(Positive | None, memory, "memory"),
+        )
         decoder.decode([Sentence(model.source.words[-2:])])  # loads kernels and builds hash tables
         return cls(decoder)
 

@@ -81,8 +81,8 @@ class Trie(KeyMap):
 
     def climb(self, node: int) -> list[int]:
         """The symbols on the way from one node up to the root."""
-        symbols = []
+        symbols, keys = [], self.keys.numpy()
         while node:
-            node, symbol = divmod(int(self.keys[node]), 1 << SYMBOL_BITS)
+            node, symbol = divmod(int(keys[node]), 1 << SYMBOL_BITS)
             symbols.append(symbol)
         return symbols

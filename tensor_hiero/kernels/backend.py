@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -90,6 +91,12 @@ def torch_threads(count: int) -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    """Only CUDA raises a class of its own."""
+    worded = re.search("out of memory|can't allocate memory", str(error))
+    return bool(worded) or isinstance(error, MemoryError | torch.OutOfMemoryError)
 
 
 def _usable_cores() -> int:

@@ -77,7 +77,7 @@ def scratch(*shape: int) -> Array:
 @helper
 def mix(value: int, more: int) -> int:
     """Fold one more integer into a 64-bit hash."""
-    value = (value ^ more) * GOLDEN
+    value = ((value ^ more) + GOLDEN) * GOLDEN  # without the sum, zeros would leave 0 unchanged
     return value ^ (value >> 29) & 0x7FFFFFFFF
 
 

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, scratch
+from tensor_hiero.kernels.lookup import Interner
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.trie import Trie
 
@@ -26,9 +27,7 @@ class Forest:
     first: Tensor  # [arc]
     second: Tensor  # [arc]
     score: Tensor  # [arc] in ticks, with the best derivations of its two items
-    edge: Tensor  # [arc]
-    runs: Tensor  # [edge, 3] nodes of the run trie, or ~word for a single word
-    items: int
+    runs: Tensor  # [arc, 3] nodes of the run trie, or ~word for a single word
 
 
 @dataclass(frozen=True)
@@ -48,26 +47,21 @@ _UNKNOWN, _NONE = -1, -2
 
 def k_best(forest: Forest, runs: Trie, goals: Tensor, k: int) -> Paths:
     """goals: [goal] items, or -1 for a sentence that has no derivation."""
-    head, first, second, score, edge, edge_runs = (
-        part.cpu()
-        for part in (
-            forest.head,
-            forest.first,
-            forest.second,
-            forest.score,
-            forest.edge,
-            forest.runs,
-        )
+    head, first, second, score, arc_runs = (part.cpu() for part in vars(forest).values())
+    # Numbered afresh, the items fit the processor's cache.
+    number = Interner()
+    _, head, first, second, goals = (
+        number(items)
+        for items in (head.new_zeros(1), head, first, second, goals.cpu().clamp(min=0))
     )
-    goals = goals.cpu()
     room = 1 << 14
     while True:
         offsets = torch.zeros(len(goals) + 1, dtype=torch.int64)
         found = torch.zeros((room, 3), dtype=torch.int64)
         words, arcs = torch.empty((2, 4 * room), dtype=torch.int64)
-        items = np.full((forest.items, 5), _UNKNOWN, np.int64)
+        items = np.full((number.count, 5), _UNKNOWN, np.int64)
         if _k_best(
-            head, first, second, score, edge, edge_runs, runs.keys, goals, k,
+            head, first, second, score, arc_runs, runs.keys, goals, k,
             items, scratch(len(head)), scratch(room, 9), scratch(4 * room),
             offsets, found, words, arcs,
         ):  # fmt: skip
@@ -139,7 +133,6 @@ def _advance(
     goal: int,
     children: tuple[Array, Array],
     score: Array,
-    edge: Array,
     runs: Array,
     keys: Array,
     items: Array,
@@ -194,7 +187,7 @@ def _advance(
             if not needed:
                 items[item, _HEAP] = _merge(pool, pool[top, _LOW], pool[top, _HIGH])
                 items[item, _POPPED] = top
-                _hash_words(pool, top, runs[edge[pool[top, _ARC]]], keys)
+                _hash_words(pool, top, runs[pool[top, _ARC]], keys)
                 twin = items[item, _BEST]
                 while twin >= 0 and pool[twin, _HASH] != pool[top, _HASH]:
                     twin = pool[twin, _NEXT]
@@ -217,7 +210,6 @@ def _k_best(
     first: Array,
     second: Array,
     score: Array,
-    edge: Array,
     runs: Array,
     keys: Array,
     goals: Array,
@@ -241,7 +233,7 @@ def _k_best(
         for _ in range(k if goal > 0 else 0):
             before = items[goal, _LATEST]
             used = _advance(
-                goal, (first, second), score, edge, runs, keys, items, next_arc, pool, used, stack
+                goal, (first, second), score, runs, keys, items, next_arc, pool, used, stack
             )
             if used < 0 or count + 1 == len(found):
                 return False
@@ -257,7 +249,7 @@ def _k_best(
                     if arc_count == len(arcs):
                         return False
                     arcs[arc_count], arc_count = arc, arc_count + 1
-                run = np.int64(runs[edge[arc], part])
+                run = np.int64(runs[arc, part])
                 while run:
                     if word_count == len(words):
                         return False

@@ -11,21 +11,26 @@ have words in both, and a string's state only needs to say which of those can ex
 State 0 is the empty string.
 """
 
+import threading
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.jit import Array, helper, kernel
-from tensor_hiero.kernels.lookup import KeyMap, slot_of
+from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, prefetch, scratch
+from tensor_hiero.kernels.lookup import KeyMap, home_slot, slot_of
+from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.ragged import take
 from tensor_hiero.trie import child_key
 
 # An n-gram's entry is `weight << 32 | node << 2 | flags`.
 EXTENDS_LEFT, EXTENDS_RIGHT = 1, 2
 _NODE_MASK, _LEFT_MASK = (1 << 30) - 1, (1 << 31) - 1
+_LOW_HALF, _LEFT_BITS = (1 << 32) - 1, _LEFT_MASK << 1
+_SEAM_BITS, _BLOCK = 14, 256
 
 
 def pack_entries(weights: Tensor, extends_left: Tensor, extends_right: Tensor) -> Tensor:
@@ -59,6 +64,20 @@ class Ngrams:
     entries: KeyMap
     last_words: Tensor  # [context, order] int32: its words from last to first, then -1
     prefixes: Tensor  # [context, order] int32: the nodes of its prefixes, shortest first, then 0
+    rest: Tensor  # [context, 2] float32: the estimates for a left state and for a right one
+
+    @cached_property
+    def _threads(self) -> threading.local:
+        return threading.local()
+
+    def recent_seams(self) -> Array:
+        """[slot, (seam, score, change of state)] for this thread. All zeros is a true entry."""
+        if not hasattr(self._threads, "seams"):
+            self._threads.seams = np.zeros((1 << _SEAM_BITS, 3), np.int64)
+        return self._threads.seams
+
+    def rest_of(self, states: Tensor) -> Tensor:
+        return take(self.rest[:, 0], left_node(states)) + take(self.rest[:, 1], right_node(states))
 
 
 def join_states(
@@ -69,23 +88,36 @@ def join_states(
     states: Tensor,
     first: Tensor,
     second: Tensor,
-) -> tuple[Tensor, Tensor]:
+) -> tuple[Tensor, Tensor, Tensor]:
     """Join `run 0, first item, run 1, second item, run 2` for each candidate.
 
     runs: [edge, 3] states of a rule's word runs.  states: [item].
-    edge, first, second: [candidate].  Returns the seams' score in ticks and the new state.
+    edge, first, second: [candidate].
+    Returns the seams' log probability, the new state's estimate, and that state.
     """
     if backend.fused:
-        score, state = torch.empty((2, len(edge)), dtype=torch.int64)
-        tables = ngrams.entries.slots, ngrams.last_words, ngrams.prefixes
-        _join(*tables, runs, edge, states, first, second, score, state)
-        return score, state
+        (value, rest), state = torch.empty((2, len(edge))), torch.empty_like(edge)
+        tables = ngrams.entries.slots, ngrams.last_words, ngrams.prefixes, ngrams.recent_seams()
+        _join(
+            *tables,
+            ngrams.rest,
+            runs,
+            edge,
+            states,
+            first,
+            second,
+            value,
+            rest,
+            state,
+            scratch(3, _BLOCK),
+        )
+        return value, rest, state
     state, middle, last = take(runs, edge).unbind(1)
     score = torch.zeros_like(state)
     for part in take(states, first), middle, take(states, second), last:
         seam, state = _concatenate_plain(backend, ngrams, state, part)
         score += seam
-    return score, state
+    return score.float() / TICKS, ngrams.rest_of(state), state
 
 
 def _concatenate_plain(
@@ -126,8 +158,7 @@ def _concatenate_plain(
 def _concatenate(
     slots: Array, words: Array, prefixes: Array, before: int, after: int
 ) -> tuple[int, int]:
-    if before == 0 or after == 0:
-        return 0, before | after
+    """Neither string is empty."""
     ending, opening = np.uint64(before >> 32), np.uint64(after >> 1 & _LEFT_MASK)
     score, left, right, closed = 0, before >> 1 & _LEFT_MASK, after >> 32, 1
     reach, taken = words.shape[1], 0
@@ -156,27 +187,77 @@ def _concatenate(
     return score, right << 32 | left << 1 | closed
 
 
+@helper
+def _seam(before: int, after: int) -> tuple[int, np.uint64]:
+    """All that a concatenation's score depends on, and its slot among the recent seams."""
+    seam = before >> 32 << 33 | (before & 1) << 32 | after & _LOW_HALF
+    return seam, np.uint64(seam * GOLDEN) >> np.uint64(64 - _SEAM_BITS)
+
+
 @kernel
 def _join(
     slots: Array,
     words: Array,
     prefixes: Array,
+    recent: Array,
+    rest: Array,
     runs: Array,
     edges: Array,
     states: Array,
     firsts: Array,
     seconds: Array,
-    scores: Array,
+    values: Array,
+    estimates: Array,
     joined: Array,
+    work: Array,
 ) -> None:
-    for candidate in range(len(edges)):
-        edge = edges[candidate]
-        score, state = 0, runs[edge, 0]
+    """One part at a time for a block of candidates, so that their memory reads overlap.
+
+    Most seams were seen a moment ago. The others are listed without a branch, and then looked up.
+    """
+    scores, afters, missed = work[0], work[1], work[2]
+    for start in range(0, len(edges), _BLOCK):
+        edge, state = edges[start : start + _BLOCK], joined[start : start + _BLOCK]
+        for row in range(len(edge)):
+            scores[row], state[row] = 0, runs[np.uint64(edge[row]), 0]
         for part in range(1, 5):
-            if part & 1:
-                after = states[firsts[candidate] if part == 1 else seconds[candidate]]
-            else:
-                after = runs[edge, part >> 1]
-            seam, state = _concatenate(slots, words, prefixes, state, after)
-            score += seam
-        scores[candidate], joined[candidate] = score, state
+            items = (firsts if part == 1 else seconds)[start : start + _BLOCK]
+            misses = np.uint64(0)
+            for row in range(len(edge)):
+                if part & 1:
+                    afters[row] = states[np.uint64(items[row])]
+                else:
+                    afters[row] = runs[np.uint64(edge[row]), part >> 1]
+            for row in range(len(edge)):
+                before, after = state[row], afters[row]
+                seam, slot = _seam(before, after)
+                empty = -np.int64((before == 0) | (after == 0))
+                slot &= np.uint64(~empty)
+                found = -np.int64(recent[slot, 0] == seam) & ~empty
+                new = before & _LEFT_BITS ^ after & ~_LOW_HALF ^ recent[slot, 2]
+                scores[row] += recent[slot, 1] & found
+                state[row] = new & found | (before | after & empty) & ~found
+                missed[misses] = row
+                misses += np.uint64(1 + (found | empty))
+            for miss in range(misses):
+                prefetch(words, state[np.uint64(missed[miss])] >> 32)
+                prefetch(prefixes, afters[np.uint64(missed[miss])] >> 1 & _LEFT_MASK)
+            for miss in range(misses):
+                row = np.uint64(missed[miss])
+                opening = prefixes[np.uint64(afters[row] >> 1 & _LEFT_MASK), 0]
+                bigram = np.int64(opening) << 32 | words[np.uint64(state[row] >> 32), 0]
+                prefetch(slots, home_slot(slots, bigram))
+            for miss in range(misses):
+                row = np.uint64(missed[miss])
+                before, after = state[row], afters[row]
+                seam, slot = _seam(before, after)
+                kept = before & _LEFT_BITS ^ after & ~_LOW_HALF
+                if recent[slot, 0] != seam:
+                    score, new = _concatenate(slots, words, prefixes, before, after)
+                    recent[slot, 0], recent[slot, 1], recent[slot, 2] = seam, score, new ^ kept
+                scores[row] += recent[slot, 1]
+                state[row] = kept ^ recent[slot, 2]
+        for row in range(len(edge)):
+            left, right = np.uint64(state[row] >> 1 & _LEFT_MASK), np.uint64(state[row] >> 32)
+            values[np.uint64(start + row)] = np.float32(scores[row]) / np.float32(TICKS)
+            estimates[np.uint64(start + row)] = rest[left, 0] + rest[right, 1]

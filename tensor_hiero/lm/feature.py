@@ -9,7 +9,7 @@ from torch import Tensor
 from tensor_hiero.corpus.vocabulary import UNKNOWN
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import HOST
-from tensor_hiero.kernels.ngrams import Ngrams, join_states, left_node, right_node, single_words
+from tensor_hiero.kernels.ngrams import Ngrams, join_states, single_words
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.lm.packed import pack
 from tensor_hiero.lm.rest_costs import rest_costs
@@ -29,20 +29,15 @@ class LanguageModel(Feature):
     ngrams: Ngrams
     log_probability: Tensor  # [n-gram] as estimated, kept for writing ARPA files
     backoff: Tensor  # [n-gram]
-    left_rest: Tensor  # [context] expected from the words to come before this left state
-    right_rest: Tensor  # [context]
     run_states: Tensor  # [run] each run of target words in the grammar, scored ahead of search
     run_scores: Tensor  # [run, (log probability, rest cost)]
 
     @classmethod
     def build(cls, name: str, table: NgramTable, grammar: Grammar) -> "LanguageModel":
-        ngrams, (left_rest, right_rest) = pack(table), rest_costs(table)
-        states, ticks = _score_runs(ngrams, table, grammar.runs)
-        rest = take(left_rest, left_node(states)) + take(right_rest, right_node(states))
-        return cls(
-            name, ngrams, table.log_probability, table.backoff, left_rest, right_rest,
-            states, torch.stack([ticks / TICKS, rest], 1),
-        )  # fmt: skip
+        ngrams = pack(table, rest_costs(table))
+        states, scores = _score_runs(ngrams, table, grammar.runs)
+        run_scores = torch.stack([scores.float(), ngrams.rest_of(states)], 1)
+        return cls(name, ngrams, table.log_probability, table.backoff, states, run_scores)
 
     @property
     def table(self) -> NgramTable:
@@ -62,12 +57,11 @@ class LanguageModel(Feature):
 
     def join(self, batch: Batch, prepared: Any, candidates: Candidates) -> Scores:
         runs = take(self.run_states, candidates.edges.runs.view(-1)).view(-1, 3)
-        ticks, state = join_states(
+        value, rest, state = join_states(
             batch.backend, self.ngrams, runs, candidates.edge,
             candidates.states.view(-1), candidates.first, candidates.second,
         )  # fmt: skip
-        rest = take(self.left_rest, left_node(state)) + take(self.right_rest, right_node(state))
-        return Scores((ticks.float() / TICKS)[:, None], rest[:, None], state[:, None])
+        return Scores(value[:, None], rest[:, None], state[:, None])
 
 
 def _score_runs(ngrams: Ngrams, table: NgramTable, runs: Trie) -> tuple[Tensor, Tensor]:
@@ -78,11 +72,12 @@ def _score_runs(ngrams: Ngrams, table: NgramTable, runs: Trie) -> tuple[Tensor, 
     unigram[unigram == 0] = table.unigram(UNKNOWN)
     ticks, states = single_words(take(ngrams.entries.values, unigram))
     ticks[0] = states[0] = 0
+    scores = ticks.double() / TICKS
     no_runs = torch.zeros((1, 3), dtype=torch.int64)
     for level in runs.levels():
         itself = torch.arange(level.start, level.stop)
-        seam, states[level] = join_states(
+        seam, _, states[level] = join_states(
             HOST, ngrams, no_runs, torch.zeros_like(itself), states, itself, rest[level]
         )
-        ticks[level] += seam + take(ticks, rest[level])
-    return states, ticks
+        scores[level] += seam + take(scores, rest[level])
+    return states, scores

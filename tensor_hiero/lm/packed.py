@@ -23,7 +23,7 @@ from tensor_hiero.trie import Trie
 _LOWEST = -999.0  # a weight has 32 bits
 
 
-def pack(table: NgramTable) -> Ngrams:
+def pack(table: NgramTable, rest: Tensor) -> Ngrams:
     trie = table.trie
     suffix, prefix = trie.parents, prefixes_in(trie)
     extends_left, extends_right = torch.zeros((2, len(trie)), dtype=torch.bool)
@@ -39,7 +39,7 @@ def pack(table: NgramTable) -> Ngrams:
         last_words[level, place] = trie.symbols[level].int()
         prefixes[level] = take(prefixes, prefix[level])
         prefixes[level, place] = torch.arange(level.start, level.stop, dtype=torch.int32)
-    return Ngrams(KeyMap(trie.keys, entries), last_words, prefixes)
+    return Ngrams(KeyMap(trie.keys, entries), last_words, prefixes, rest)
 
 
 def ngram_weights(table: NgramTable) -> Tensor:

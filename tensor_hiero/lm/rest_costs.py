@@ -21,8 +21,8 @@ _WORDS_GENERATED = 30
 _LIMIT = 10.0  # a model may give a word a log probability of -99, and then its mean means little
 
 
-def rest_costs(table: NgramTable) -> tuple[Tensor, Tensor]:
-    """Twice [context]: for a string whose left state it is, and for one whose right state it is."""
+def rest_costs(table: NgramTable) -> Tensor:
+    """[context, 2]: for a string whose left state it is, and for one whose right state it is."""
     trie = table.trie
     suffix, prefix, levels = trie.parents, prefixes_in(trie), list(trie.levels())
     frequency = _frequencies(table).clamp(min=1e-30)
@@ -48,10 +48,7 @@ def rest_costs(table: NgramTable) -> tuple[Tensor, Tensor]:
     left = 0.4 * marginal + 0.3 * mean_gain(suffix, prefix) + 0.2
     right = 0.25 * mean_gain(prefix, suffix) - 0.6 * paid
     left[0] = right[0] = 0.0
-    left, right = (
-        rest[: levels[-1].start].clamp(-_LIMIT, _LIMIT).float() for rest in (left, right)
-    )
-    return left, right
+    return torch.stack([left, right], 1)[: levels[-1].start].clamp(-_LIMIT, _LIMIT).float()
 
 
 def _frequencies(table: NgramTable) -> Tensor:

@@ -58,16 +58,15 @@ def read_derivations(
 ) -> list[list[Derivation]]:
     """runs: the grammar's run trie on the host."""
     batch = scorer.batch
-    edges, arcs = items.history()
-    unknown, edge_runs = _name_unknown_words(batch, edges, len(target))
-    forest = Forest(
-        arcs.head, arcs.first, arcs.second, arcs.score, arcs.edge, edge_runs, len(items.promise)
-    )
-    paths = k_best(forest, runs, goals, k)
+    if not items.levels:  # no sentence can be covered
+        return [[] for _ in batch.sentences]
+    edges, arcs = items.arcs_below(goals.clamp(min=0))
+    unknown, arc_runs = _name_unknown_words(batch, edges, len(target))
+    paths = k_best(Forest(*arcs, arc_runs), runs, goals, k)
 
     used, step = torch.unique(paths.arcs.values, return_inverse=True)
     used = batch.backend.put(used)
-    edges = edges.select(take(arcs.edge, used))
+    edges = edges.select(used)
     values = scorer.values(edges, take(arcs.first, used), take(arcs.second, used), items.states)
     derivation = expand(paths.arcs.sizes)[0]
     bounds = [

@@ -7,17 +7,24 @@ from torch import Tensor
 
 from tensor_hiero.kernels.recombine import fold_keys, recombine
 from tensor_hiero.kernels.select import Sums
-from tensor_hiero.ragged import Growing, joined, select, take
+from tensor_hiero.ragged import Growing, joined, take
 from tensor_hiero.search.features import Edges
 from tensor_hiero.search.scoring import BatchScorer
 
 
 class Arcs(NamedTuple):
     head: Tensor  # [arc] the item it makes
-    edge: Tensor
     first: Tensor
     second: Tensor
     score: Tensor
+
+
+class _Level(NamedTuple):
+    items: slice
+    edges: Edges
+    candidates: Sums
+    winners: Tensor  # [item] its best candidate
+    losers: tuple[Tensor, Tensor] | None  # for k-best lists: each candidate's item and score
 
 
 class Items:
@@ -28,9 +35,7 @@ class Items:
         zero = scorer.batch.lengths.new_zeros(1)
         self._score, self._promise = Growing(zero), Growing(zero)
         self._states = [Growing(zero.new_zeros((1, width))) for width in scorer.state_widths]
-        self._edges: list[Edges] = []
-        self._edge_count = 0
-        self._arcs: list[Arcs] = []
+        self.levels: list[_Level] = []
 
     @property
     def promise(self) -> Tensor:
@@ -64,15 +69,23 @@ class Items:
         for states, part in zip(self._states, parts, strict=True):
             if part.state is not None:
                 states.append(take(part.state, survivors.winners))
-        arcs = Arcs(survivors.item_of, edge, first, second, score)
-        arcs = arcs if self._keep_all_arcs else select(arcs, survivors.winners)
-        self._arcs.append(
-            arcs._replace(head=arcs.head + new.start, edge=arcs.edge + self._edge_count)
-        )
-        self._edges.append(edges)
-        self._edge_count += len(edges)
+        losers = (survivors.item_of, score) if self._keep_all_arcs else None
+        self.levels.append(_Level(new, edges, chosen, survivors.winners, losers))
         return survivors.offsets + new.start
 
-    def history(self) -> tuple[Edges, Arcs]:
-        """Every edge tried, and the arcs that refer to them."""
-        return Edges.joined(self._edges), joined(self._arcs)
+    def arcs_below(self, goals: Tensor) -> tuple[Edges, Arcs]:
+        """The arcs that lead to these items, with one edge for each. Few of a chart's do."""
+        needed = torch.zeros_like(self.promise, dtype=torch.bool).index_fill_(0, goals, True)
+        all_edges, all_arcs = [], []
+        for items, edges, candidates, winners, losers in reversed(self.levels):
+            if losers is None:
+                head = needed[items].nonzero()[:, 0]
+                arc, score = take(winners, head), take(self._score.rows[items], head)
+            else:
+                arc = take(needed[items], losers[0]).nonzero()[:, 0]
+                head, score = take(losers[0], arc), take(losers[1], arc)
+            first, second = take(candidates.first, arc), take(candidates.second, arc)
+            needed.index_fill_(0, first, True).index_fill_(0, second, True)
+            all_edges.append(edges.select(take(candidates.row, arc)))
+            all_arcs.append(Arcs(head + items.start, first, second, score))
+        return Edges.joined(all_edges), joined(all_arcs)

@@ -8,7 +8,7 @@ import torch
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.modules.base import ReorderingModule
 from tensor_hiero.search.features import Batch
-from tensor_hiero.search.left_to_right.modules import WINDOW, Places, Proposals
+from tensor_hiero.search.left_to_right.modules import WINDOW, Jumps, Places
 from tensor_hiero.typed import Between
 
 
@@ -29,13 +29,13 @@ class Distortion(ReorderingModule):
     def first_weights(self) -> dict[str, float]:
         return {"OutOfOrder": 0.0}
 
-    def propose(self, batch: Batch, prepared: Any, places: Places) -> Proposals:
+    def jumps(self, batch: Batch, prepared: Any, places: Places) -> Jumps:
         covered = places.covered_words(self.limit)
         offset = torch.arange(self.limit, device=covered.device)
         start = places.frontier[:, None] + offset
         near = (start - places.last[:, None]).abs() <= self.limit
         allowed = ~covered & near & (offset > 0) & (start < places.end[:, None])
         place, offset = allowed.nonzero().unbind(1)
-        frontier = take(places.frontier, place)[:, None]
+        frontier = take(places.frontier, place)
         values = torch.ones((len(place), 1), device=place.device)
-        return Proposals(place, frontier + offset[:, None], frontier + self.limit, values)
+        return Jumps(place, frontier + offset, frontier + self.limit, values)

@@ -18,7 +18,7 @@ from tensor_hiero.reordering.modules.patterns import (
 )
 from tensor_hiero.reordering.pair_model import target_order
 from tensor_hiero.search.features import Batch
-from tensor_hiero.search.left_to_right.modules import Places, Plans, Proposals
+from tensor_hiero.search.left_to_right.modules import Plans
 
 _MAX_SYMBOLS = 5
 
@@ -55,8 +55,5 @@ class Hiero(ReorderingModule):
     def first_weights(self) -> dict[str, float]:
         return {"HieroOrder": 0.5, "HieroRules": 0.8}
 
-    def prepare(self, batch: Batch) -> Plans:
+    def plans(self, batch: Batch, prepared: None) -> Plans:
         return self.patterns.plans(batch, batch.words)
-
-    def propose(self, batch: Batch, prepared: Plans, places: Places) -> Proposals:
-        return prepared.at(places)

@@ -14,7 +14,7 @@ from tensor_hiero.reordering.base import Training
 from tensor_hiero.reordering.modules.base import ReorderingModule
 from tensor_hiero.reordering.modules.tree_rules import Order, TreeRule, read_rules
 from tensor_hiero.search.features import Batch
-from tensor_hiero.search.left_to_right.modules import Places, Plans, Proposals
+from tensor_hiero.search.left_to_right.modules import Plans
 from tensor_hiero.typed import Between
 
 _SHIPPED = Path(__file__).with_name("rules")
@@ -57,7 +57,7 @@ class TreeOrders(ReorderingModule):
     def _rules(self) -> list[TreeRule]:
         return read_rules(self.rules, "the model's tree rules")
 
-    def prepare(self, batch: Batch) -> Plans:
+    def plans(self, batch: Batch, prepared: None) -> Plans:
         found: dict[tuple[int, Order], float] = {}
         for number, sentence in enumerate(batch.sentences):
             for node in sentence.tree.nodes() if sentence.tree else ():
@@ -72,7 +72,4 @@ class TreeOrders(ReorderingModule):
         )
         sentence_of = torch.tensor([number for number, _ in found], dtype=torch.int64)
         values = torch.tensor([(value, 1.0) for value in found.values()]).view(-1, 2)
-        return Plans.build(batch, *map(batch.backend.put, (sentence_of, starts, ends, values)))
-
-    def propose(self, batch: Batch, prepared: Plans, places: Places) -> Proposals:
-        return prepared.at(places)
+        return Plans(*map(batch.backend.put, (sentence_of, starts, ends, values)))

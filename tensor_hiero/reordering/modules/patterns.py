@@ -91,7 +91,7 @@ class Patterns:
             bounds += (places > variable[:, None, None]) * extra[:, None, None]
         likelihood = take(self.probability, order).log()
         values = torch.stack([likelihood, torch.ones_like(likelihood)], 1)
-        return Plans.build(batch, start // symbols.shape[1], *bounds.unbind(2), values)
+        return Plans(start // symbols.shape[1], *bounds.unbind(2), values)
 
 
 def count_patterns(

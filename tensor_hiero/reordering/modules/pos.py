@@ -20,7 +20,7 @@ from tensor_hiero.reordering.modules.patterns import (
     symbol_ranges,
 )
 from tensor_hiero.search.features import Batch
-from tensor_hiero.search.left_to_right.modules import Places, Plans, Proposals
+from tensor_hiero.search.left_to_right.modules import Plans
 from tensor_hiero.typed import Between
 
 _ANCHORS_WITHOUT_TAGS = 30  # the most frequent words, which are mostly function words
@@ -95,8 +95,5 @@ class Pos(ReorderingModule):
     def first_weights(self) -> dict[str, float]:
         return {"PosOrder": 0.5, "PosPatterns": 0.8}
 
-    def prepare(self, batch: Batch) -> Plans:
+    def plans(self, batch: Batch, prepared: None) -> Plans:
         return self.patterns.plans(batch, self.symbols.of(batch.words, batch.tags))
-
-    def propose(self, batch: Batch, prepared: Plans, places: Places) -> Proposals:
-        return prepared.at(places)

@@ -8,7 +8,7 @@ import torch
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.modules.base import ReorderingModule
 from tensor_hiero.search.features import Batch
-from tensor_hiero.search.left_to_right.modules import WINDOW, Places, Proposals
+from tensor_hiero.search.left_to_right.modules import WINDOW, Jumps, Places
 from tensor_hiero.typed import Between
 
 
@@ -31,7 +31,7 @@ class Skip(ReorderingModule):
     def first_weights(self) -> dict[str, float]:
         return {"SkippedWords": 0.0}
 
-    def propose(self, batch: Batch, prepared: Any, places: Places) -> Proposals:
+    def jumps(self, batch: Batch, prepared: Any, places: Places) -> Jumps:
         covered = places.covered_words(self.words + self.window)
         offset = torch.arange(covered.shape[1], device=covered.device)
         passed = covered.cumsum(1)
@@ -41,6 +41,7 @@ class Skip(ReorderingModule):
         inside = offset < (places.end - places.frontier)[:, None]
         allowed = ~covered & inside & (skipped > 0) & (skipped <= self.words) & (room > 0)
         place, offset = allowed.nonzero().unbind(1)
-        start = (take(places.frontier, place) + offset)[:, None]
-        values = skipped[place, offset, None].float()
-        return Proposals(place, start, start + room[place, offset, None], values)
+        start = take(places.frontier, place) + offset
+        return Jumps(
+            place, start, start + room[place, offset], skipped[place, offset, None].float()
+        )

@@ -15,7 +15,8 @@ from tensor_hiero.search.ranking import RankedRules
 
 _STEPS = 8  # between a beam and its half
 _HALVINGS = 7  # at most, so that a large enough beam reaches every cell
-K = dict(half=1, glue=1, edges=0.5, cut=7, wp=0)
+_REGRET_THAT_HALVES = 0.7  # in units of the scorer's uncertainty
+_FULL_WIDTH = 8  # a span of fewer words has fewer good translations, and gets less in proportion
 
 
 def focus(
@@ -27,20 +28,11 @@ def focus(
     if beam is None or uncertainty == 0:
         beams = reachable * (beam or UNLIMITED)
     else:
-        step = max(1, round(K["half"] * uncertainty * TICKS / _STEPS))
-        n = _STEPS * K["cut"]
-        sizes = [int(beam * 2 ** (-steps / _STEPS)) for steps in range(n + 1)]
-        beams = take(regret.new_tensor(sizes), (regret // step).clamp_(max=n))
-        beams = (
-            torch.where(
-                graph.is_glued,
-                (beams * K["glue"]).long(),
-                (beams * ((graph.cells.end - graph.cells.start) / 8).clamp(max=1) ** K["wp"])
-                .ceil()
-                .long(),
-            )
-            * reachable
-        )
+        step = max(1, round(_REGRET_THAT_HALVES * uncertainty * TICKS / _STEPS))
+        sizes = [int(beam * 2 ** (-steps / _STEPS)) for steps in range(_STEPS * _HALVINGS + 1)]
+        beams = take(regret.new_tensor(sizes), (regret // step).clamp_(max=len(sizes) - 1))
+        width = (graph.cells.end - graph.cells.start).masked_fill_(graph.is_glued, _FULL_WIDTH)
+        beams = -(-beams * width.clamp_(max=_FULL_WIDTH) // _FULL_WIDTH) * reachable
     beams[0] = 1
     live = beams > 0
     keep = take(live, graph.cell) & take(live, graph.left) & take(live, graph.right)

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from tensor_hiero.kernels.select import Choice, SortedLists, best_sums
 from tensor_hiero.ragged import take
-from tensor_hiero.search.chart.focus import K, focus
+from tensor_hiero.search.chart.focus import focus
 from tensor_hiero.search.chart.hypergraph import Hypergraph, build_hypergraph
 from tensor_hiero.search.features import Edges
 from tensor_hiero.search.items import Items
@@ -53,7 +53,7 @@ def _shortlist(
     best += take(chart.scores, take(chart.starts, right))
     offsets = graph.match_offsets[cells.start : cells.stop + 1] - matches.start
     rules, nothing = Choice(ranked.sides, graph.side[matches]), Choice(chart, left * 0)
-    limits = (beams[cells] * K["edges"]).ceil().long()
+    limits = (beams[cells] + 1) // 2  # more would rarely get a candidate
     match, entry, _, offsets = best_sums(
         scorer.batch.backend, best, rules, nothing, offsets, limits
     )

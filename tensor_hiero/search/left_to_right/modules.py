@@ -11,8 +11,6 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from tensor_hiero.kernels.sorting import group_by
-from tensor_hiero.ragged import expand, take
 from tensor_hiero.search.features import Batch, Edges, Feature, Scores
 
 WINDOW = 62  # how far beyond the first open word a phrase may end
@@ -32,55 +30,42 @@ class Places(NamedTuple):
         return self.covered[:, None] >> torch.arange(width, device=self.covered.device) & 1 > 0
 
 
-class Proposals(NamedTuple):
-    """With one column, the next phrase starts where the range starts, and ends within it.
+class Jumps(NamedTuple):
+    """The next phrase may start at `start` and end anywhere up to `stop`.
 
-    With more, a row is a plan: two or more ranges that tile a stretch from the frontier on, and
-    are translated in this order, each to its end. Modules may refine them again. Empty ranges
-    pad a row. Search drops any proposal that touches a translated word or leaves the first range.
+    Search cuts a jump short at the first translated word and at the end of the first range.
     """
 
-    place: Tensor  # [proposal]
-    starts: Tensor  # [proposal, range]
-    ends: Tensor  # [proposal, range]
-    values: Tensor  # [proposal, name] float32: what taking it adds to the module's features
+    place: Tensor  # [jump]
+    start: Tensor  # [jump]
+    stop: Tensor  # [jump]
+    values: Tensor  # [jump, name] float32: what taking it adds to the module's features
+
+
+class Plans(NamedTuple):
+    """Two or more ranges that tile a stretch of a sentence, to be translated in this order.
+
+    A hypothesis may follow a plan when the stretch begins at its frontier and is all open words
+    of its first range. The plan's ranges then head its list, and other plans may refine them.
+    """
+
+    sentence: Tensor  # [plan]
+    starts: Tensor  # [plan, range], padded with empty ranges
+    ends: Tensor  # [plan, range]
+    values: Tensor  # [plan, name] float32
 
 
 @dataclass(frozen=True)
 class Module(Feature):
-    def propose(self, batch: Batch, prepared: Any, places: Places) -> Proposals:
-        raise NotImplementedError
+    """It says which ranges may come next through either method, or through both."""
+
+    def jumps(self, batch: Batch, prepared: Any, places: Places) -> Jumps | None:
+        """Called at every step, for all the places of a batch at once."""
+        return None
+
+    def plans(self, batch: Batch, prepared: Any) -> Plans | None:
+        """Called once for a batch."""
+        return None
 
     def score_edges(self, batch: Batch, prepared: Any, edges: Edges) -> Scores:
         return Scores(edges.proposed.get(self.kind))
-
-
-@dataclass(frozen=True)
-class Plans:
-    """Plans that follow from the source alone, ready to be proposed wherever they fit."""
-
-    offsets: Tensor  # [sentence * stride + 1] the plans that begin at each word
-    stride: int
-    stop: Tensor  # [plan] the end of its stretch
-    starts: Tensor  # [plan, range]
-    ends: Tensor
-    values: Tensor
-
-    @classmethod
-    def build(
-        cls, batch: Batch, sentence: Tensor, starts: Tensor, ends: Tensor, values: Tensor
-    ) -> "Plans":
-        stride, empty = batch.words.shape[1], starts == ends
-        begins = sentence * stride + starts.masked_fill(empty, stride - 1).amin(1)
-        order, offsets = group_by(batch.backend, begins, batch.words.numel())
-        stop = ends.masked_fill(empty, 0).amax(1)
-        return cls(offsets, stride, *(take(part, order) for part in (stop, starts, ends, values)))
-
-    def at(self, places: Places) -> Proposals:
-        position = places.sentence * self.stride + places.frontier
-        first = take(self.offsets, position)
-        place, offset = expand((take(self.offsets, position + 1) - first) * (places.covered == 0))
-        plan = take(first, place) + offset
-        fits = (take(self.stop, plan) <= take(places.end, place)).nonzero()[:, 0]
-        columns = self.starts, self.ends, self.values
-        return Proposals(take(place, fits), *(take(part, take(plan, fits)) for part in columns))

@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from tensor_hiero.kernels.bits import bit_length, trailing_zeros
 from tensor_hiero.kernels.recombine import fold_keys
 from tensor_hiero.kernels.scores import add_weighted
-from tensor_hiero.kernels.sorting import best_first, group_by
-from tensor_hiero.ragged import Growing, expand, joined, select, take
-from tensor_hiero.search.left_to_right.modules import WINDOW, Module, Places, Proposals
+from tensor_hiero.kernels.select import UNLIMITED
+from tensor_hiero.ragged import Growing, joined, select, take
+from tensor_hiero.search.left_to_right.modules import WINDOW, Jumps, Module, Places
 from tensor_hiero.search.left_to_right.options import Options
+from tensor_hiero.search.left_to_right.plans import PlanTable
 from tensor_hiero.search.scoring import BatchScorer
 
 
@@ -35,7 +37,6 @@ class Paths(NamedTuple):
     """How a state came from a group of hypotheses, through any number of plans."""
 
     origin: Tensor  # [state] the group
-    score: Tensor  # [state] the weighted values, in ticks
     values: Tensor  # [state, name] of all the modules, side by side
 
 
@@ -58,7 +59,13 @@ class Orders:
                 weights.append(own)
                 column += len(own)
         self._weights = torch.cat(weights)
-        # Lists of ranges share their tails: (start, end, next node, hash). Node 0 is the empty list.
+        plans = [
+            own._replace(values=pad(own.values, (columns.start, column - columns.stop)))
+            for module, prepared, columns in self._modules
+            if (own := module.plans(self._batch, prepared)) and len(own.sentence)
+        ]
+        self._plans = PlanTable(self._batch, options, plans, self._weights) if plans else None
+        # Lists of ranges share their tails: (start, end, next node, hash). Node 0 is the end.
         self._nodes = Growing(self._batch.lengths.new_zeros((1, 4)))
 
     def first_states(self) -> States:
@@ -81,26 +88,32 @@ class Orders:
     def offers(self, states: States, promise: Tensor) -> tuple[States, Paths, Offers]:
         """All that these groups of hypotheses may do next. promise: [group] of each one's best."""
         each = torch.arange(len(promise), device=promise.device)
-        paths = Paths(each, each * 0, self.no_values(len(each)))
-        found = []
-        while len(paths.origin):
-            found.append((states, paths, self._within_gap(states, states.frontier, states.end)))
-            planned = []
-            for module, prepared, columns in self._modules:
-                proposals = module.propose(self._batch, prepared, states.places)
-                at, path = select(states, proposals.place), select(paths, proposals.place)
-                path.values[:, columns] += proposals.values
-                add_weighted(self._batch.backend, path.score.zero_(), path.values, self._weights)
-                if proposals.starts.shape[1] == 1:
-                    offered = self._within_gap(at, proposals.starts[:, 0], proposals.ends[:, 0])
-                    found.append((at, path, offered))
-                else:
-                    planned.append(self._follow(at, path, proposals, promise))
-            if not planned:
-                break
-            states, paths = (joined(column) for column in zip(*planned, strict=True))
-        all_states, all_paths, offers = zip(*found, strict=True)
-        return joined(all_states), joined(all_paths), joined(offers)
+        paths = Paths(each, self.no_values(len(each)))
+        reached, limit = [(states, paths)], self._beam or UNLIMITED
+        while self._plans and len(reached[-1][1].origin):
+            limit = -(-limit // 2) if self._beam else limit
+            reached.append(self._follow(self._plans, *reached[-1], promise, limit))
+        states, paths = joined([each[0] for each in reached]), joined([each[1] for each in reached])
+
+        each = torch.arange(len(paths.origin), device=promise.device)
+        moves = [Jumps(each, states.frontier, states.end, paths.values)]
+        for module, prepared, columns in self._modules:
+            if jumps := module.jumps(self._batch, prepared, states.places):
+                values = take(paths.values, jumps.place)
+                values[:, columns] += jumps.values
+                moves.append(jumps._replace(values=values))
+        place, start, stop, values = joined(moves)
+        states = select(states, place)
+        return (
+            states,
+            Paths(take(paths.origin, place), values),
+            self._within_gap(states, start, stop),
+        )
+
+    def score(self, values: Tensor) -> Tensor:
+        score = torch.zeros(len(values), dtype=torch.int64, device=values.device)
+        add_weighted(self._batch.backend, score, values, self._weights)
+        return score
 
     def advance(self, states: States, start: Tensor, end: Tensor, future: Tensor) -> States:
         """The states after translating `start` to `end`. A finished one has an empty range."""
@@ -136,39 +149,21 @@ class Orders:
         return Offers(start, stop, gap_end, future)
 
     def _follow(
-        self, states: States, paths: Paths, plans: Proposals, promise: Tensor
+        self, table: PlanTable, states: States, paths: Paths, promise: Tensor, limit: int
     ) -> tuple[States, Paths]:
-        """The states that the most promising plans lead to."""
-        cost, sizes = self._options.cost, plans.ends - plans.starts
-        stop = states.frontier + sizes.sum(1)
-        fits = (states.covered == 0) & (stop <= states.end) & ((sizes > 0).sum(1) > 1)
-        stop = torch.minimum(stop, states.end)
-        future = cost(states.sentence[:, None], plans.starts, plans.ends).sum(1) + states.future
-        future += cost(states.sentence, stop, states.end)
-        future -= cost(states.sentence, states.frontier, states.end)
-
-        kept = fits.nonzero()[:, 0]
-        if self._beam is not None:
-            merit = take(take(promise, paths.origin) + paths.score + future, kept)
-            kept = take(kept, self._best_of_each_sentence(take(states.sentence, kept), merit))
-        states, starts, ends = (
-            select(states, kept),
-            take(plans.starts, kept),
-            take(plans.ends, kept),
+        """The states that each sentence's most promising plans lead to."""
+        promise = take(promise, paths.origin) + self.score(paths.values) + states.future
+        limits = torch.full_like(self._batch.lengths, limit)
+        place, plans, stop, future = table.best(states.places, promise, limits)
+        states, paths = select(states, place), select(paths, place)
+        later = self._push(states.later, stop, states.end)
+        for column in reversed(range(plans.starts.shape[1])):
+            later = self._push(later, plans.starts[:, column], plans.ends[:, column])
+        frontier, end, later, _ = take(self._nodes.rows, later).T.contiguous()
+        states = states._replace(
+            frontier=frontier, end=end, later=later, future=states.future + future
         )
-        later = self._push(states.later, take(stop, kept), states.end)
-        for column in reversed(range(starts.shape[1])):
-            later = self._push(later, starts[:, column], ends[:, column])
-        frontier, end, later, _ = take(self._nodes.rows, later).unbind(1)
-        states = states._replace(frontier=frontier, end=end, later=later, future=take(future, kept))
-        return states, select(paths, kept)
-
-    def _best_of_each_sentence(self, sentence: Tensor, merit: Tensor) -> Tensor:
-        backend = self._batch.backend
-        order, offsets = group_by(backend, sentence, len(self._batch.lengths))
-        ranked = take(order, best_first(backend, take(merit, order), offsets))
-        group, rank = expand(offsets.diff().clamp_(max=self._beam))
-        return take(ranked, take(offsets, group) + rank)
+        return states, paths._replace(values=paths.values + plans.values)
 
     def _push(self, later: Tensor, start: Tensor, end: Tensor) -> Tensor:
         key = fold_keys([take(self._nodes.rows[:, 3], later), start << 20 | end])

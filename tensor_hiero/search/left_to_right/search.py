@@ -23,8 +23,6 @@ from tensor_hiero.search.left_to_right.orders import Orders, States
 from tensor_hiero.search.ranking import RankedRules
 from tensor_hiero.search.scoring import BatchScorer
 
-_CANDIDATES_FOR_A_PLAN = 4  # a stack's beam over the plans that one module may start in it
-
 
 class Groups(NamedTuple):
     first_item: Tensor  # [group] its hypotheses, best first
@@ -67,7 +65,7 @@ class _Stacks:
         self.backend, lengths = scorer.batch.backend, scorer.batch.lengths
         self.beams = torch.full_like(lengths, beam or UNLIMITED)
         self.options = find_options(scorer, ranked, items, beam or UNLIMITED)
-        self.orders = Orders(scorer, self.options, beam and -(-beam // _CANDIDATES_FOR_A_PLAN))
+        self.orders = Orders(scorer, self.options, beam)
         self.waiting: dict[int, list[Steps]] = defaultdict(list)
         # For each offer so far: its state and its group, and its modules' values.
         self.offers = Growing(lengths.new_zeros((0, len(States._fields) + len(Groups._fields))))
@@ -91,7 +89,10 @@ class _Stacks:
         end = take(options.spans.end, span)
         future = options.cost(take(states.sentence, offer), end, take(offers.gap_end, offer))
         future += take(offers.future, offer)
-        score = take(paths.score, offer) + self.ranked.score[OPEN if covered == 0 else GLUE]
+        score = (
+            take(self.orders.score(paths.values), offer)
+            + self.ranked.score[OPEN if covered == 0 else GLUE]
+        )
         edges = self._edges(span, take(groups.last_span, offer))
         estimate = self.scorer.scorer.weigh(self.scorer.score_edges(edges), score)
 

@@ -1,0 +1,42 @@
+import logging
+
+import pytest
+from support.models import SHARED
+
+from tensor_hiero.cli import main
+
+
+@pytest.fixture
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip(f"the corpora and reference models are not in {SHARED}")
+    return SHARED
+
+
+@pytest.fixture
+def run(capfd):
+    """Run a command in this process. Returns its exit status, output and messages."""
+
+    def run(*arguments):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return ended.value.code, *capfd.readouterr()
+
+    yield run
+    log = logging.getLogger("tensor_hiero")
+    log.handlers, log.propagate = [], True
+    log.setLevel(logging.NOTSET)
+
+
+@pytest.fixture
+def refused(run):
+    """Run a command that must fail with one message and no traceback. Returns the message."""
+
+    def refused(*arguments):
+        status, out, err = run(*arguments)
+        errors = [line for line in err.splitlines() if line.startswith("error: ")]
+        assert (status, out, len(errors)) == (2, "", 1), err
+        return errors[0]
+
+    return refused

@@ -1,0 +1,1 @@
+"""Helpers, and slow plain versions of what the package does fast. They share no code with it."""

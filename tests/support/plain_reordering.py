@@ -1,0 +1,199 @@
+"""The four chart models' values, from a finished derivation and the papers' definitions."""
+
+import math
+from collections import Counter, defaultdict
+from itertools import combinations, groupby, pairwise
+
+import torch
+
+from support.plain_hiero import GLUE, INVERTED, rule_occurrences
+from tensor_hiero.kernels.backend import HOST
+
+TICKS = 1 << 20
+
+
+def orientation(before, after, aligned):
+    """Cao et al., sections 3 and 4.2. Two target words' source positions, counted from 0."""
+
+    def leftmost(sources):
+        position = min(sources)
+        while position > 0 and position - 1 not in aligned:
+            position -= 1
+        return position
+
+    if max(before) + 1 == leftmost(after):
+        return "Monotone"
+    return "Swap" if max(after) + 1 == leftmost(before) and max(after) >= 0 else "Discontinuous"
+
+
+class Lexicalized:
+    def __init__(self, pairs):
+        self.counts = defaultdict(Counter)
+        for rule, places in rule_occurrences(pairs).items():
+            phrase_of = [sum(s in (1, 2) for s in rule.target[:n]) for n in range(len(rule.target))]
+            for (number, _), cuts in places.items():
+                source, _, links = pairs[number]
+                by_target = {-1: [-1], 99: [len(source.words)]}
+                for i, j in links:
+                    by_target.setdefault(j, []).append(i)
+                order, aligned = sorted(by_target), {i for i, _ in links}
+                for positions in cuts:
+                    linked = sorted({j for _, j in rule.links})
+                    for phrase, words in groupby(linked, phrase_of.__getitem__):
+                        ranks = [order.index(positions[word]) for word in words]
+                        for side, rank in ("Previous", ranks[0] - 1), ("Next", ranks[-1]):
+                            found = orientation(
+                                by_target[order[rank]], by_target[order[rank + 1]], aligned
+                            )
+                            self.counts[rule[:3], phrase, side][found] += 1 / len(cuts)
+
+    def __call__(self, tree, sentence):
+        words = [word[1:] for word in tree.target() if word[1]]
+        aligned = {position for sources, *_ in words for position in sources}
+        values = Counter()
+        for before, after in pairwise([([-1], None, 0), *words, ([tree.end], None, 0)]):
+            if before[1] is after[1] and before[2] == after[2]:
+                continue
+            found = orientation(before[0], after[0], aligned)
+            for side, (_, node, phrase) in ("Next", before), ("Previous", after):
+                if node:
+                    copied = dict(node.rule.values).get("PassThrough")
+                    counts = Counter() if copied else self.counts[node.rule[:3], phrase, side]
+                    share = (counts[found] + 0.5) / (counts.total() + 1.5)
+                    values[f"Lexicalized{side}{found}"] += math.log(share)
+        return values
+
+
+def reordered_source(node, unaligned):
+    """Hayashi et al., section 3.2."""
+    rule, blocks = node.rule, []
+    for place, (symbol, span) in enumerate(zip(rule.source, node.spans(), strict=True)):
+        targets = [j for i, j in rule.links if i == place]
+        words = list(span)
+        if symbol in (1, 2):
+            targets = [rule.target.index(symbol)]
+            words = reordered_source(node.children[symbol - 1], unaligned)
+        if not targets and unaligned == "attach" and blocks:
+            blocks[-1][1].extend(words)
+        else:
+            blocks.append((min(targets, default=-1), words))
+    return [word for _, words in sorted(blocks, key=lambda block: block[0]) for word in words]
+
+
+def numbered(model, sentence):
+    words = model.source.encode([sentence.words])
+    return words.values.tolist(), model.tagger.tag([sentence], words).values.tolist()
+
+
+def feature_of(model, kind):
+    return next(feature for feature in model.features if feature.kind == kind)
+
+
+class LinearOrder:
+    def __init__(self, model, unaligned):
+        self.model, self.unaligned, self.scores = model, unaligned, {}
+
+    def __call__(self, tree, sentence):
+        if id(sentence) not in self.scores:
+            pairs = feature_of(self.model, "linear_order").pairs
+            rows = (torch.tensor([[*row, 2]]) for row in numbered(self.model, sentence))
+            left, right, keys = pairs.templates.pairs(*rows, torch.tensor([tree.end]))
+            scores = (pairs.weights.find(HOST, keys).sum(1) / TICKS).tolist()
+            self.scores[id(sentence)] = dict(
+                zip(zip(right.tolist(), left.tolist(), strict=True), scores, strict=True)
+            )
+        order = reordered_source(tree, self.unaligned)
+        return {
+            "LinearOrder": sum(self.scores[id(sentence)].get(p, 0) for p in combinations(order, 2))
+        }
+
+
+class Btg:
+    """He, Meng and Yu, equations 8 and 10."""
+
+    def __init__(self, model):
+        self.model, self.btg, self.numbers = model, feature_of(model, "btg"), {}
+        self.by_word, self.by_tag = self.btg.by_word.tolist(), self.btg.by_tag.tolist()
+        self.by_target = None if self.btg.by_target is None else self.btg.by_target.tolist()
+
+    def __call__(self, tree, sentence):
+        if id(sentence) not in self.numbers:
+            self.numbers[id(sentence)] = numbered(self.model, sentence)
+        (words, tags), values = self.numbers[id(sentence)], Counter()
+        for node in (node for node in tree.nodes() if node.rule in (GLUE, INVERTED)):
+            left, right = node.children
+            ends = left.start, left.end - 1, right.start, right.end - 1
+            odds = sum(
+                self.by_word[words[p]][n] + self.by_tag[tags[p]][n] for n, p in enumerate(ends)
+            )
+            if self.by_target:
+                known = self.model.target.words
+                outer = [block.words()[end] for block in (left, right) for end in (0, -1)]
+                odds += sum(
+                    self.by_target[n][1 + (known.index(w) if w in known else 0)]
+                    for n, w in enumerate(outer)
+                )
+            inverted = 1 / (1 + math.exp(-odds / TICKS))
+            taken = inverted if node.rule == INVERTED else 1 - inverted
+            values.update(
+                BtgOrder=math.log(taken) if self.btg.logarithm else taken,
+                InvertedGlue=node.rule == INVERTED,
+            )
+        return values
+
+
+class Dependency:
+    """Kazemi et al., section 4, with naive Bayes counted afresh."""
+
+    def __init__(self, pairs, kinds=("hd", "dd"), word_forms=True, logarithm=True):
+        self.kinds, self.word_forms, self.logarithm = kinds, word_forms, logarithm
+        self.totals, self.counts, self.seen = Counter(), Counter(), defaultdict(set)
+        for sentence, _, links in pairs:
+            last = dict(sorted(links))
+            for kind, left, right, attributes, _ in self.pairs(sentence):
+                if left in last and right in last:
+                    swapped = last[left] >= last[right]
+                    self.totals[kind, swapped] += 1
+                    for column, value in enumerate(attributes):
+                        self.counts[kind, column, value, swapped] += 1
+                        self.seen[kind, column].add(value)
+
+    def pairs(self, sentence):
+        (heads, relations), words = sentence.parse, sentence.words
+        dependents = [word for word, head in enumerate(heads) if head >= 0]
+        for word in dependents * ("hd" in self.kinds):
+            forms = [words[heads[word]], words[word]] * self.word_forms
+            yield "hd", *sorted((word, heads[word])), [relations[word], *forms], {word}
+        for one, other in combinations(dependents * ("dd" in self.kinds), 2):
+            if heads[one] == heads[other]:
+                forms = [words[heads[one]], words[one], words[other]] * self.word_forms
+                yield "dd", one, other, [relations[one], relations[other], *forms], {one, other}
+
+    def probability(self, kind, attributes, swapped):
+        joint = {}
+        for label in False, True:
+            total = self.totals[kind, label]
+            joint[label] = (total + 1) * math.prod(
+                (self.counts[kind, n, value, label] + 1) / (total + len(self.seen[kind, n]))
+                for n, value in enumerate(attributes)
+                if value in self.seen[kind, n]
+            )
+        return joint[swapped] / sum(joint.values())
+
+    def __call__(self, tree, sentence):
+        last = {i: j for j, (_, sources, *_) in enumerate(tree.target()) for i in sources}
+        values, heads = Counter(), sentence.parse.heads
+        for kind, left, right, attributes, dependents in self.pairs(sentence):
+            if left not in last or right not in last:
+                values["DependencyUnaligned"] += 1
+                continue
+            swapped = last[left] >= last[right]
+            chance = self.probability(kind, attributes, swapped)
+            values["DependencySwap" if swapped else "DependencyMonotone"] += (
+                math.log(chance) if self.logarithm else chance
+            )
+            for _ in heads:
+                dependents |= {word for word, head in enumerate(heads) if head in dependents}
+            lowest = [node for node in tree.nodes() if node.start <= left and right < node.end][-1]
+            values["DependencyCoherence"] += all(lowest.start <= w < lowest.end for w in dependents)
+        return values

@@ -1,0 +1,84 @@
+import gzip
+import random
+from itertools import product
+
+import pytest
+import torch
+
+from tensor_hiero.align import hmm
+from tensor_hiero.align.aligner import AlignSettings, align
+from tensor_hiero.align.symmetrize import grow_diag_final_and
+from tensor_hiero.corpus.vocabulary import Vocabulary
+from tensor_hiero.kernels.backend import HOST
+
+
+def aligned(sources, targets):
+    """(sentence, source index, target index) of each link."""
+    source, target = Vocabulary().learn(sources), Vocabulary().learn(targets)
+    places = [
+        [(n, i) for n, words in enumerate(side) for i in range(len(words))]
+        for side in (sources, targets)
+    ]
+    return {
+        (*places[0][i], places[1][j][1])
+        for i, j in align(HOST, source, target, AlignSettings(5, 5)).tolist()
+    }
+
+
+def test_hmm_posteriors_equal_enumeration():
+    torch.manual_seed(0)
+    jumps, given, emitted = hmm.Jumps.uniform(torch.device("cpu")), [3, 2], [2, 4]
+    jumps.weights = torch.rand_like(jumps.weights) + 0.1
+    move, first, last = jumps.weights.view(3, -1).tolist()
+    emission, none, middle = torch.rand(4, 2, 3), torch.rand(4, 2), len(move) // 2
+    emission[2:, 0] = emission[:, 1, 2] = 0
+    found = hmm.posteriors(emission, none, torch.tensor(given), torch.tensor(emitted), jumps)
+    for n in range(2):
+        expected, total = torch.zeros(4, 3), 0
+        for path in product(range(given[n] + 1), repeat=emitted[n]):
+            state, chance = 0, 1
+            for step, word in enumerate(path):
+                row = [
+                    (move if state else first)[middle + to - state] for to in range(1, given[n] + 1)
+                ]
+                chance *= (
+                    row[word - 1] / sum(row) * emission[step, n, word - 1]
+                    if word
+                    else none[step, n]
+                )
+                state = word or state
+            chance *= last[middle + given[n] - state]
+            total += chance
+            for step, word in enumerate(path):
+                expected[step, word - 1] += chance * (word > 0)
+        assert torch.allclose(found[:, n], expected / total, atol=1e-5)
+
+
+def test_position_tells_repeated_words_apart():
+    choose = random.Random(1)
+    sources = [choose.choices("abcdefgh", k=choose.randint(3, 8)) for _ in range(300)]
+    found = aligned(sources, [[word.upper() for word in reversed(words)] for words in sources])
+    assert found == {(n, i, len(s) - 1 - i) for n, s in enumerate(sources) for i in range(len(s))}
+
+
+def test_grow_diag_final_and():
+    def grid(*links):
+        return torch.tensor([[[(i, j) in links for j in range(6)] for i in range(6)]])
+
+    # (1, 1) and (1, 2) grow from (0, 0). (4, 4) joins two free words at the end, and (0, 5) not.
+    forward, backward = grid((0, 0), (1, 1), (1, 2), (0, 5)), grid((0, 0), (4, 4))
+    assert grow_diag_final_and(forward, backward).equal(grid((0, 0), (1, 1), (1, 2), (4, 4)))
+
+
+def test_most_links_agree_with_eflomals(shared):
+    folder = shared / "data" / "tatoeba"
+    sides = (
+        [line.split() for line in (folder / f"train.{code}").open(encoding="utf-8")]
+        for code in ("zh", "en")
+    )
+    with gzip.open(folder / "train.zh-en.align.gz", "rt") as lines:
+        theirs = {
+            (n, *map(int, link.split("-"))) for n, line in enumerate(lines) for link in line.split()
+        }
+    ours = aligned(*sides)
+    assert 2 * len(ours & theirs) / (len(ours) + len(theirs)) == pytest.approx(1, abs=0.2)

@@ -1,0 +1,81 @@
+import random
+
+import kenlm
+import pytest
+from support import plain_lm
+from support.models import decode, train_model, values, write
+
+from tensor_hiero.corpus.text import split_tokens
+from tensor_hiero.corpus.vocabulary import Vocabulary
+from tensor_hiero.formats.arpa import read_arpa, write_arpa
+from tensor_hiero.lm import kneser_ney
+
+
+def estimated(path, lines, order):
+    vocabulary = Vocabulary()
+    table = kneser_ney.estimate(vocabulary.learn(map(split_tokens, lines)), order)
+    write_arpa(path, table, vocabulary)
+    return path
+
+
+def random_text(seed, count):
+    choose = random.Random(seed)
+    return [
+        " ".join(choose.choices("abcdefgh", range(8, 0, -1), k=choose.randint(1, 9)))
+        for _ in range(count)
+    ]
+
+
+@pytest.mark.parametrize("order", [2, 3, 4, 6])
+def test_scores_in_search_equal_kenlms(tmp_path, order):
+    lines = random_text(order, 150)
+    write(tmp_path / "train.s", (" ".join(reversed(line.upper().split())) for line in lines))
+    write(tmp_path / "train.t", lines)
+    other = estimated(tmp_path / "other.arpa", [*random_text(0, 50), "new words"], 3)
+    extra = write(tmp_path / "extra", random_text(1, 30))
+    model = train_model(tmp_path, f"lm.order={order}", f"lm.arpa=[{other}]", f"lm.text={extra}")
+    own = estimated(tmp_path / "own.arpa", lines + random_text(1, 30), order)
+    judges = {"LanguageModel": kenlm.Model(str(own)), "LanguageModel2": kenlm.Model(str(other))}
+    inputs = [f"{line.upper()} new unseen A" for line in random_text(9, 10)]
+    found = [derivation for each in decode(model, inputs, 20, beam=50) for derivation in each]
+    assert len(found) > 100
+    for derivation in found:
+        for name, judge in judges.items():
+            expected = judge.score(" ".join(derivation.words))
+            assert values(model, derivation)[name] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("lines", [["a"], ["a a", "a a"], ["a b", "c"], random_text(3, 400)])
+@pytest.mark.parametrize("order", [1, 3, 5])
+def test_every_context_has_a_proper_distribution(tmp_path, lines, order):
+    model = plain_lm.read_model(estimated(tmp_path / "lm.arpa", lines, order))
+    words = [gram[0] for gram in model if len(gram) == 1 and gram != ("<s>",)]
+    for context in [(), *(gram for gram in list(model)[::7] if len(gram) < order)]:
+        total = sum(10 ** plain_lm.word_score(model, context, word) for word in words)
+        assert total == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize(("corpus", "kenlms"), [("tanaka", 21.62), ("kftt", 451.6)])
+def test_perplexity_is_within_one_percent_of_kenlms_estimate(shared, tmp_path, corpus, kenlms):
+    train, test = (
+        (shared / "data" / corpus / f"{split}.en").read_text("utf-8").splitlines()
+        for split in ("train", "test")
+    )
+    judge = kenlm.Model(str(estimated(tmp_path / "lm.arpa", train, 4)))
+    scores = [score for line in test for score, *_ in judge.full_scores(line)]
+    assert 10 ** (-sum(scores) / len(scores)) == pytest.approx(kenlms, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_pruned_arpa_file_keeps_its_scores_when_read_and_written(tmp_path, seed):
+    model, vocabulary = (
+        plain_lm.random_model(random.Random(seed), list("abc"), seed + 2),
+        Vocabulary(),
+    )
+    table = read_arpa(write(tmp_path / "in.arpa", plain_lm.arpa_lines(model)), vocabulary)
+    write_arpa(tmp_path / "out.arpa", table, vocabulary)
+    judge = kenlm.Model(str(tmp_path / "out.arpa"))
+    for line in random_text(seed, 50):
+        assert judge.score(line) == pytest.approx(
+            plain_lm.sentence_score(model, line.split()), abs=1e-4
+        )

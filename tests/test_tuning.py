@@ -1,0 +1,74 @@
+import random
+
+import pytest
+import sacrebleu
+import torch
+from support.models import decode, train_aligned
+
+from tensor_hiero.corpus.vocabulary import Vocabulary
+from tensor_hiero.evaluate.bleu import bleu, bleu_counts
+from tensor_hiero.tune.mert import line_search
+
+
+def random_lines(choose, count):
+    return [" ".join(choose.choices("abc", k=choose.randint(1, 9))) for _ in range(count)]
+
+
+def counts_of(hypotheses, sentence, references):
+    words = Vocabulary()
+    numbered = [words.learn(line.split() for line in lines) for lines in (hypotheses, *references)]
+    return bleu_counts(numbered[0], sentence, numbered[1:])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_bleu_equals_sacrebleus_with_several_references(seed):
+    choose = random.Random(seed)
+    hypotheses, *references = (random_lines(choose, 6) for _ in range(2 + seed % 3))
+    found = bleu(counts_of(hypotheses, torch.arange(6), references).sum(0).numpy())
+    assert found == pytest.approx(sacrebleu.corpus_bleu(hypotheses, references).score)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_line_search_finds_the_best_of_all_steps(seed):
+    choose, _ = random.Random(seed), torch.manual_seed(seed)
+    counts = counts_of(random_lines(choose, 30), torch.arange(30) // 6, [random_lines(choose, 5)])
+    scores, slopes = torch.randn(2, 30)
+
+    def bleu_at(step):
+        best = (scores.double() + step * slopes.double()).view(5, 6).argmax(1) + 6 * torch.arange(5)
+        return bleu(counts[best].sum(0).numpy())
+
+    crossings = ((scores[:, None] - scores) / (slopes - slopes[:, None])).nan_to_num().unique()
+    step, value = line_search(scores, slopes, torch.arange(0, 31, 6), counts)
+    assert value == pytest.approx(bleu_at(step))
+    assert value == pytest.approx(
+        max(bleu_at(x + side) for x in crossings.tolist() for side in (-1e-4, 1e-4))
+    )
+
+
+@pytest.mark.parametrize("tuner", ["mert", "expected_bleu"])
+def test_tuning_moves_translations_towards_the_references(tmp_path, tuner):
+    choose = random.Random(0)
+    lines = [" ".join(choose.choices("abcd", k=6)) for _ in range(60)]
+    monotone = " ".join(f"{n}-{n}" for n in range(6))
+    # Training mostly gives capitals. The second reference set has only small letters.
+    pairs = [
+        (line, line.upper() if n % 3 else " ".join(f"{w}2" for w in line.split()), monotone)
+        for n, line in enumerate(lines)
+    ]
+    dev = [" ".join(choose.choices("abcd", k=6)) for _ in range(30)]
+    wanted = [" ".join(f"{word}2" for word in line.split()) for line in dev]
+    for name, text in ("dev.s", dev), ("dev.t", ["x x x x x x"] * 30), ("more", wanted):
+        (tmp_path / name).write_text("\n".join(text))
+    settings = (
+        f"data.dev={tmp_path / 'dev'}",
+        f"data.dev_references={tmp_path / 'more'}",
+        f"tune={tuner}",
+    )
+
+    def score(rounds):
+        model = train_aligned(tmp_path, pairs, *settings, f"tune.rounds={rounds}", "search.beam=50")
+        found = [" ".join(each[0].words) for each in decode(model, dev, beam=50)]
+        return sacrebleu.corpus_bleu(found, [wanted]).score
+
+    assert score(6) > score(0) + 30
