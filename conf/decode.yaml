@@ -1,10 +1,12 @@
 model: ???                # a directory that train or import wrote
 input: null               # null reads standard input
 output: null              # null writes standard output
-annotations: null         # CoNLL-U or tags; null looks beside the input
+annotations: null         # CoNLL-U, tags or trees; null looks beside the input
+glossary: null            # a TSV or CSV file of terms and the translations to force
 encoding: utf-8           # of the input; the output is UTF-8
 format: text              # text, nbest or jsonl
 nbest: 1                  # distinct translations of each line, for nbest and jsonl
+details: []               # for jsonl: any of alignment and derivation
 report: null              # a JSON file for timings and rule statistics
 threads: null             # null uses every core
 memory: null              # megabytes for search; null is 120 a thread, or 4000 on a GPU

@@ -1,4 +1,3 @@
 model: ???
-format: arpa
-output: ???               # compressed if it ends in .gz, .bz2 or .xz
-feature: LanguageModel    # which of the model's language models
+format: ???               # moses, cdec, or arpa for the language models alone
+out: ???                  # a new folder

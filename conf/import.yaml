@@ -1,8 +1,8 @@
-defaults:
-  - search: chart
-  - _self_
-
-config: ???               # a cdec configuration file
-weights: null             # null takes the file it names, or else "weights" beside it
+config: ???               # a moses.ini, cdec.ini or joshua.config
+weights: null             # null takes those it has or names, or for cdec "weights" beside it
 out: ???                  # the model directory to write
 overwrite: false
+
+search:
+  beam: 500
+  table_limit: null       # null keeps the configuration's own

@@ -16,18 +16,23 @@ from tensor_hiero.progress import log
 Config = dict[str, Any]
 
 
+def _settings(kind: Any, config: Config) -> Any:
+    from tensor_hiero.typed import from_plain
+
+    return from_plain(kind, config)
+
+
 def _train(config: Config) -> int:
     """Learn a model from a parallel corpus.
 
     tensor-hiero train data.train=corpus/train data.dev=corpus/dev data.source=ja data.target=en out=model
 
-    reordering=[lexicalized,linear_order,btg,dependency] adds any of the reordering models, and
-    tune=mert changes the tuner. docs/settings.md lists their settings.
+    reordering=[lexicalized,linear_order,btg,dependency] adds any of the reordering models.
+    search=left_to_right changes the decoder, and tune=mert the tuner. docs/settings.md has it all.
     """  # noqa: E501
     from tensor_hiero.pipeline import TrainSettings, train
-    from tensor_hiero.typed import from_plain
 
-    log.info("\n%s", train(from_plain(TrainSettings, config), config))
+    log.info("\n%s", train(_settings(TrainSettings, config), config))
     return 0
 
 
@@ -37,9 +42,8 @@ def _decode(config: Config) -> int:
     tensor-hiero decode model=model input=test.ja output=test.out
     """
     from tensor_hiero.streaming import DecodeSettings, decode
-    from tensor_hiero.typed import from_plain
 
-    return 1 if decode(from_plain(DecodeSettings, config)) else 0
+    return 1 if decode(_settings(DecodeSettings, config)) else 0
 
 
 def _evaluate(config: Config) -> int:
@@ -48,33 +52,63 @@ def _evaluate(config: Config) -> int:
     tensor-hiero evaluate hypothesis=test.out reference=test.en
     """
     from tensor_hiero.evaluate.metrics import EvaluateSettings, evaluate
-    from tensor_hiero.typed import from_plain
 
-    print(*evaluate(from_plain(EvaluateSettings, config)), sep="\n")
+    print(*evaluate(_settings(EvaluateSettings, config)), sep="\n")
+    return 0
+
+
+def _explain(config: Config) -> int:
+    """Write a page that shows why each sentence came out as it did.
+
+    tensor-hiero explain model=model input=test.ja output=page.html
+    """
+    from tensor_hiero.inspection.explain import ExplainSettings, explain
+
+    explain(_settings(ExplainSettings, config))
+    return 0
+
+
+def _inspect(config: Config) -> int:
+    """Summarise a model, or list its rules for a phrase.
+
+    tensor-hiero inspect model=model phrase='[X] の [X]'
+    """
+    from tensor_hiero.inspection.summary import InspectSettings, inspect
+
+    print(*inspect(_settings(InspectSettings, config)), sep="\n")
+    return 0
+
+
+def _annotate(config: Config) -> int:
+    """Tag and parse a text into CoNLL-U with a spaCy model.
+
+    tensor-hiero annotate model=en_core_web_sm input=corpus/train.en
+    """
+    from tensor_hiero.corpus.spacy_parser import AnnotateSettings, write_conllu
+
+    log.info("wrote %s", write_conllu(_settings(AnnotateSettings, config)))
     return 0
 
 
 def _import(config: Config) -> int:
-    """Make a model from a cdec configuration.
+    """Make a model from a Moses, cdec or Joshua configuration.
 
     tensor-hiero import config=cdec.ini weights=weights out=model
     """
-    from tensor_hiero.exchange import ImportSettings, import_model
-    from tensor_hiero.typed import from_plain
+    from tensor_hiero.exchange.commands import ImportSettings, import_model
 
-    import_model(from_plain(ImportSettings, config), config)
+    import_model(_settings(ImportSettings, config), config)
     return 0
 
 
 def _export(config: Config) -> int:
-    """Write a model's language model as an ARPA file.
+    """Write a model for Moses or cdec, or its language models as ARPA files.
 
-    tensor-hiero export model=model format=arpa output=lm.arpa
+    tensor-hiero export model=model format=moses out=for-moses
     """
-    from tensor_hiero.exchange import ExportSettings, export_model
-    from tensor_hiero.typed import from_plain
+    from tensor_hiero.exchange.commands import ExportSettings, export_model
 
-    export_model(from_plain(ExportSettings, config))
+    export_model(_settings(ExportSettings, config))
     return 0
 
 
@@ -84,9 +118,8 @@ def _demo(config: Config) -> int:
     tensor-hiero demo out=demo
     """
     from tensor_hiero.demo import DemoSettings, show_translations, write_corpus
-    from tensor_hiero.typed import from_plain
 
-    settings = from_plain(DemoSettings, config)
+    settings = _settings(DemoSettings, config)
     arguments = write_corpus(settings)
     log.info("tensor-hiero train %s", " ".join(arguments))
     _train(load_config("train", arguments))
@@ -99,6 +132,9 @@ _COMMANDS: dict[str, Callable[[Config], int]] = {
     "train": _train,
     "decode": _decode,
     "evaluate": _evaluate,
+    "explain": _explain,
+    "inspect": _inspect,
+    "annotate": _annotate,
     "import": _import,
     "export": _export,
 }
@@ -120,7 +156,7 @@ def _help(command: str | None) -> str:
     if command == "train":
         data = (config_folder() / "data" / "default.yaml").read_text("utf-8").splitlines()
         text = "\n".join(
-            ["data:", *(f"  {line}" for line in data[:6]), "", text.partition("\n\n")[0]]
+            ["data:", *(f"  {line}" for line in data[:8]), "", text.partition("\n\n")[0]]
         )
     return "\n\n".join([example, purpose, *notes, "Settings (??? has no default):", text.rstrip()])
 

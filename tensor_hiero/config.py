@@ -19,6 +19,7 @@ _VERBATIM = {
     "out", "model", "input", "output", "report", "annotations", "config", "weights", "hypothesis",
     "data.train", "data.dev", "data.source", "data.target", "data.alignment",
     "data.train_annotations", "data.dev_annotations", "encoding", "data.encoding", "work",
+    "glossary", "phrase",
 }  # fmt: skip
 _VERBATIM_LISTS = {"reference", "data.dev_references", "lm.text", "lm.arpa", "search.parse.rules"}
 
@@ -36,7 +37,8 @@ def load_config(command: str, arguments: Sequence[str]) -> dict[str, Any]:
         if not equals and not key.startswith("~"):
             raise InputError(f"'{argument}' is not a setting. Settings look like key=value")
         if key in _VERBATIM | _VERBATIM_LISTS and value != "null":
-            verbatim[key] = _names(value) if key in _VERBATIM_LISTS else _unquoted(value)
+            several = key in _VERBATIM_LISTS or (command, key) == ("explain", "model")
+            verbatim[key] = _names(value) if several else _unquoted(value)
             argument = f"{key}=null"
         overrides.append(argument)
     config = _compose(command, overrides)

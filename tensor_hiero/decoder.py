@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import torch
 
-from tensor_hiero.corpus.sentence import Sentence
+from tensor_hiero.corpus.sentence import FORCED, Sentence
 from tensor_hiero.corpus.vocabulary import END
 from tensor_hiero.errors import InputError
 from tensor_hiero.kernels.backend import Backend, is_out_of_memory
@@ -54,7 +54,9 @@ class Decoder:
     def make_batch(self, sentences: list[Sentence]) -> Batch:
         model, put = self.model, self.backend.put
         words = model.source.encode(sentence.words for sentence in sentences)
-        copies = model.target.encode(sentence.words for sentence in sentences)
+        copies = model.target.encode(
+            [word.rpartition(FORCED)[2] for word in s.words] for s in sentences
+        )
         tags = model.tagger.tag(sentences, words) if model.tagger else words
         padded = (put(rows.padded(END, spare=1)) for rows in (words, copies, tags))
         return Batch(self.backend, self._grammar, sentences, put(words.sizes), *padded)

@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import tempfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,7 +23,7 @@ from tensor_hiero.formats.weights import format_weights, read_weights
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import SearchSettings
-from tensor_hiero.storage import checksum, save_tensors
+from tensor_hiero.storage import checksum, save_tensors, staged_folder
 from tensor_hiero.typed import from_plain, to_plain
 
 FORMAT_VERSION = 1
@@ -74,25 +73,9 @@ def check_destination(path: Path, overwrite: bool) -> None:
 
 def save_model(model: Model, path: Path, overwrite: bool = False) -> None:
     """The directory appears under its name only when it is complete."""
-    path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    staging = Path(tempfile.mkdtemp(prefix=f".{path.name}.", dir=path.parent))
-    new, old = staging / "new", staging / "old"
-    try:
-        new.mkdir()
-        _write(model, new)
+    with staged_folder(path) as folder:
+        _write(model, folder)
         check_destination(path, overwrite)
-        if path.exists():
-            path.rename(old)
-        new.rename(path)
-    finally:
-        if old.exists() and not path.exists():
-            old.rename(path)
-        elif old.exists():  # files of the user's own stay with the directory's name
-            for kept in old.iterdir():
-                if not (path / kept.name).exists():
-                    kept.rename(path / kept.name)
-        shutil.rmtree(staging)
 
 
 def _write(model: Model, folder: Path) -> None:

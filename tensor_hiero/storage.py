@@ -1,6 +1,10 @@
-"""Files of tensors, and the checksums that guard them."""
+"""Writing so that nothing is ever half there, and the checksums that guard what was written."""
 
+import shutil
+import tempfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +26,29 @@ def save_tensors(tensors: dict[str, Tensor], path: Path) -> None:
     except SafetensorError as error:
         path.unlink(missing_ok=True)
         raise InputError(f"{path} could not be written: {error}") from None
+
+
+@contextmanager
+def staged_folder(path: Path) -> Iterator[Path]:
+    """A folder to fill, which then takes the name `path`. Other files that were there stay."""
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    staging = Path(tempfile.mkdtemp(prefix=f".{path.name}.", dir=path.parent))
+    new, old = staging / "new", staging / "old"
+    try:
+        new.mkdir()
+        yield new
+        if path.exists():
+            path.rename(old)
+        new.rename(path)
+    finally:
+        if old.exists() and not path.exists():
+            old.rename(path)
+        elif old.exists():
+            for kept in old.iterdir():
+                if not (path / kept.name).exists():
+                    kept.rename(path / kept.name)
+        shutil.rmtree(staging)
 
 
 def checksum(path: Path) -> int:

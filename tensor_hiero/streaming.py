@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import IO, Any, Literal, TypeVar
 
 from tensor_hiero.corpus.annotations import annotate, find_annotations
-from tensor_hiero.corpus.text import decode_lines, open_for_writing, read_lines, require_file
+from tensor_hiero.corpus.text import check_writable, decode_lines, open_for_writing, require_file
 from tensor_hiero.errors import InputError
-from tensor_hiero.formats.output import FORMATS
+from tensor_hiero.formats.output import Detail, Writer
 from tensor_hiero.progress import log, progress
 from tensor_hiero.search.statistics import RuleStatistics
 from tensor_hiero.translator import Translator
@@ -37,9 +37,11 @@ class DecodeSettings:
     input: Path | None
     output: Path | None
     annotations: Path | None
+    glossary: Path | None
     encoding: str
     format: Literal["text", "nbest", "jsonl"]
     nbest: Positive
+    details: list[Detail]
     report: Path | None
     threads: Positive | None
     memory: Positive | None
@@ -52,12 +54,14 @@ def decode(settings: DecodeSettings) -> int:
     """Returns how many lines got no translation."""
     source = require_file(settings.input) if settings.input else None
     for path in filter(None, (settings.output, settings.report)):
-        _check_writable(path, source)
+        check_writable(path, source)
+    if settings.details and settings.format != "jsonl":
+        raise InputError("details needs format=jsonl")
     started = time.perf_counter()
     translator = Translator.load(
         settings.model, **vars(settings.search),
         device=settings.device, kernels=settings.kernels, threads=settings.threads,
-        memory=settings.memory,
+        memory=settings.memory, glossary=settings.glossary,
     )  # fmt: skip
     model, backend = translator._model, translator._decoder.backend
     annotations = find_annotations(source, settings.annotations, model.needs, "annotations")
@@ -65,23 +69,17 @@ def decode(settings: DecodeSettings) -> int:
     loaded = time.perf_counter()
 
     def read() -> Iterator[Any]:
+        name = str(source or "standard input")
         # A reader of its own: a thread that waits on sys.stdin's would block Python's exit.
-        lines = (
-            read_lines(source, settings.encoding)
-            if source
-            else decode_lines(
-                open(sys.stdin.fileno(), "rb", closefd=False), "standard input", settings.encoding
-            )
-        )
-        return annotate(
-            lines, str(source or "standard input"), annotations, model.needs, settings.encoding
-        )
+        with open(source or sys.stdin.fileno(), "rb", closefd=bool(source)) as stream:
+            lines = decode_lines(stream, name, settings.encoding, strict=False)
+            yield from annotate(lines, name, annotations, model.needs, settings.encoding)
 
     # A file is checked through first, so that a fault in it leaves an old output as it was.
     total = sum(1 for _ in read()) if source and source.is_file() else None
     nbest = 1 if settings.format == "text" else settings.nbest
     size = max(_WINDOW * backend.workers * 10 // (nbest + 9), 1)
-    statistics, done, failed = RuleStatistics(), 0, 0
+    writer, statistics, done, failed = Writer(model, settings.details), RuleStatistics(), 0, 0
     with ExitStack() as stack:
         out: IO[str] = (
             stack.enter_context(open_for_writing(settings.output))
@@ -93,7 +91,7 @@ def decode(settings: DecodeSettings) -> int:
         )
         for window in _windows(read(), size, None if total else _PATIENCE):
             for translation in translator._translate(window, nbest, done + 1):
-                out.write(FORMATS[settings.format](done, translation, model))
+                out.write(getattr(writer, settings.format)(done, translation))
                 done += 1
                 if translation.error:
                     failed += 1
@@ -107,6 +105,7 @@ def decode(settings: DecodeSettings) -> int:
         report = {
             "sentences": done,
             "failed": failed,
+            "empty_trees": translator._unparsed,
             "load_seconds": loaded - started,
             "decode_seconds": time.perf_counter() - loaded,
             "device": str(backend.device),
@@ -116,14 +115,6 @@ def decode(settings: DecodeSettings) -> int:
         }
         settings.report.write_text(json.dumps(report, indent=2) + "\n", "utf-8")
     return failed
-
-
-def _check_writable(path: Path, source: Path | None) -> None:
-    if path.is_dir() or not path.resolve().parent.is_dir():
-        cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
-        raise InputError(f"{path} cannot be written: {cause}")
-    if source and path.is_file() and path.samefile(source):
-        raise InputError(f"{path} is the input, and would be overwritten")
 
 
 def _windows(lines: Iterator[Line], size: int, patience: float | None) -> Iterator[list[Line]]:

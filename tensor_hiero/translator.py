@@ -6,12 +6,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
+
+import numpy as np
 
 from tensor_hiero.corpus.annotations import Annotated, annotate, find_annotations, make_sentence
-from tensor_hiero.corpus.sentence import Sentence, split_long
-from tensor_hiero.corpus.text import clean_line
+from tensor_hiero.corpus.sentence import FORCED, Sentence, split_long
+from tensor_hiero.corpus.text import clean_line, is_garbled
 from tensor_hiero.decoder import Decoder
+from tensor_hiero.formats.escapes import unescape
+from tensor_hiero.glossary import Glossary
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model import load_model
 from tensor_hiero.progress import log
@@ -35,10 +39,11 @@ class Translation:
 class Translator:
     """A loaded model. Make one with `Translator.load`."""
 
-    def __init__(self, decoder: Decoder) -> None:
+    def __init__(self, decoder: Decoder, glossary: Glossary | None = None) -> None:
+        self._glossary = glossary
         self._decoder, self._model = decoder, decoder.model
         self._names = decoder.model.feature_names
-        self._warned_of_tags = False
+        self._warned_of_tags, self._unparsed = False, 0
 
     @classmethod
     def load(
@@ -47,6 +52,7 @@ class Translator:
         *,
         beam: int | None = None,
         table_limit: int | None = None,
+        glossary: str | PathLike[str] | None = None,
         device: str = "auto",
         kernels: Literal["auto", "torch"] = "auto",
         threads: int | None = None,
@@ -67,7 +73,7 @@ class Translator:
             from_plain(Positive | None, memory, "memory"),
         )
         decoder.decode([Sentence(model.source.words[-2:])])  # loads kernels and builds hash tables
-        return cls(decoder)
+        return cls(decoder, None if glossary is None else Glossary(Path(glossary), model))
 
     def translate(
         self,
@@ -76,7 +82,7 @@ class Translator:
         nbest: int = 1,
         annotations: str | PathLike[str] | None = None,
     ) -> list[Translation]:
-        """One result for each line. `annotations` is a CoNLL-U or tag file for these lines."""
+        """One result for each line. `annotations` is a file of their tags, parses or trees."""
         if isinstance(lines, str):
             raise TypeError("translate takes a list of lines; put a single one in a list")
         needs, named = self._model.needs, None if annotations is None else Path(annotations)
@@ -87,27 +93,50 @@ class Translator:
     def _translate(
         self, lines: Sequence[Annotated], nbest: int, first_line: int = 1
     ) -> list[Translation]:
-        parts: list[list[Sentence] | None] = []
+        parts: list[list[Sentence] | str] = []  # or why the line has none
         for number, line in enumerate(lines, first_line):
             if len(line.text) > LONGEST_LINE:
-                parts.append(None)
+                parts.append(f"it is longer than {LONGEST_LINE:,} characters")
                 continue
-            sentence = make_sentence(line, self._model.source_tokenizer)
+            if is_garbled(line.text):
+                parts.append(
+                    "it has bytes that are not text. Name the encoding, as in encoding=cp932"
+                )
+                continue
+            sentence = self._sentence(line)
             if self._model.needs.tags and sentence.words and not line.annotations:
                 self._warn_of_missing_tags()
+            if self._model.needs.tree and sentence.words and not sentence.tree:
+                self._unparsed += 1
+                log.warning("line %d has an empty tree, so no tree rule reorders it", number)
             parts.append(pieces := split_long(sentence, LONGEST_PART))
             if len(pieces) > 1:
                 log.warning(
                     "line %d has %d tokens, so it is translated in %d parts",
                     number, len(sentence.words), len(pieces),
                 )  # fmt: skip
-        found = iter(self._decoder.decode([part for each in parts for part in each or ()], nbest))
+        wanted = [part for each in parts if not isinstance(each, str) for part in each]
+        found = iter(self._decoder.decode(wanted, nbest))
         return [
-            self._failure(f"the line is longer than {LONGEST_LINE:,} characters")
-            if each is None
+            self._failure(each)
+            if isinstance(each, str)
             else self._assemble([next(found) for _ in each])
             for each in parts
         ]
+
+    def _sentence(self, line: Annotated) -> Sentence:
+        tokenizer, known = self._model.source_tokenizer, self._model.source
+        line = line._replace(text=line.text.replace(FORCED, "\N{REPLACEMENT CHARACTER}"))
+        sentence = (
+            self._glossary.sentence(line) if self._glossary else make_sentence(line, tokenizer)
+        )
+        if tokenizer.escapes:
+            words = [
+                word if word in known or unescape(word) not in known else unescape(word)
+                for word in sentence.words
+            ]
+            sentence = dataclasses.replace(sentence, words=words)
+        return sentence
 
     def _assemble(self, lists: list[list[Derivation]]) -> Translation:
         """A sentence that was split has one translation, made of its parts' best."""
@@ -124,15 +153,12 @@ class Translator:
         return best
 
     def _join(self, parts: list[Derivation]) -> Translation:
-        text = self._model.target_tokenizer.join(
-            [word for part in parts for word in part.words], self._model.target
-        )
-        values: Any = sum((part.values for part in parts[1:]), parts[0].values) if parts else None
-        features = (
-            dict(zip(self._names, values.tolist(), strict=True))
-            if parts
-            else dict.fromkeys(self._names, 0.0)
-        )
+        words = [word for part in parts for word in part.words]
+        if self._glossary:
+            words = [each for word in words for each in word.split(FORCED)[FORCED in word :]]
+        text = self._model.target_tokenizer.join(words, self._model.target)
+        values = sum((part.values for part in parts), np.zeros(len(self._names)))
+        features = dict(zip(self._names, values.tolist(), strict=True))
         return Translation(text, sum((part.score for part in parts), 0.0), features, _parts=parts)
 
     def _failure(self, cause: str) -> Translation:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, zip_longest
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tensor_hiero.corpus.projection import project_sentence
 from tensor_hiero.corpus.sentence import Sentence
@@ -90,8 +90,8 @@ def annotate(
     return annotated
 
 
-def make_sentence(line: Annotated, tokenizer: Tokenizer) -> Sentence:
-    tokens = tokenizer.split(line.text)
+def make_sentence(line: Annotated, tokenizer: Tokenizer, terms: Any = None) -> Sentence:
+    tokens = tokenizer.split(line.text, terms)
     if not line.annotations or not tokens:
         return Sentence(tokens)
     first, *others = (project_sentence(each, tokens, tokenizer) for each in line.annotations)

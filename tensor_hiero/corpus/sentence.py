@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tensor_hiero.corpus.tree import ROOT, Tree
 
+FORCED = "\ufdd3"  # a noncharacter; it joins a glossary term and each word of its translation
 _PAUSES = dict.fromkeys(",;:、，；：", 1) | dict.fromkeys(".!?。！？", 2)
 
 
@@ -28,6 +29,10 @@ class Sentence:
     tags: list[str] | None = None
     parse: Parse | None = None
     tree: Tree | None = None
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.partition(FORCED)[0] for word in self.words)
 
     def select(self, order: Sequence[int]) -> "Sentence":
         """These words, in this order. A word whose head is left out becomes a root.

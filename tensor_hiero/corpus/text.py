@@ -24,7 +24,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_UNDECODED = re.compile("[\udc80-\udcff\0]")
+_UNDECODED = re.compile("[\ud800-\udfff\0]")
 _TOKEN = re.compile(r"[^ \t\n\r\f\v]+")
 
 
@@ -47,15 +47,28 @@ def without_compression(path: Path) -> Path:
     return path.with_suffix("") if path.suffix in _COMPRESSED else path
 
 
+def check_writable(path: Path, source: Path | None) -> None:
+    if path.is_dir() or not path.resolve().parent.is_dir():
+        cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
+        raise InputError(f"{path} cannot be written: {cause}")
+    if source and path.is_file() and path.samefile(source):
+        raise InputError(f"{path} is the input, and would be overwritten")
+
+
 def open_for_writing(path: str | Path) -> IO[str]:
     """A UTF-8 text file, compressed if its name says so."""
     opener: Any = _COMPRESSED.get(Path(path).suffix, open)
-    return opener(path, "wt", encoding="utf-8", newline="\n")
+    options = {"compresslevel": 3} if opener is gzip.open else {}  # 9 is many times slower
+    return opener(path, "wt", encoding="utf-8", newline="\n", **options)
 
 
 def split_tokens(line: str) -> list[str]:
     """Split at ASCII white space, as other toolkits do: an ideographic space can be a token."""
     return _TOKEN.findall(line)
+
+
+def is_garbled(line: str) -> bool:
+    return bool(_UNDECODED.search(line))
 
 
 def clean_line(line: str) -> str:
@@ -78,11 +91,14 @@ def same_length(texts: list[tuple[Path, list[str]]]) -> list[list[str]]:
     return [lines[:shortest] for _, lines in texts]
 
 
-def decode_lines(stream: Any, name: str, encoding: str = "utf-8") -> Iterator[str]:
+def decode_lines(
+    stream: Any, name: str, encoding: str = "utf-8", strict: bool = True
+) -> Iterator[str]:
     """The lines of a buffered binary stream, in composed Unicode, without their endings.
 
     Only a line feed ends a line, so no character inside a sentence can shift a corpus's sides.
-    Compression and a byte-order mark are recognised from the first bytes.
+    Compression and a byte-order mark are recognised from the first bytes. Unless `strict`, a line
+    that is not text is passed on for `is_garbled` to find, so that it costs no other line.
     """
     try:
         codecs.lookup(encoding)
@@ -101,7 +117,7 @@ def decode_lines(stream: Any, name: str, encoding: str = "utf-8") -> Iterator[st
             text = io.TextIOWrapper(stream, encoding, "surrogateescape", newline="\n")
             stack.callback(text.detach)
             for number, line in enumerate(text, 1):
-                if _UNDECODED.search(line):
+                if strict and is_garbled(line):
                     raise UnicodeError
                 if number == 1 and not line.endswith("\n") and line.endswith("\r"):
                     _refuse_carriage_returns(name, line)

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import regex
@@ -19,10 +20,10 @@ SPACE = "▁"  # how a piece says that a space comes before it
 # Noncharacters, which stand in for a "▁" of the text itself and for a word that stays whole.
 _LITERAL_SPACE, _WHOLE = "\ufdd0", "\ufdd2"
 _UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}ー"
-_LETTERS = rf"[[\p{{L}}\p{{M}}\p{{Nd}}]--[{_UNSPACED}]]++"
+LETTERS = rf"[[\p{{L}}\p{{M}}\p{{Nd}}]--[{_UNSPACED}]]++"
 _WORD = regex.compile(
     r"(?:[a-zA-Z]{2,8}://|www\.)[!-~]*[a-zA-Z0-9/=#_~-]"
-    rf"|{_LETTERS}(?:(?:[._@+/-]|(?<=\d)[,:](?=\d)){_LETTERS})*|{_WHOLE}",
+    rf"|{LETTERS}(?:(?:[._@+/-]|(?<=\d)[,:](?=\d)){LETTERS})*|{_WHOLE}",
     regex.VERSION1,
 )
 _CODE = regex.compile(rf"[\d@_{_WHOLE}]|://|\w\.\w\w")
@@ -37,6 +38,7 @@ class Tokenizer:
     words: Tensor | None = None  # the bytes of the training text's words, in lower case
     scripts: list[str] = field(default_factory=list)  # the language's own
     spaced: bool = True  # it has spaces between its words
+    escapes: bool = False  # the model came from Moses, so its input may have Moses's escapes
 
     @classmethod
     def train(cls, lines: Sequence[str], size: int) -> "Tokenizer":
@@ -55,7 +57,7 @@ class Tokenizer:
             spaced or 5 * text.count(" ") > len(text),
         )
 
-        hidden = [untrained._hide_whole_words(line)[0] for line in lines]
+        hidden = [untrained._hide_whole_words(_prepared(line))[0] for line in lines]
         model = io.BytesIO()
         sentencepiece.SentencePieceTrainer.train(
             sentence_iterator=iter([*hidden, "."]),  # it fails on text that has only whole words
@@ -74,10 +76,22 @@ class Tokenizer:
         )
         return replace(untrained, pieces=_as_tensor(model.getvalue()))
 
-    def split(self, line: str) -> list[str]:
-        if self.pieces is None:
+    def split(self, line: str, terms: "regex.Pattern[str] | None" = None) -> list[str]:
+        """Each match of `terms` is one token. The pattern is one group."""
+        if self.pieces is None and terms is None:
             return split_tokens(line)
-        hidden, whole = self._hide_whole_words(line)
+        if self.pieces is None and terms is not None:
+            parts = enumerate(terms.split(" ".join(split_tokens(line))))
+            return [
+                token for n, part in parts for token in ([part] if n % 2 else split_tokens(part))
+            ]
+        line = _prepared(line)
+        hidden, whole = "", list[str]()
+        for place, part in enumerate(terms.split(line) if terms else [line]):
+            text, words = (
+                (_WHOLE, [part.replace(" ", SPACE)]) if place % 2 else self._hide_whole_words(part)
+            )
+            hidden, whole = hidden + text, words + whole
         tokens: list[str] = []
         for piece in self._processor.encode(hidden, out_type=str):
             if piece == _WHOLE:
@@ -105,7 +119,6 @@ class Tokenizer:
 
     def _hide_whole_words(self, line: str) -> tuple[str, list[str]]:
         """The line with a mark for each, and the words from last to first."""
-        line = " ".join(line.replace(SPACE, _LITERAL_SPACE).split())
         parts, whole, done, after_unseen = [], list[str](), 0, False
         for match in _WORD.finditer(line):
             word, between = match[0], line[done : match.start()]
@@ -123,7 +136,7 @@ class Tokenizer:
 
     def _respaced(self, tokens: Sequence[str], known: Container[str]) -> list[str]:
         spelled = list(tokens[:1])
-        for before, token in zip(tokens, tokens[1:], strict=False):
+        for before, token in pairwise(tokens):
             if before not in known or token not in known:
                 last, bare = before[-1], token.lstrip(SPACE)
                 words_meet = _WORD.match(last) and _WORD.match(bare)
@@ -146,6 +159,10 @@ class Tokenizer:
                     token = SPACE + bare if words_meet else bare
             spelled.append(token)
         return spelled
+
+
+def _prepared(line: str) -> str:
+    return " ".join(line.replace(SPACE, _LITERAL_SPACE).split())
 
 
 def _script(character: str) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import torch
@@ -13,13 +13,18 @@ from tensor_hiero.errors import InputError
 from tensor_hiero.lm.table import MAX_ORDER, NgramTable
 from tensor_hiero.ragged import Ragged
 
-_MARKERS = {"<unk>": UNKNOWN, "<s>": START, "</s>": END}
+_MARKERS = {"<UNK>": UNKNOWN, "<unk>": UNKNOWN, "<s>": START, "</s>": END}
 # A word of the text that looks like a marker is written with one more backslash before it.
-_LIKE_MARKER = re.compile(r"\\*(<unk>|<s>|</s>)")
+_LIKE_MARKER = re.compile(r"\\*(<unk>|<UNK>|<s>|</s>)")
 
 
-def read_arpa(path: Path, vocabulary: Vocabulary) -> NgramTable:
-    """Adds the model's words to the vocabulary."""
+def read_arpa(path: Path, vocabulary: Vocabulary, plain: Callable[[str], str] = str) -> NgramTable:
+    """Adds the model's words to the vocabulary, as `plain` gives them."""
+    with open(path, "rb") as file:
+        if file.read(8).startswith((b"mmap lm", b"blmt", b"Qblmt", b"SRILM_BI")):
+            raise InputError(
+                f"{path} is a binary language model; name the ARPA file it was built from"
+            )
     stripped = ((number, line.strip(" \t")) for number, line in enumerate(read_lines(path), 1))
     lines = ((number, line) for number, line in stripped if line)
     counts, number, line = _read_header(path, lines)
@@ -38,7 +43,9 @@ def read_arpa(path: Path, vocabulary: Vocabulary) -> NgramTable:
                 scores.append(_read_scores(fields, order))
                 if order == 1 and fields[1] not in numbers:
                     escaped = _LIKE_MARKER.fullmatch(fields[1])
-                    numbers[fields[1]] = vocabulary.add(fields[1][1:] if escaped else fields[1])
+                    numbers[fields[1]] = vocabulary.add(
+                        fields[1][1:] if escaped else plain(fields[1])
+                    )
                 ngrams.append([numbers[word] for word in fields[1 : order + 1]])
             except ValueError as error:
                 raise InputError.at(path, number, str(error)) from None
@@ -83,8 +90,13 @@ def _read_scores(fields: list[str], order: int) -> tuple[float, float]:
     return scores
 
 
-def write_arpa(path: Path, table: NgramTable, vocabulary: Vocabulary) -> None:
-    words = ["\\" + word if _LIKE_MARKER.fullmatch(word) else word for word in vocabulary.words]
+def write_arpa(
+    path: Path, table: NgramTable, vocabulary: Vocabulary, spell: Callable[[str], str] = str
+) -> None:
+    words = [
+        "\\" + word if _LIKE_MARKER.fullmatch(word) else word
+        for word in map(spell, vocabulary.words)
+    ]
     for marker, number in _MARKERS.items():
         words[number] = marker
     levels = list(table.trie.levels())

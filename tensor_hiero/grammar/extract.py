@@ -17,7 +17,7 @@ from tensor_hiero.grammar.occurrences import Phrases, cut_all
 from tensor_hiero.grammar.phrases import SOURCE_END, SOURCE_START, TARGET_START, find_phrases
 from tensor_hiero.grammar.scores import Counts, score_rules
 from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS
-from tensor_hiero.grammar.table import Grammar, Rules, pack_grammar
+from tensor_hiero.grammar.table import PENALTIES, Grammar, Rules, pack_grammar
 from tensor_hiero.kernels.lookup import Interner, number_distinct
 from tensor_hiero.kernels.recombine import fold_keys
 from tensor_hiero.ragged import Ragged, expand, first_of_each, offsets_of, sum_by, take
@@ -52,9 +52,7 @@ class Extraction:
 
 def extract_grammar(bitext: Bitext, target_words: int, settings: GrammarSettings) -> Extraction:
     rules, occurrences = _extract_rules(bitext, settings)
-    grammar, number = pack_grammar(
-        rules, target_words, max_span=settings.max_span, pass_through=True
-    )
+    grammar, number = pack_grammar(rules, target_words, settings.max_span, "all", PENALTIES)
     return Extraction(grammar, replace(occurrences, rule=take(number.int(), occurrences.rule)))
 
 

@@ -31,7 +31,11 @@ def match_grammar(batch: "Batch", holes: bool = True) -> Matches:
     sides = grammar.side_offsets[grammar.first_rule :]
     reach = position + remaining.clamp(max=grammar.max_span)
     own = match_sides(batch.backend, grammar.sources, sides, words, reach, holes)
-    word = (remaining * grammar.pass_through).nonzero()[:, 0]
+    copied = remaining * (grammar.pass_through != "none")
+    if grammar.pass_through == "unknown":
+        node = grammar.sources.child(batch.backend, words * 0, words)
+        copied *= take(sides[1:], node) == take(sides, node)
+    word = copied.nonzero()[:, 0]
     copy = take(batch.copies.view(-1), word) + FIRST_COPY
     copies = Matches(copy, len(words) + word, word * 0, word * 0)
     return joined([own._replace(side=own.side + grammar.first_rule), copies])

@@ -8,6 +8,7 @@ its own with its own number, and the sides after those are the nodes of the sour
 
 import math
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import torch
 from torch import Tensor
@@ -35,6 +36,25 @@ _BUILT_IN_SHAPES = [
     Shape((), (0b1,), 1),
 ]
 PER_WORD = -1 / math.log(10)  # cdec's word penalty
+PassThrough = Literal["none", "unknown", "all"]  # "unknown": words that no rule translates alone
+
+
+class Penalty(NamedTuple):
+    """A feature whose value follows from what kind of rule is used."""
+
+    open: float = 0
+    glue: float = 0
+    close: float = 0
+    copy: float = 0
+    rule: float = 0  # each of the grammar's own
+    word: float = 0  # each target word
+
+
+PENALTIES = {
+    "WordPenalty": Penalty(word=PER_WORD),
+    "Glue": Penalty(glue=1),
+    "PassThrough": Penalty(copy=1),
+}
 
 
 @dataclass(frozen=True)
@@ -63,7 +83,7 @@ class Grammar:
     names: tuple[str, ...]
     first_rule: int  # the first that is neither built in nor a pass-through; also the root's side
     max_span: int  # the most source words that one of those covers, holes included
-    pass_through: bool
+    pass_through: PassThrough
 
     def __len__(self) -> int:
         return len(self.rule_shape)
@@ -76,7 +96,11 @@ class Grammar:
 
 
 def pack_grammar(
-    rules: Rules, target_words: int, *, max_span: int, pass_through: bool, word_penalty: bool = True
+    rules: Rules,
+    target_words: int,
+    max_span: int,
+    pass_through: PassThrough,
+    penalties: dict[str, Penalty],
 ) -> tuple[Grammar, Tensor]:
     """Returns the grammar, and the number that each of `rules` has in it."""
     sources, node = Trie.build(rules.sources.values, rules.sources.starts, rules.sources.sizes)
@@ -97,19 +121,18 @@ def pack_grammar(
     rule_shape = torch.cat([own_shapes, take(rules.shape, order) + len(_BUILT_IN_SHAPES)]).int()
     shapes = Shapes.from_list(_BUILT_IN_SHAPES + rules.shapes)
 
-    penalties = ["WordPenalty"] * word_penalty + ["Glue"] + ["PassThrough"] * pass_through
     names = tuple(dict.fromkeys([*rules.values, *penalties]))
     precision = next((given.dtype for given in rules.values.values()), torch.float32)
     values = torch.zeros((len(rule_shape), len(rules.values)), dtype=precision)
     for column, given in enumerate(rules.values.values()):
         values[first_rule:, column] = take(given, order)
     by_shape = torch.zeros((len(shapes.holes), len(names)))
-    by_shape[[GLUE, STRAIGHT], names.index("Glue")] = 1.0
-    if pass_through:
-        by_shape[FIRST_COPY, names.index("PassThrough")] = 1.0
-    if word_penalty:
-        words = shapes.target_size - (shapes.holes >= 0).sum(1)
-        by_shape[FIRST_COPY:, names.index("WordPenalty")] = words[FIRST_COPY:] * PER_WORD
+    words = shapes.target_size - (shapes.holes >= 0).sum(1)
+    for name, penalty in penalties.items():
+        own = by_shape[:, names.index(name)]
+        own[OPEN], own[CLOSE], own[FIRST_COPY] = penalty.open, penalty.close, penalty.copy
+        own[[GLUE, STRAIGHT]], own[FIRST_COPY + 1 :] = penalty.glue, penalty.rule
+        own[FIRST_COPY:] += words[FIRST_COPY:] * penalty.word
 
     side_offsets = torch.cat([torch.arange(first_rule), offsets + first_rule])
     grammar = Grammar(

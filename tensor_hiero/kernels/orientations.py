@@ -19,6 +19,9 @@ from tensor_hiero.kernels.jit import Array, helper, kernel
 from tensor_hiero.ragged import take
 
 MONOTONE, SWAP, DISCONTINUOUS = range(3)
+SIDES_AND_ORIENTATIONS = [
+    side + how for side in ("Previous", "Next") for how in ("Monotone", "Swap", "Discontinuous")
+]
 ABSENT, LEADS = -1, -2
 ENDS_SPAN, STARTS_SPAN = 1, 2
 PARTS = 5  # phrase, hole, phrase, hole, phrase

@@ -26,6 +26,7 @@ from tensor_hiero.kernels.orientations import (
     LEADS,
     MONOTONE,
     PARTS,
+    SIDES_AND_ORIENTATIONS,
     STARTS_SPAN,
     SWAP,
     join_ports,
@@ -79,8 +80,7 @@ class Lexicalized(Reordering):
 
     @property
     def names(self) -> tuple[str, ...]:
-        orientations = "Monotone", "Swap", "Discontinuous"
-        return tuple(f"Lexicalized{side}{o}" for side in ("Previous", "Next") for o in orientations)
+        return tuple(f"Lexicalized{name}" for name in SIDES_AND_ORIENTATIONS)
 
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
         return Scores(estimate=take(self.expected, take(self.profile, rules)))
@@ -103,7 +103,7 @@ def _shares(counts: Tensor) -> Tensor:
 
 
 def word_orientations(bitext: Bitext) -> tuple[Tensor, Tensor]:
-    """Twice [aligned target word]: its orientation to the previous aligned word, and to the next."""
+    """Twice [aligned target word]: its orientation to the aligned word before, and to the next."""
     rank = offsets_of(bitext.source_reach[:, 0] >= 0)  # counts only aligned source words
     aligned = bitext.target_reach[:, 0] >= 0
     low, high = rank[bitext.target_reach[aligned]].T

@@ -83,4 +83,4 @@ class LinearOrder(Reordering):
                 for word in symbol:
                     keys[word].append(rank)
         order = sorted(range(len(keys)), key=keys.__getitem__)
-        return {"reordered_source": " ".join(derivation.source.select(order).words)}
+        return {"reordered_source": derivation.source.select(order).text}

@@ -57,7 +57,7 @@ class Preorder(Reordering):
         return best_orders(prefix, batch.lengths.tolist())
 
     def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, Any]:
-        return {"preordered_source": " ".join(derivation.source.words)}
+        return {"preordered_source": derivation.source.text}
 
 
 def best_orders(prefix: Tensor, lengths: list[int]) -> list[list[int]]:

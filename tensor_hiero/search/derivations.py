@@ -12,7 +12,7 @@ from tensor_hiero.grammar.table import FIRST_COPY
 from tensor_hiero.kernels.jit import Array
 from tensor_hiero.kernels.kbest import Forest, k_best
 from tensor_hiero.kernels.scores import TICKS
-from tensor_hiero.ragged import Ragged, expand, sum_by, take
+from tensor_hiero.ragged import expand, sum_by, take
 from tensor_hiero.search.features import Batch, Edges
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.scoring import BatchScorer
@@ -61,7 +61,7 @@ def read_derivations(
     if not items.levels:  # no sentence can be covered
         return [[] for _ in batch.sentences]
     edges, arcs = items.arcs_below(goals.clamp(min=0))
-    unknown, arc_runs = _name_unknown_words(batch, edges, len(target))
+    unknown, arc_runs = _name_copies(batch, edges, target)
     paths = k_best(Forest(*arcs, arc_runs), runs, goals, k)
 
     used, step = torch.unique(paths.arcs.values, return_inverse=True)
@@ -96,13 +96,14 @@ def read_derivations(
     return [found[start:end] for start, end in pairwise(paths.offsets.tolist())]
 
 
-def _name_unknown_words(batch: Batch, edges: Edges, known: int) -> tuple[list[str], Tensor]:
+def _name_copies(batch: Batch, edges: Edges, target: Vocabulary) -> tuple[list[str], Tensor]:
     """One rule copies every unknown word. Number them after the vocabulary, to tell them apart."""
-    numbers: dict[str, int] = {}
-    rows = [[numbers.setdefault(w, len(numbers)) for w in s.words] for s in batch.sentences]
-    table = batch.backend.put(Ragged.from_lists(rows).padded() + known).int()
-    copying = (edges.rule == FIRST_COPY + UNKNOWN).nonzero()[:, 0]
+    unknown = Vocabulary()
+    words = [sentence.words for sentence in batch.sentences]
+    known, new = target.encode(words).padded(), unknown.learn(words).padded()
+    table = batch.backend.put(torch.where(known == UNKNOWN, new + len(target), known)).int()
+    copying = ((edges.rule >= FIRST_COPY) & (edges.rule < edges.grammar.first_rule)).nonzero()[:, 0]
     span = edges.spans(take(edges.cell, copying))
     runs = take(edges.grammar.rule_runs, edges.rule)
     runs[copying, 0] = ~table[span.sentence, span.start]
-    return list(numbers), runs
+    return unknown.words, runs

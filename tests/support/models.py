@@ -7,7 +7,7 @@ from pathlib import Path
 from tensor_hiero.config import load_config
 from tensor_hiero.corpus.sentence import Parse, Sentence
 from tensor_hiero.decoder import Decoder
-from tensor_hiero.exchange import ImportSettings, import_model
+from tensor_hiero.exchange.commands import ImportSettings, import_model
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model import load_model
 from tensor_hiero.pipeline import TrainSettings, train

@@ -12,11 +12,12 @@ from torch import Tensor
 from torch.nn.functional import one_hot
 
 from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, OPEN, Grammar
-from tensor_hiero.kernels.orientations import DISCONTINUOUS, MONOTONE, SWAP
+from tensor_hiero.kernels.orientations import DISCONTINUOUS, MONOTONE, SIDES_AND_ORIENTATIONS, SWAP
 from tensor_hiero.ragged import expand, sum_by, take
 from tensor_hiero.reordering.base import Reordering, Training
 from tensor_hiero.search.features import Batch, Candidates, Scores
 
+ORIENTATION_NAMES = tuple(f"Orientation{name}" for name in SIDES_AND_ORIENTATIONS)
 _SMOOTHING = 0.5
 _POSITION_BITS = 12  # a state is `row << 24 | start << 12 | end`, of its last phrase
 _POSITION = (1 << _POSITION_BITS) - 1
@@ -30,6 +31,7 @@ class Orientation(Reordering):
     table: Tensor  # [row, (previous, next), orientation] log probabilities; row 0 is no phrase
     expected: Tensor  # [row, 6]
     row: Tensor  # [rule]
+    scores_end: bool = True  # the last phrase's orientation to the end; Moses leaves it out
 
     @classmethod
     def train(cls, settings: None, data: Training) -> Self:
@@ -49,8 +51,7 @@ class Orientation(Reordering):
 
     @property
     def names(self) -> tuple[str, ...]:
-        orientations = "Monotone", "Swap", "Discontinuous"
-        return tuple(f"Orientation{side}{o}" for side in ("Previous", "Next") for o in orientations)
+        return ORIENTATION_NAMES
 
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
         return Scores(estimate=take(self.expected, take(self.row, rules)))
@@ -64,7 +65,7 @@ class Orientation(Reordering):
         first, second = take(states, candidates.first), take(states, candidates.second)
         # The sentence's start and end are phrases of no width and no probabilities.
         length = take(batch.lengths, span.sentence)
-        before = first * (rule != OPEN)
+        before = first * (rule != OPEN) * ((rule != CLOSE) | self.scores_end)
         after = torch.where(rule == OPEN, first, second)
         after = torch.where(rule == CLOSE, length << _POSITION_BITS | _POSITION, after)
         (earlier, start, end), (later, next_start, next_end) = _unpack(before), _unpack(after)

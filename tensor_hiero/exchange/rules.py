@@ -1,10 +1,13 @@
-"""Grammar files with lines like `[X] ||| a [X,1] ||| [X,1] b ||| 0.5 Name=2 ||| 0-1`."""
+"""Collect rules from text, and parse lines like `[X] ||| a [X,1] ||| [X,1] b ||| 0.5 Name=2 ||| 0-1`."""
 
 import math
 import re
 from array import array
+from collections.abc import Callable
 from functools import cache
+from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -26,10 +29,43 @@ _LARGEST_VALUE = 1e6
 Layout = tuple[int, ...]
 
 
+class ParsedRule(NamedTuple):
+    label: str
+    source: str  # with holes as [X,1] and [X,2]
+    target: str
+    values: list[tuple[str, float]]
+    links: str
+
+
+def hiero_parser(prefix: str, sign: int) -> Callable[[str], ParsedRule]:
+    """A number without a name is called `prefix` and its place among those, and gets `sign`."""
+
+    def parse(line: str) -> ParsedRule:
+        fields = line.split("|||")
+        if len(fields) < 3:
+            raise ValueError("expected '[X] ||| source ||| target ||| features'")
+        features, links = (*fields[3:], "", "")[:2]
+        values, place = [], count()
+        for feature in features.replace(";", " ").split():
+            name, _, text = feature.rpartition("=")
+            values.append(
+                (name, number_in(text))
+                if name
+                else (f"{prefix}{next(place)}", sign * number_in(text))
+            )
+        return ParsedRule(fields[0].strip(), fields[1], fields[2], values, links)
+
+    return parse
+
+
 class RuleReader:
     """Collects the rules of one or more files."""
 
-    def __init__(self, source: Vocabulary, target: Vocabulary, label: str = "X") -> None:
+    def __init__(
+        self, source: Vocabulary, target: Vocabulary, label: str, plain: Callable[[str], str]
+    ) -> None:
+        """`plain` gives a word as the text has it."""
+        self._plain = plain
         self._source, self._target, self._label = source, target, label
         self._sides: dict[tuple[int, ...], int] = {}
         self._phrases: dict[tuple[int, ...], int] = {(): 0}
@@ -41,15 +77,17 @@ class RuleReader:
         self._target_side = cache(self._parse_target)
         self._shape = cache(self._parse_shape)
 
-    def read(self, path: Path) -> None:
+    def read(self, path: Path, parse: Callable[[str], ParsedRule]) -> None:
         for number, line in enumerate(progress(read_lines(path), "reading rules", " rules"), 1):
             try:
-                if line.strip() and not line.startswith("#"):
-                    self._add(line)
+                if line.strip() and ("|||" in line or not line.startswith("#")):
+                    self._add(parse(line))
             except ValueError as error:
                 raise InputError.at(path, number, str(error)) from None
 
     def rules(self) -> Rules:
+        if not self._rules:
+            raise InputError("the grammar has no rules")
         table = _tensor(self._rules, np.int64).view(-1, 5)
         values = {
             name: torch.zeros(len(table)).index_put_(
@@ -65,22 +103,27 @@ class RuleReader:
             sides, phrases, list(self._shapes), table[:, 0], table[:, 1:4], table[:, 4], values
         )
 
-    def _add(self, line: str) -> None:
-        fields = line.split("|||")
-        if len(fields) < 3:
-            raise ValueError("expected '[X] ||| source ||| target ||| features'")
-        if fields[0].strip() != f"[{self._label}]":
-            raise ValueError(f"only rules for [{self._label}] are supported: '{fields[0].strip()}'")
-        features, links = (*fields[3:], "", "")[:2]
-        side, source_layout = self._source_side(fields[1])
-        runs, target_layout = self._target_side(fields[2])
+    def phrase_pairs(self) -> dict[tuple[int, int], list[int]]:
+        """The rules so far that each result of `phrase_pair` stands for."""
+        pairs: dict[tuple[int, int], list[int]] = {}
+        for rule, key in enumerate(zip(self._rules[::5], self._rules[1::5], strict=True)):
+            pairs.setdefault(key, []).append(rule)
+        return pairs
+
+    def phrase_pair(self, source: str, target: str) -> tuple[int, int]:
+        return self._source_side(source)[0], self._target_side(target)[0][0]
+
+    def _add(self, parsed: ParsedRule) -> None:
+        if parsed.label != f"[{self._label}]":
+            raise ValueError(f"only rules for [{self._label}] are supported: '{parsed.label}'")
+        side, source_layout = self._source_side(parsed.source)
+        runs, target_layout = self._target_side(parsed.target)
         rule = len(self._rules) // 5
-        self._rules.extend((side, *runs, self._shape(source_layout, target_layout, links)))
-        for place, feature in enumerate(features.replace(";", " ").split()):
-            name, _, text = feature.rpartition("=")
-            rules, values = self._column(name or f"PhraseModel_{place}")
+        self._rules.extend((side, *runs, self._shape(source_layout, target_layout, parsed.links)))
+        for name, value in parsed.values:
+            rules, values = self._column(name)
             rules.append(rule)
-            values.append(_number(text))
+            values.append(value)
 
     def _column(self, name: str) -> "tuple[array[int], array[float]]":
         if name not in self._values:
@@ -97,7 +140,7 @@ class RuleReader:
             if hole and hole[1] != self._label:
                 raise ValueError(f"only [{self._label}] holes are supported: '{token}'")
             layout.append(int(hole[2] or symbols.count(HOLE) + 1) if hole else 0)
-            symbols.append(HOLE if hole else self._source.add(token))
+            symbols.append(HOLE if hole else self._source.add(self._plain(token)))
         if symbols in ([], [HOLE]):
             raise ValueError("a source side needs a word, or two holes")
         if symbols.count(HOLE) > 2:
@@ -114,7 +157,7 @@ class RuleReader:
             if index:
                 runs.append([])
             else:
-                runs[-1].append(self._target.add(token))
+                runs[-1].append(self._target.add(self._plain(token)))
         if len(layout) > MAX_TARGET_SYMBOLS:
             raise ValueError(f"a target side may have at most {MAX_TARGET_SYMBOLS} symbols")
         phrases = [self._phrases.setdefault(tuple(run), len(self._phrases)) for run in runs]
@@ -135,15 +178,13 @@ class RuleReader:
         return self._shapes.setdefault(Shape(holes, tuple(links), len(target)), len(self._shapes))
 
 
-def _number(text: str) -> float:
+def number_in(text: str) -> float:
     try:
         value = float(text)
     except ValueError:
         value = math.nan
     if not abs(value) <= _LARGEST_VALUE:
-        raise ValueError(
-            f"the feature value '{text}' is not a number within ±{_LARGEST_VALUE:,.0f}"
-        )
+        raise ValueError(f"'{text}' is not a number within ±{_LARGEST_VALUE:,.0f}")
     return value
 
 

@@ -1,0 +1,3 @@
+model: ???
+phrase: null              # source text, with [X] for a hole; null summarises the model
+limit: 20                 # rules shown

@@ -1,0 +1,16 @@
+"""Moses's escapes for the characters that its files and its input give a meaning."""
+
+import re
+
+_ESCAPES = {"&": "&amp;", "|": "&#124;", "<": "&lt;", ">": "&gt;", "[": "&#91;", "]": "&#93;"}
+_MEANINGS = {code: text for text, code in _ESCAPES.items()}
+_MEANINGS |= {"&apos;": "'", "&quot;": '"', "&bar;": "|", "&bra;": "[", "&ket;": "]"}
+_TABLE, _CODE = str.maketrans(_ESCAPES), re.compile("|".join(_MEANINGS))
+
+
+def escape(word: str) -> str:
+    return word.translate(_TABLE)
+
+
+def unescape(word: str) -> str:
+    return _CODE.sub(lambda code: _MEANINGS[code[0]], word) if "&" in word else word
