@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from importlib import metadata
 from typing import Any
 
-from tensor_hiero.config import config_folder, load_config
+from tensor_hiero.config import config_folder, load_config, sweep
 from tensor_hiero.errors import InputError, suggestion
 from tensor_hiero.progress import log
 
@@ -47,13 +47,29 @@ def _decode(config: Config) -> int:
 
 
 def _evaluate(config: Config) -> int:
-    """Score translations with sacreBLEU.
+    """Score translations, with BLEU unless told otherwise.
 
     tensor-hiero evaluate hypothesis=test.out reference=test.en
     """
     from tensor_hiero.evaluate.metrics import EvaluateSettings, evaluate
 
     print(*evaluate(_settings(EvaluateSettings, config)), sep="\n")
+    return 0
+
+
+def _experiment(config: Config) -> int:
+    """Train, tune and score a paper's systems on a corpus.
+
+    tensor-hiero experiment experiment=cao data.train=corpus/train data.dev=corpus/dev test=corpus/test data.source=ja data.target=en out=runs
+
+    experiment= is one of all_methods, cao, ge, hayashi, he and kazemi. Any setting of train
+    applies to all the systems.
+    """  # noqa: E501
+    from tensor_hiero.experiments.run import ExperimentSettings, run_experiment
+
+    shared = config.pop("for_train")
+    settings = _settings(ExperimentSettings, config)
+    print(run_experiment(settings, lambda own: load_config("train", [*shared, *own])), end="")
     return 0
 
 
@@ -132,6 +148,7 @@ _COMMANDS: dict[str, Callable[[Config], int]] = {
     "train": _train,
     "decode": _decode,
     "evaluate": _evaluate,
+    "experiment": _experiment,
     "explain": _explain,
     "inspect": _inspect,
     "annotate": _annotate,
@@ -143,7 +160,7 @@ _COMMANDS: dict[str, Callable[[Config], int]] = {
 def _help(command: str | None) -> str:
     if command is None:
         rows = [
-            f"  {name:<10}{str(run.__doc__).splitlines()[0]}" for name, run in _COMMANDS.items()
+            f"  {name:<12}{str(run.__doc__).splitlines()[0]}" for name, run in _COMMANDS.items()
         ]
         usage = "tensor-hiero COMMAND key=value ...\n"
         return "\n".join([usage, *rows, "\nAdd --help to a command for its settings."])
@@ -170,7 +187,8 @@ def _run(arguments: Sequence[str]) -> int:
     elif command is None or {"-h", "--help"} & set(arguments):
         print(_help(command))
     else:
-        return _COMMANDS[command](load_config(command, arguments[1:]))
+        configs = [load_config(command, each) for each in sweep(arguments[1:])]
+        return max(map(_COMMANDS[command], configs))
     return 0
 
 

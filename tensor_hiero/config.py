@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import reduce
+from itertools import product
 from operator import getitem
 from pathlib import Path
 from typing import Any
 
 from hydra import compose, initialize_config_dir
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -19,9 +22,16 @@ _VERBATIM = {
     "out", "model", "input", "output", "report", "annotations", "config", "weights", "hypothesis",
     "data.train", "data.dev", "data.source", "data.target", "data.alignment",
     "data.train_annotations", "data.dev_annotations", "encoding", "data.encoding", "work",
-    "glossary", "phrase",
+    "glossary", "phrase", "test",
 }  # fmt: skip
-_VERBATIM_LISTS = {"reference", "data.dev_references", "lm.text", "lm.arpa", "search.parse.rules"}
+_VERBATIM_LISTS = {
+    "reference",
+    "test_references",
+    "data.dev_references",
+    "lm.text",
+    "lm.arpa",
+    "search.parse.rules",
+}
 
 
 def config_folder() -> Path:
@@ -30,7 +40,37 @@ def config_folder() -> Path:
     return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
 
 
+def sweep(arguments: Sequence[str]) -> list[list[str]]:
+    """Hydra's multirun: with -m, a run for each mix of values like `seed=1,2`, below `out`."""
+    if not {"-m", "--multirun"} & set(arguments):
+        return [list(arguments)]
+    choices = []
+    for argument in (argument for argument in arguments if argument not in ("-m", "--multirun")):
+        key, values = argument.partition("=")[0], None
+        if key not in _VERBATIM | _VERBATIM_LISTS:
+            with suppress(HydraException):  # composing the run reports it
+                override = OverridesParser.create().parse_override(argument)
+                values = override.is_discrete_sweep() and override.sweep_string_iterator()
+        choices.append([f"{key}={value}" for value in values] if values else [argument])
+    runs = []
+    for run in product(*choices):
+        name = ",".join(one for one, among in zip(run, choices, strict=True) if len(among) > 1)
+        runs.append(
+            [f"out={Path(_unquoted(one[4:]), name)}" if one[:4] == "out=" else one for one in run]
+        )
+    return runs
+
+
 def load_config(command: str, arguments: Sequence[str]) -> dict[str, Any]:
+    """An experiment's config keeps the arguments that are train's under `for_train`."""
+    if command != "experiment":
+        return _load(command, arguments)
+    keys = _compose(command, []).keys()
+    own = [argument for argument in arguments if re.split("[.=]", argument.lstrip("+~"))[0] in keys]
+    return _load(command, own) | {"for_train": [each for each in arguments if each not in own]}
+
+
+def _load(command: str, arguments: Sequence[str]) -> dict[str, Any]:
     overrides, verbatim = [], dict[str, Any]()
     for argument in arguments:
         key, equals, value = argument.partition("=")
@@ -83,10 +123,11 @@ def _compose(command: str, overrides: list[str]) -> Any:
         k.split(".")[:2] == key.split(".")[:2] for k in known
     ):
         raise InputError(f"{key} needs its model switched on: reordering=[{key.split('.')[1]}]")
-    groups = [folder.name for folder in config_folder().iterdir() if folder.is_dir()]
-    raise InputError(
-        f"{key} is not a setting of {command}. {suggestion(key, known + groups * (command == 'train'))}"
-    )
+    if command == "train":
+        known += [folder.name for folder in config_folder().iterdir() if folder.is_dir()]
+        if key in _keys(_compose(command, ["search=left_to_right"])):
+            raise InputError(f"{key} needs search=left_to_right")
+    raise InputError(f"{key} is not a setting of {command}. {suggestion(key, known)}")
 
 
 def _keys(config: dict[str, Any], prefix: str = "") -> list[str]:

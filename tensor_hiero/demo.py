@@ -34,7 +34,8 @@ _TIMES = _pairs("昨日/yesterday, 今朝/this morning, 先週/last week, 昨夜
 # The stem, the plain past, and the English base and past.
 _VERBS = _pairs(
     "買い/買った/buy/bought, 売り/売った/sell/sold, 見つけ/見つけた/find/found, 見/見た/see/saw,"
-    "なくし/なくした/lose/lost, 借り/借りた/borrow/borrowed, 隠し/隠した/hide/hid, 使い/使った/use/used"
+    "なくし/なくした/lose/lost, 借り/借りた/borrow/borrowed, 隠し/隠した/hide/hid,"
+    "使い/使った/use/used"
 )
 
 

@@ -110,14 +110,18 @@ def train(settings: TrainSettings, config: dict[str, Any]) -> Stages:
     return stages
 
 
-def _read_inputs(settings: TrainSettings, chosen: Chosen, notes: Notes) -> _Inputs:
-    """Every file is read here, so that a fault in any shows before the long stages."""
-    data, source, target = settings.data, Vocabulary(), Vocabulary()
-    needs = Needs(
+def needs_of(data: DataSettings, chosen: Chosen) -> Needs:
+    return Needs(
         data.tag_column if any(method.uses_tags for method in chosen) else None,
         any(method.uses_parse for method in chosen),
         any(method.uses_tree for method in chosen),
     )
+
+
+def _read_inputs(settings: TrainSettings, chosen: Chosen, notes: Notes) -> _Inputs:
+    """Every file is read here, so that a fault in any shows before the long stages."""
+    data, source, target = settings.data, Vocabulary(), Vocabulary()
+    needs = needs_of(data, chosen)
     pairs, dev_pairs = read_corpus(data, needs, notes)
     extra_text = [line for path in settings.lm.text for line in read_lines(path, data.encoding)]
     given_models = [read_arpa(require_file(path), target) for path in settings.lm.arpa]

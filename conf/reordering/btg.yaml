@@ -7,7 +7,7 @@ btg:
   source_words: true      # the classifier reads the source boundary words and their tags
   target_words: true      # and the target boundary words and their classes
   target_classes: 50
-  scores: probability     # probability or log_probability
+  scores: log_probability # probability or log_probability
   examples: all           # corners keeps one straight and one inverted pair at each meeting point
   epochs: 3
   min_count: 2            # of a feature that gets a weight

@@ -142,10 +142,10 @@ def _make_batches(backend: Backend, source: Ragged, target: Ragged) -> tuple[lis
             one, other = source.select(sentences), target.select(sentences)
             rows, columns = one.padded()[:, :, None], other.padded()[:, None, :]
             keys = ((rows << 32 | columns) * ((rows > 0) & (columns > 0))).view(-1)
-            sides = (
+            source_side, target_side = (
                 _Side(backend.put(side.padded()), backend.put(side.sizes)) for side in (one, other)
             )
             grid = number(keys).int().view(len(sentences), rows.shape[1], -1)
-            batches.append(_Batch(sentences, *sides, backend.put(grid)))
+            batches.append(_Batch(sentences, source_side, target_side, backend.put(grid)))
     keys = number.keys()
     return batches, torch.stack([keys >> 32, keys & 0xFFFFFFFF])

@@ -119,7 +119,7 @@ class Tokenizer:
 
     def _hide_whole_words(self, line: str) -> tuple[str, list[str]]:
         """The line with a mark for each, and the words from last to first."""
-        parts, whole, done, after_unseen = [], list[str](), 0, False
+        parts, whole, done, after_unseen = list[str](), list[str](), 0, False
         for match in _WORD.finditer(line):
             word, between = match[0], line[done : match.start()]
             unseen = word.lower() not in self._seen

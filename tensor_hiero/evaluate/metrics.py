@@ -1,50 +1,72 @@
-"""Scores through sacreBLEU, with the signatures that make them comparable."""
+"""Every metric by name, with the signature that makes its score comparable."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from sacrebleu.metrics import BLEU, CHRF, TER
-from sacrebleu.metrics.base import Metric
 
-from tensor_hiero.corpus.text import read_lines, split_tokens
+from tensor_hiero.corpus.text import read_lines, same_length, split_tokens
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.errors import InputError
+from tensor_hiero.evaluate.word_metrics import meteor, nist, per, ribes
+
+Name = Literal["bleu", "chrf", "ter", "per", "nist", "meteor", "ribes"]
+Tokenize = Literal["13a", "none", "char", "intl", "zh"]
+_ON_WORDS = {"per": per, "nist": nist, "meteor": meteor, "ribes": ribes}
 
 
 @dataclass(frozen=True)
-class EvaluateSettings:
+class Metrics:
+    metrics: list[Name]
+    tokenize: Tokenize
+    lowercase: bool
+
+    def split(self, lines: Sequence[str]) -> list[list[str]]:
+        tokenize = BLEU(tokenize=self.tokenize).tokenizer
+        return [tokenize(line.lower() if self.lowercase else line).split() for line in lines]
+
+    def score(
+        self, name: Name, lines: Sequence[str], references: Sequence[Sequence[str]]
+    ) -> tuple[float, str]:
+        """The score, and a line that reports it. references: [reference, sentence]."""
+        if name in _ON_WORDS:
+            expected = zip(*map(self.split, references), strict=True)
+            value = _ON_WORDS[name](list(zip(self.split(lines), expected, strict=True)))
+            case = "lc" if self.lowercase else "mixed"
+            signature = (
+                f"nrefs:{len(references)}|case:{case}|tok:{self.tokenize}"
+                + "|match:exact" * (name == "meteor")
+            )
+            return value, f"{name.upper()} = {value:.{4 if name == 'nist' else 2}f}  {signature}"
+        metric = {
+            "bleu": BLEU(self.lowercase, force=True, tokenize=self.tokenize),
+            "chrf": CHRF(lowercase=self.lowercase),
+            "ter": TER(),
+        }[name]
+        result = metric.corpus_score(lines, references)
+        return result.score, f"{result}  {metric.get_signature()}"
+
+
+@dataclass(frozen=True)
+class EvaluateSettings(Metrics):
     hypothesis: Path
     reference: list[Path]
-    metrics: list[Literal["bleu", "chrf", "ter"]]
-    tokenize: Literal["13a", "none", "char", "intl", "zh"]
-    lowercase: bool
     encoding: str
 
 
 def evaluate(settings: EvaluateSettings) -> list[str]:
     """One line for each metric."""
-    hypotheses = list(read_lines(settings.hypothesis, settings.encoding))
-    references = [list(read_lines(path, settings.encoding)) for path in settings.reference]
-    if not references:
+    if not settings.reference:
         raise InputError("reference needs at least one file")
-    for path, lines in zip(settings.reference, references, strict=True):
-        if len(lines) != len(hypotheses):
-            raise InputError(
-                f"{settings.hypothesis} has {len(hypotheses)} lines, but {path} has {len(lines)}"
-            )
-    if not hypotheses:
+    paths = settings.hypothesis, *settings.reference
+    lines, *references = same_length(
+        [(path, list(read_lines(path, settings.encoding))) for path in paths]
+    )
+    if not lines:
         raise InputError(f"{settings.hypothesis} is empty")
-    metrics: dict[str, Metric] = {
-        "bleu": BLEU(settings.lowercase, force=True, tokenize=settings.tokenize),
-        "chrf": CHRF(lowercase=settings.lowercase),
-        "ter": TER(),
-    }
-    return [
-        f"{metrics[name].corpus_score(hypotheses, references)}  {metrics[name].get_signature()}"
-        for name in settings.metrics
-    ]
+    return [settings.score(name, lines, references)[1] for name in settings.metrics]
 
 
 def bleu_tokenizer(target: Tokenizer) -> Callable[[str], list[str]]:

@@ -72,7 +72,8 @@ def read_joshua(path: Path) -> Foreign:
             kind, options = _options(fields)
             if kind not in ("thrax", "hiero") or options.keys() != {"owner", "maxspan", "path"}:
                 raise ValueError(
-                    f"only 'thrax -owner O -maxspan N -path FILE' is supported, not '{' '.join(fields)}'"
+                    "only 'thrax -owner O -maxspan N -path FILE' is supported, not "
+                    f"'{' '.join(fields)}'"
                 )
             file, span = locate(options["path"], path.parent), int(number_in(options["maxspan"]))
             parse = hiero_parser(f"tm_{options['owner']}_", -1)  # its plain numbers are costs

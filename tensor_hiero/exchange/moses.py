@@ -159,7 +159,8 @@ def _add_feature(
             != "msd-bidirectional-fe"
         ):
             raise ValueError(
-                f"LexicalReordering type={arguments.get('type')} is not supported; msd-bidirectional-fe is"
+                f"LexicalReordering type={arguments.get('type')} is not supported; "
+                "msd-bidirectional-fe is"
             )
         foreign.features.append(
             partial(read_orientations, locate(arguments.get("path", "path="), folder))
@@ -167,7 +168,8 @@ def _add_feature(
         foreign.weight_names[name] = list(ORIENTATION_NAMES)
     elif kind == "ProbingPT" or kind.startswith("PhraseDictionary"):
         raise ValueError(
-            f"{kind} is not a text table. Name the table that it was built from, with PhraseDictionaryMemory"
+            f"{kind} is not a text table. Name the table that it was built from, with "
+            "PhraseDictionaryMemory"
         )
     else:
         raise ValueError(f"the feature function {kind} is not supported")

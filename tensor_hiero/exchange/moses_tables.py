@@ -23,10 +23,7 @@ def parse_rule(names: list[str], hierarchical: bool, line: str) -> ParsedRule:
     source, target, scores, links = _fields(line, len(names))
     values = list(zip(names, scores, strict=True))
     if not hierarchical:
-        # A phrase has no holes, whatever its words look like.
-        return ParsedRule(
-            "[X]", *(side.replace("[", "&#91;") for side in (source, target)), values, links
-        )
+        return ParsedRule("[X]", _as_words(source), _as_words(target), values, links)
     (*ours, label), (*theirs, other_label) = (
         split_tokens(side) or [""] for side in (source, target)
     )
@@ -38,11 +35,8 @@ def parse_rule(names: list[str], hierarchical: bool, line: str) -> ParsedRule:
             raise ValueError(
                 f"the hole at source position {place} is not aligned to one in the target"
             )
-        name = (
-            ours[place].rpartition("[")[2][:-1]
-            if ours[place].startswith("[X]")
-            else ours[place][1:].partition("]")[0]
-        )
+        labels = ours[place][1:-1].split("][")  # the source's and the target's
+        name = next((label for label in labels if label != "X"), "X")
         ours[place] = theirs[int(there)] = f"[{name},{index}]"
     label = other_label if label == "[X]" else label
     return ParsedRule(label, " ".join(ours), " ".join(theirs), values, links)
@@ -60,13 +54,13 @@ def read_orientations(
     path: Path, reader: RuleReader, numbers: Tensor, grammar: Grammar
 ) -> Orientation:
     """A phrase pair that the table lacks scores 0, as in Moses."""
-    rules, rows = reader.phrase_pairs(), {(0.0,) * 6: 0}
+    rules, rows = reader.phrase_pairs(), dict[tuple[float, ...], int]({(0.0,) * 6: 0})
     row = [0] * len(numbers)
     for number, line in enumerate(read_lines(path), 1):
         with blaming(path, number):
             if line.strip():
                 source, target, scores, _ = _fields(line, 6)
-                key = reader.phrase_pair(source.replace("[", "&#91;"), target.replace("[", "&#91;"))
+                key = reader.phrase_pair(_as_words(source), _as_words(target))
                 for rule in rules.get(key, ()):
                     row[rule] = rows.setdefault(tuple(scores), len(rows))
     table = torch.tensor(list(rows)).view(-1, 2, 3)
@@ -74,6 +68,11 @@ def read_orientations(
         (numbers,), torch.tensor(row, dtype=torch.int32)
     )
     return Orientation(table, (table * table.exp()).view(-1, 6), by_rule, scores_end=False)
+
+
+def _as_words(phrase: str) -> str:
+    """A phrase has no holes, whatever its words look like."""
+    return phrase.replace("[", "&#91;")
 
 
 def _fields(line: str, count: int) -> tuple[str, str, list[float], str]:

@@ -1,4 +1,4 @@
-"""Collect rules from text, and parse lines like `[X] ||| a [X,1] ||| [X,1] b ||| 0.5 Name=2 ||| 0-1`."""
+"""Collect rules from text, such as `[X] ||| a [X,1] ||| [X,1] b ||| 0.5 Name=2 ||| 0-1`."""
 
 import math
 import re

@@ -72,7 +72,8 @@ def _split(path: Path, lines: list[str], columns_given: bool) -> Iterator[tuple[
                 raise InputError.at(
                     path, number,
                     "more than one ||| leaves it unclear where the source ends. If the rest are "
-                    "further columns, add data.columns=[0,1]; if they are words, use TSV or two files",
+                    "further columns, add data.columns=[0,1]; if they are words, use TSV "
+                    "or two files",
                 )  # fmt: skip
             yield number, cells
     else:
@@ -97,7 +98,10 @@ def _read_csv(path: Path, lines: list[str], sample: list[str]) -> Iterator[tuple
             if not (stated and number == 1):
                 width = width or len(cells) * any(cells)
                 if any(cell.strip() for cell in cells[width:]):
-                    cause = f"{len(cells)} cells after a first row of {width}: quote cells that hold '{delimiter}'"
+                    cause = (
+                        f"{len(cells)} cells after a first row of {width}: quote cells "
+                        f"that hold '{delimiter}'"
+                    )
                     raise InputError.at(path, number, cause)
                 yield number, [cell.replace("\n", " ").strip(" ") for cell in cells]
             number = reader.line_num + 1

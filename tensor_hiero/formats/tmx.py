@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 from xml.parsers import expat
 
@@ -23,14 +24,14 @@ def read_tmx(path: Path, encoding: str, source: str, target: str) -> tuple[list[
     """A unit that lacks one of the languages has an empty side. `ja` also finds `ja-JP`."""
     first = next(read_lines(path, "latin-1"), "")
     declared = re.match(r"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", first, re.IGNORECASE)
-    parser = ElementTree.XMLPullParser(["end"])
+    parser: Any = ElementTree.XMLPullParser(["end"])
     sides: tuple[list[str], list[str]] = [], []
     present = set[str]()
     try:
         for line in read_lines(path, declared[1] if declared else encoding):
             parser.feed(line.replace("\f", " ") + "\n")
-            for *_, unit in parser.read_events():  # type: ignore[misc]
-                if isinstance(unit, ElementTree.Element) and _name(unit) == "tu":
+            for _, unit in parser.read_events():
+                if _name(unit) == "tu":
                     texts = _variants(unit)
                     present |= texts.keys()
                     for side, code in zip(sides, (source, target), strict=True):

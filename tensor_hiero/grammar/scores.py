@@ -30,7 +30,7 @@ FIRST_WEIGHTS = {
 class Counts(NamedTuple):
     source: Tensor  # [rule] its source side
     target: Tensor  # [rule] its target side
-    count: Tensor  # [rule]
+    seen: Tensor  # [rule]
 
 
 def score_rules(phrases: Phrases, examples: Tensor, counts: Counts) -> dict[str, Tensor]:
@@ -43,10 +43,10 @@ def score_rules(phrases: Phrases, examples: Tensor, counts: Counts) -> dict[str,
 
 def _values(phrases: Phrases, examples: Tensor, counts: Counts) -> Iterator[tuple[str, Tensor]]:
     def total_of(side: Tensor) -> Tensor:
-        return take(sum_by(side, counts.count, int(side.max()) + 1), side)
+        return take(sum_by(side, counts.seen, int(side.max()) + 1), side)
 
-    seen, source_total = counts.count.round().long(), total_of(counts.source)
-    discounted = counts.count - take(discounts(seen).float(), seen.clamp(max=3))
+    seen, source_total = counts.seen.round().long(), total_of(counts.source)
+    discounted = counts.seen - take(discounts(seen).float(), seen.clamp(max=3))
     yield "TargetGivenSource", (discounted / source_total).log()
     yield "SourceGivenTarget", (discounted / total_of(counts.target)).log()
 

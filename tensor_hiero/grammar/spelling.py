@@ -44,10 +44,8 @@ class Speller:
             )
             for side, runs, number, values in zip(*(c.tolist() for c in columns), strict=True):
                 shape, target = self._shapes[number], [*self._run(runs[0])]
-                by_target = sorted(
-                    range(len(shape.holes)), key=lambda n, s=shape: s.links[s.holes[n]]
-                )
-                for hole, run in zip(by_target, runs[1:], strict=False):
+                by_target = sorted((shape.links[place], n) for n, place in enumerate(shape.holes))
+                for (_, hole), run in zip(by_target, runs[1:], strict=False):
                     target += [-1 - hole, *self._run(run)]
                 yield SpelledRule(self._side(side), tuple(target), shape, values)
 

@@ -59,8 +59,10 @@ def explain(settings: ExplainSettings) -> None:
         out.write(
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width">'
-            "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">"
-            f"<title>{escape(source.name)}: translations</title><style>{style}</style></head><body>\n"
+            '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
+            "style-src 'unsafe-inline'\">"
+            f"<title>{escape(source.name)}: "
+            f"translations</title><style>{style}</style></head><body>\n"
         )
         for number, (line, *articles) in enumerate(zip(lines, *columns, strict=False), 1):
             heading = f'<h2 dir="auto"><small>{number}</small> {escape(line[:2000])}</h2>'

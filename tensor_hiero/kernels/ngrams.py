@@ -109,7 +109,8 @@ def join_states(
             value,
             rest,
             state,
-            scratch(3, _BLOCK),
+            scratch(2, _BLOCK),
+            np.empty(_BLOCK, np.uint64),
         )
         return value, rest, state
     state, middle, last = take(runs, edge).unbind(1)
@@ -210,12 +211,13 @@ def _join(
     estimates: Array,
     joined: Array,
     work: Array,
+    missed: Array,
 ) -> None:
     """One part at a time for a block of candidates, so that their memory reads overlap.
 
     Most seams were seen a moment ago. The others are listed without a branch, and then looked up.
     """
-    scores, afters, missed = work[0], work[1], work[2]
+    scores, afters = work[0], work[1]
     for start in range(0, len(edges), _BLOCK):
         edge, state = edges[start : start + _BLOCK], joined[start : start + _BLOCK]
         for row in range(len(edge)):
@@ -240,15 +242,15 @@ def _join(
                 missed[misses] = row
                 misses += np.uint64(1 + (found | empty))
             for miss in range(misses):
-                prefetch(words, state[np.uint64(missed[miss])] >> 32)
-                prefetch(prefixes, afters[np.uint64(missed[miss])] >> 1 & _LEFT_MASK)
+                prefetch(words, state[missed[miss]] >> 32)
+                prefetch(prefixes, afters[missed[miss]] >> 1 & _LEFT_MASK)
             for miss in range(misses):
-                row = np.uint64(missed[miss])
+                row = missed[miss]
                 opening = prefixes[np.uint64(afters[row] >> 1 & _LEFT_MASK), 0]
                 bigram = np.int64(opening) << 32 | words[np.uint64(state[row] >> 32), 0]
                 prefetch(slots, home_slot(slots, bigram))
             for miss in range(misses):
-                row = np.uint64(missed[miss])
+                row = missed[miss]
                 before, after = state[row], afters[row]
                 seam, slot = _seam(before, after)
                 kept = before & _LEFT_BITS ^ after & ~_LOW_HALF

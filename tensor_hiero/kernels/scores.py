@@ -33,7 +33,7 @@ def add_weighted(backend: Backend, scores: Tensor, values: Tensor, weights: Tens
 @kernel
 def _add_weighted(scores: Array, values: Array, weights: Array) -> None:
     for row in range(len(scores)):
-        total = 0
+        total = np.int64(0)
         for column in range(len(weights)):
             product = values[row, column] * weights[column]
             total += np.int64(np.rint(product * np.float32(TICKS)))

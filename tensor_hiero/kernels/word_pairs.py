@@ -89,8 +89,8 @@ def _plain(pairs: WordPairs, places: Tensor, candidates: "Candidates") -> tuple[
     monotone = place[edge_of, symbol[edge_of, left]] < place[edge_of, symbol[edge_of, right]]
     coherent = (pair[:, LOW] >= start) & (pair[:, HIGH] <= end)
     terms = [pair[:, IF_MONOTONE] * monotone, pair[:, IF_SWAPPED] * ~monotone, coherent * TICKS]
-    terms = torch.stack([*(term * ~lost for term in terms), lost * TICKS], 1) * settled[:, None]
-    return sum_by(candidate, terms, len(edge)).float() / TICKS, unaligned & packed(pending)
+    stacked = torch.stack([*(term * ~lost for term in terms), lost * TICKS], 1) * settled[:, None]
+    return sum_by(candidate, stacked, len(edge)).float() / TICKS, unaligned & packed(pending)
 
 
 @helper

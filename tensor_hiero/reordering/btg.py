@@ -5,7 +5,7 @@ inversion are a sum of one weight for each of these, so they are kept as tables 
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import torch
 from torch import Tensor
@@ -43,7 +43,7 @@ class SwapGlue(Reordering):
     max_span: int  # 0 for any
 
     @classmethod
-    def train(cls, settings: Settings, data: Training) -> Self:
+    def train(cls, settings: Any, data: Training) -> Self:
         return cls(settings.straight, settings.max_span)
 
     @property
@@ -101,7 +101,7 @@ class Btg(SwapGlue):
         examples = zip(keys.split(1 << 16), inverted.split(1 << 16), strict=True)
         weights, accuracy = train_linear(examples, "logistic", settings, data.backend, data.seed)
         data.summary.append(
-            f"btg: {len(inverted):,} examples, {int(inverted.sum()):,} of them inverted, "
+            f"{len(inverted):,} examples, {int(inverted.sum()):,} of them inverted, "
             f"{accuracy:.1%} right in training"
         )
 

@@ -87,9 +87,10 @@ class Dependency(Reordering):
             rows = aligned & (pairs.are_siblings == siblings)
             learned.append(naive_bayes(attributes[rows], swapped[rows]))
             if settings.pairs in (name, "all"):
-                line = f"dependency: {int(rows.sum()):,} {name} pairs, {int(swapped[rows].sum()):,} of them swapped"
+                seen, labels = attributes[rows], swapped[rows]
+                line = f"{len(labels):,} {name} pairs, {int(labels.sum()):,} of them swapped"
                 if settings.cross_validate:
-                    line += f", 10-fold accuracy {cross_validate(attributes[rows], swapped[rows], data.seed):.2%}"
+                    line += f", 10-fold accuracy {cross_validate(seen, labels, data.seed):.2%}"
                 data.summary.append(line)
 
         links = data.grammar.shapes.links
@@ -113,8 +114,8 @@ class Dependency(Reordering):
     def prepare(self, batch: Batch) -> WordPairs:
         backend, stride = batch.backend, batch.words.shape[1]
         parses = trees(batch.sentences, self.variant.collapse)
-        relations = self._relation_numbers.encode(parse.relations for parse in parses)
-        relations = backend.put(relations.padded(spare=1)).view(-1)
+        numbered = self._relation_numbers.encode(parse.relations for parse in parses)
+        relations = backend.put(numbered.padded(spare=1)).view(-1)
         heads = backend.put(
             Ragged.from_lists([parse.heads for parse in parses]).padded(ROOT, 1)
         ).view(-1)

@@ -1,5 +1,6 @@
 """A sparse linear classifier on 64-bit feature keys, trained with any torch optimizer."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -64,6 +65,8 @@ def train_linear(
     examples: parts of [example, feature] keys and [example] bool labels.
     """
     features, signs, keys = _number_features(examples, learning.min_count)
+    if not len(signs):
+        return weights_by_key(keys, torch.zeros(0)), 0.0
     features, signs = backend.put(features), backend.put(signs)
     weights = torch.zeros(len(keys) + 1, device=backend.device)  # the last is for rare features
     weights.grad, average = torch.zeros_like(weights), torch.zeros_like(weights)
@@ -88,14 +91,11 @@ def train_linear(
 
     every = torch.arange(len(signs), device=backend.device).split(1 << 16)
     margin = torch.cat([margins(rows, average) for rows in every])
-    if not bool(
-        (margin.isfinite().all() and (average.abs() < 1e6).all())
-        or (loss == "perceptron" and margin.isfinite().all())
-    ):
+    if not bool(margin.abs().max() < (math.inf if loss == "perceptron" else 1e6)):
         raise InputError(f"training with {learning.optimizer.name} diverged: lower its options.lr")
     if loss == "perceptron":  # its scale is arbitrary
-        average /= margin.abs().mean().nan_to_num().clamp(min=1e-6)
-    return weights_by_key(keys, average[:-1].cpu()), float((margin > 0).float().mean().nan_to_num())
+        average /= margin.abs().mean().clamp(min=1e-6)
+    return weights_by_key(keys, average[:-1].cpu()), float((margin > 0).float().mean())
 
 
 def _number_features(

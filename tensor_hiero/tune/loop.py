@@ -13,6 +13,7 @@ from tensor_hiero.tune.mert import Mert
 from tensor_hiero.tune.pool import Pool
 
 Tuner = Mert | ExpectedBleu
+_JITTER = 0.1
 _SETTLED = 0.02  # the share of new hypotheses below which another round finds nothing
 
 
@@ -35,6 +36,8 @@ def tune(
         else (lambda w: split(tokenizer.join(w, model.target))),
     )
     weights = torch.tensor([model.weights[name] for name in names])
+    # Each seed starts somewhere else, so that the spread between seeds is the tuner's own.
+    weights *= 1 + _JITTER * torch.randn(len(names), generator=torch.Generator().manual_seed(seed))
     best, best_bleu = model.weights, -1.0
     rounds = progress(range(tuner.rounds + 1), "tuning", "round")
     for number in rounds:

@@ -117,7 +117,7 @@ def _envelopes(
         while True:
             steeper, soonest, next_best = 0, math.inf, -1
             for index in range(count):
-                line = np.uint64(rivals[index])
+                line = rivals[index]
                 rise = np.float64(slopes[line]) - slopes[best]
                 rivals[steeper] = line
                 steeper += rise > 1e-6

@@ -3,7 +3,7 @@
 The `hiero` module's symbols are words, and the `pos` module's are tags or anchor words.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Self
@@ -52,7 +52,7 @@ class Patterns:
         cls, counts: Mapping[tuple[Pattern, Order], float], max_span: int, monotone: bool = True
     ) -> Self:
         """Without `monotone`, orders that move nothing still count, but are never proposed."""
-        totals = Counter[Pattern]()
+        totals = defaultdict[Pattern, float](float)
         for (pattern, _), count in counts.items():
             totals[pattern] += count
         kept = [(p, order) for p, order in counts if monotone or list(order) != sorted(order)]
@@ -91,7 +91,7 @@ class Patterns:
             bounds += (places > variable[:, None, None]) * extra[:, None, None]
         likelihood = take(self.probability, order).log()
         values = torch.stack([likelihood, torch.ones_like(likelihood)], 1)
-        return Plans(start // symbols.shape[1], *bounds.unbind(2), values)
+        return Plans(start // symbols.shape[1], bounds[:, :, 0], bounds[:, :, 1], values)
 
 
 def count_patterns(
@@ -100,7 +100,7 @@ def count_patterns(
     max_symbols: int,
     ranges_of: Callable[[Shape], Order],
     wanted: Callable[[Tensor], Tensor] | None = None,
-) -> Counter[tuple[Pattern, Order]]:
+) -> dict[tuple[Pattern, Order], float]:
     """Cut one or two variables out of each phrase pair of a corpus whose source is symbols.
 
     `wanted` picks patterns from [pattern, symbol]. One that is seen too rarely is left out.
@@ -116,7 +116,7 @@ def count_patterns(
         spelling = phrases.spell(cuts)
         pattern, shape = number_pattern(spelling.source_hash), number_shape(spelling.links_hash)
         parts.append((cuts, pattern, shape, phrases.weigh(cuts, _number_variants(pattern, shape))))
-    counts = Counter[tuple[Pattern, Order]]()
+    counts = defaultdict[tuple[Pattern, Order], float](float)
     if not number_pattern.count:
         return counts
     cuts, pattern, shape, weight = map(torch.cat, zip(*parts, strict=True))

@@ -57,9 +57,6 @@ def _shortlist(
     match, entry, _, offsets = best_sums(
         scorer.batch.backend, best, rules, nothing, offsets, limits
     )
-    cells_of = (take(column, match) for column in (graph.cell[matches], left, right))
-    return (
-        Edges(scorer.batch.grammar, graph.cells, take(ranked.rule, entry), *cells_of),
-        entry,
-        offsets,
-    )
+    cell, left, right = (take(column, match) for column in (graph.cell[matches], left, right))
+    edges = Edges(scorer.batch.grammar, graph.cells, take(ranked.rule, entry), cell, left, right)
+    return edges, entry, offsets

@@ -60,9 +60,9 @@ class Orders:
                 column += len(own)
         self._weights = torch.cat(weights)
         plans = [
-            own._replace(values=pad(own.values, (columns.start, column - columns.stop)))
+            found._replace(values=pad(found.values, (columns.start, column - columns.stop)))
             for module, prepared, columns in self._modules
-            if (own := module.plans(self._batch, prepared)) and len(own.sentence)
+            if (found := module.plans(self._batch, prepared)) and len(found.sentence)
         ]
         self._plans = PlanTable(self._batch, options, plans, self._weights) if plans else None
         # Lists of ranges share their tails: (start, end, next node, hash). Node 0 is the end.

@@ -1,0 +1,13 @@
+defaults:
+  - _self_
+  - experiment: all_methods
+
+test: ???                 # the test set, named as data.train is
+test_references: []       # more translations of it
+out: ???                  # a folder for the runs and the report; the same command resumes in it
+seeds: [1, 2, 3]
+only: []                  # the systems to run, the baseline first; [] runs them all
+keep_models: false
+metrics: [bleu, chrf, ter, per, nist, meteor, ribes]
+tokenize: 13a             # for the metrics: 13a, none, char, intl or zh
+lowercase: false

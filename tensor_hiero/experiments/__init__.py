@@ -1,0 +1,1 @@
+"""Train, tune and score a table of systems on one corpus."""

@@ -1,0 +1,131 @@
+"""Run each system of an experiment with each seed, skipping the runs that are finished."""
+
+import json
+import shutil
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from tensor_hiero.corpus.annotations import Needs
+from tensor_hiero.corpus.parallel import Pair, read_split
+from tensor_hiero.errors import InputError, suggestion
+from tensor_hiero.evaluate.metrics import Metrics
+from tensor_hiero.experiments.report import Result, write_report
+from tensor_hiero.pipeline import TrainSettings, needs_of, train
+from tensor_hiero.progress import log
+from tensor_hiero.reordering.choice import choose
+from tensor_hiero.stages import digest, sole_writer
+from tensor_hiero.storage import checksum
+from tensor_hiero.translator import Translator
+from tensor_hiero.typed import Count, from_plain
+
+Config = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class System:
+    settings: list[str]  # arguments of train
+    paper: str = ""  # its gain over the first system, as the paper reports it
+
+
+@dataclass(frozen=True)
+class Experiment:
+    title: str
+    systems: dict[str, System]  # the first is the baseline
+
+
+@dataclass(frozen=True)
+class ExperimentSettings(Metrics):
+    experiment: Experiment
+    test: Path
+    test_references: list[Path]
+    out: Path
+    seeds: list[Count]
+    only: list[str]
+    keep_models: bool
+
+
+def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], Config]) -> str:
+    """`compose` gives train's config for a system's arguments. Returns the table in Markdown."""
+    systems = settings.experiment.systems
+    for name in set(settings.only) - systems.keys():
+        raise InputError(f"only: there is no system {name}. {suggestion(name, list(systems))}")
+    if not settings.seeds:
+        raise InputError("seeds needs at least one number")
+    # Every system's settings and test files are checked before the first is trained.
+    runs, tests = {}, dict[Needs, list[Pair]]()
+    for name in (name for name in systems if name in (settings.only or systems)):
+        for seed in settings.seeds:
+            paths = [
+                f"out={settings.out / name / f'model-{seed}'}",
+                f"work={settings.out / 'stages'}",
+            ]
+            config = compose([*systems[name].settings, *paths, f"seed={seed}", "overwrite=true"])
+            training = from_plain(TrainSettings, config)
+            needs = needs_of(training.data, choose(training.search, training.reordering or {})[1])
+            if needs not in tests:
+                tests[needs] = read_split(
+                    training.data, settings.test, "test", needs, [], None, settings.test_references
+                )
+            runs[name, seed] = training, config, tests[needs]
+
+    results: dict[str, Result] = {}
+    with sole_writer(settings.out):
+        for number, ((name, seed), run) in enumerate(runs.items(), 1):
+            log.info("== %s, seed %d (run %d of %d)", name, seed, number, len(runs))
+            result = results.setdefault(
+                name, Result(systems[name].settings, systems[name].paper, [])
+            )
+            result.runs.append(
+                _run_once(*run, settings.out / name / f"run-{seed}.json", settings.keep_models)
+            )
+        references = list(zip(*(pair.targets for pair in run[2]), strict=True))
+        return write_report(settings.out, settings.experiment.title, results, references, settings)
+
+
+def _run_once(
+    settings: TrainSettings, config: Config, test: list[Pair], path: Path, keep: bool
+) -> Config:
+    inputs = digest(
+        replace(settings, out=Path(), work=None, threads=None), _files(settings), repr(test)
+    )
+    try:
+        run = json.loads(path.read_text("utf-8"))
+        if run["inputs"] == inputs and (settings.out.exists() or not keep):
+            return run
+    except (OSError, ValueError):
+        pass
+    log.info("%s", summary := train(settings, config))
+    translator = Translator.load(
+        settings.out, device=settings.device, kernels=settings.kernels, threads=settings.threads
+    )
+    started = time.perf_counter()
+    lines = [each.text for each in translator._translate([pair.source for pair in test], 1)]
+    run = {
+        "inputs": inputs,
+        "config": config,
+        "summary": str(summary).splitlines(),
+        "weights": translator._model.weights,
+        "decode_seconds": time.perf_counter() - started,
+        "translations": lines,
+    }
+    path.write_text(json.dumps(run, ensure_ascii=False, indent=1), "utf-8")
+    del translator
+    if not keep:
+        shutil.rmtree(settings.out)
+    return run
+
+
+def _files(settings: TrainSettings) -> list[int]:
+    """Checksums of the files that are named, and of those beside them that share their names."""
+    data = settings.data
+    named = [data.train, data.dev, data.alignment, data.train_annotations, data.dev_annotations]
+    named += [*data.dev_references, *settings.lm.text, *settings.lm.arpa]
+    return [
+        checksum(file)
+        for path in filter(None, named)
+        for file in (sorted(path.parent.iterdir()) if path.parent.is_dir() else ())
+        if file.name.startswith(path.name) and file.is_file()
+    ]
