@@ -57,13 +57,13 @@ def generate_pair(choose: random.Random) -> tuple[str, str]:
     place = sometimes(0.4, _PLACES, "{}で", " in the {}")
     time = sometimes(0.3, _TIMES, "{}", " {}")
     stem, _, base, past = choose.choice(_VERBS)
-    japanese = f"{subject[0]}は{time[0]}{place[0]}{clause[0]}{quality[0]}{thing[0]}を{stem}"
+    japanese = f"{time[0]}{place[0]}{clause[0]}{quality[0]}{thing[0]}を{stem}"
     rest = f"the {quality[1]}{thing[1]}{clause[1]}{place[1]}{time[1]}"
     return choose.choice(
         [
-            (f"{japanese}ました。", f"The {subject[1]} {past} {rest}."),
-            (f"{japanese}ませんでした。", f"The {subject[1]} did not {base} {rest}."),
-            (f"{japanese}ましたか。", f"Did the {subject[1]} {base} {rest}?"),
+            (f"{subject[0]}は{japanese}ました。", f"The {subject[1]} {past} {rest}."),
+            (f"{subject[0]}は{japanese}ませんでした。", f"The {subject[1]} did not {base} {rest}."),
+            (f"{subject[0]}はなぜ{japanese}ましたか。", f"Why did the {subject[1]} {base} {rest}?"),
         ]
     )
 

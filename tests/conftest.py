@@ -1,7 +1,7 @@
 import logging
 
 import pytest
-from support.models import SHARED
+from support.models import SHARED, TINY, train_aligned
 
 from tensor_hiero.cli import main
 
@@ -40,3 +40,11 @@ def refused(run):
         return errors[0]
 
     return refused
+
+
+@pytest.fixture(scope="session")
+def tiny(tmp_path_factory):
+    """A folder with a corpus train.s and train.t, its links, and a model of it."""
+    folder = tmp_path_factory.mktemp("tiny")
+    train_aligned(folder, TINY)
+    return folder

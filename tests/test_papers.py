@@ -176,7 +176,9 @@ def test_kazemi_orients_by_the_last_aligned_word(tmp_path, links, swapped):
         "reordering=[dependency]",
         "reordering.dependency.pairs=hd",
     )
-    found = decode(with_weights(model, RulePenalty=-50, PassThrough=-500, WordPenalty=-50), [sentence])[0][0]
+    found = decode(
+        with_weights(model, RulePenalty=-50, PassThrough=-500, WordPenalty=-50), [sentence]
+    )[0][0]
     assert found.words == ["w", "x", "y", "z"]
     assert (values(model, found)["DependencySwap"] != 0) == swapped
 

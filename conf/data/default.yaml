@@ -6,7 +6,7 @@ columns: null             # of one file: the source's and the target's, as [1,0]
 header: null              # whether its first row is one; null guesses
 encoding: utf-8
 tokenize: sentencepiece   # none for text that has spaces between its tokens already
-pieces: 4000              # SentencePiece pieces for each language, besides single characters
+pieces: 4000              # the most SentencePiece pieces for a language, besides single characters
 max_length: 100           # training pairs with more tokens on a side are skipped
 alignment: null           # a file of lines like 0-0 1-2, instead of the built-in aligner
 dev_references: []        # more translations of the dev set

@@ -1,3 +1,3 @@
 name: Adagrad
 options:
-  lr: 0.1
+  lr: 0.05

@@ -6,7 +6,8 @@ linear_order:
   unaligned: attach       # attach or move_to_front
   placement: early        # naive scores a candidate only after it has been chosen
   context: true           # the templates on neighbouring tags
-  distance: true          # each template again, joined with the words' distance
+  distance: true          # the paper's templates again, joined with the words' distance
+  neighbours: true        # templates on neighbouring words
   window: 30              # words further apart are not scored
   loss: logistic          # perceptron or logistic
   epochs: 2

@@ -7,6 +7,7 @@ preorder:
   unaligned: attach
   context: true
   distance: true
+  neighbours: true
   window: 30
   loss: logistic
   epochs: 2

@@ -1,5 +1,6 @@
 method: expected_bleu
-rounds: 8                 # of decoding and optimising; 0 leaves the weights untuned
+rounds: 6                 # of decoding and optimising; 0 leaves the weights untuned
 nbest: 100
-sharpness: 8.0            # of the softmax over each k-best list
+sharpness: 12.0           # of the softmax over each k-best list
 stiffness: 0.02           # the cost of moving the weights in one round
+prior: 60.0               # the cost of leaving the first weights, shared among the dev sentences

@@ -116,12 +116,13 @@ def _add_file(
                 )
             sentence = Sentence(words, tags)
         fits = sentence and "".join("".join(sentence.words).split()) == "".join(line.text.split())
-        if not fits and (not line.text.split() or (in_step and place > number)):
+        is_empty = sentence is not None and not sentence.words
+        if not fits and (not line.text.split() or (in_step and place > number and not is_empty)):
             yield Annotated(line.text, (*line.annotations, Sentence(words)))
             continue
         if sentence is None:
             raise InputError.at(name, number, f"{path} ends before this sentence")
-        if not sentence.words:
+        if is_empty:
             sentence = Sentence(words)
         elif not fits:
             pairs = zip_longest(sentence.words, words, fillvalue="")

@@ -27,6 +27,9 @@ _WORD = regex.compile(
     regex.VERSION1,
 )
 _CODE = regex.compile(rf"[\d@_{_WHOLE}]|://|\w\.\w\w")
+# SentencePiece takes all of Japanese for one script, and would glue particles to their nouns.
+_KANA_EDGE = regex.compile(r"(?<=\p{Hiragana})(?=[\p{Han}\p{Katakana}])|(?<=[\p{Han}\p{Katakana}])(?=\p{Hiragana})")
+_TEXT_FOR_A_PIECE = 200  # characters; with less, pieces grow into phrases too rare to learn
 _SHARE_OF_A_SCRIPT = 0.15  # of the letters; a script with less is foreign to the language
 
 
@@ -58,15 +61,18 @@ class Tokenizer:
         )
 
         hidden = [untrained._hide_whole_words(_prepared(line))[0] for line in lines]
+        hidden = [_KANA_EDGE.sub(_WHOLE, line) for line in hidden]
         model = io.BytesIO()
         sentencepiece.SentencePieceTrainer.train(
             sentence_iterator=iter([*hidden, "."]),  # it fails on text that has only whole words
             model_writer=model,
-            vocab_size=len(set("".join(hidden))) + size + 4,
+            vocab_size=len(set("".join(hidden))) + min(size, 50 + len(text) // _TEXT_FOR_A_PIECE)+ 4,
             model_type="bpe",  # unigram training spells out common words on small corpora
             hard_vocab_limit=False,
             character_coverage=1.0,
             normalization_rule_name="identity",
+            # Nothing else ends a piece in a language without spaces.
+            max_sentencepiece_length=16 if untrained.spaced else 6,
             max_sentence_length=1 << 16,
             user_defined_symbols=[_WHOLE],
             unk_piece="\ufdd1",

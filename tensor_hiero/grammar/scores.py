@@ -14,16 +14,14 @@ from tensor_hiero.ragged import sum_by, take
 
 # Where tuning starts, on a scale where the language model has 1.
 FIRST_WEIGHTS = {
-    "TargetGivenSource": 0.25,
-    "SourceGivenTarget": 0.2,
+    "TargetGivenSource": 0.22,
+    "SourceGivenTarget": 0.25,
     "LexicalTargetGivenSource": 0.03,
     "LexicalSourceGivenTarget": 0.1,
-    "SeenOnce": -0.1,
-    "RulePenalty": 0.1,
-    "UnalignedSource": -0.1,
-    "WordPenalty": -1.5,
-    "Glue": -0.3,
-    "PassThrough": -3.0,
+    "RulePenalty": 0.2,
+    "WordPenalty": -1.3,
+    "Glue": -0.5,
+    "PassThrough": -2.0,
 }
 
 

@@ -125,7 +125,7 @@ class Btg(SwapGlue):
 
     def first_weights(self) -> dict[str, float]:
         return (
-            {"InvertedGlue": -0.3, "BtgOrder": 0.3}
+            {"InvertedGlue": -0.3, "BtgOrder": 0.6}
             if self.logarithm
             else {"InvertedGlue": -0.6, "BtgOrder": 0.4}
         )

@@ -43,6 +43,7 @@ _NO_PHRASE, _UNSEEN = 0, 1  # the table's first rows
 @dataclass(frozen=True)
 class Lexicalized(Reordering):
     kind: ClassVar[str] = "lexicalized"
+    has_minor_state: ClassVar[bool] = True
 
     @dataclass(frozen=True)
     class Settings:

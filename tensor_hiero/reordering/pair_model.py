@@ -29,6 +29,11 @@ _TABLE_2 = [
     ("wt", "wt"), ("wt", "t"), ("wt", "w"), ("t", "wt"), ("w", "wt"), ("w", "w"), ("t", "t"),
 ]  # fmt: skip
 _TABLE_3 = [("<t", "t>"), ("<t", "<t"), ("t>", "t>"), ("t>", "<t")]
+# Not in the paper: the words before ([) and after (]), and the word after that (}).
+_NEIGHBOURS = [
+    ("t]", "t"), ("t", "t]"), ("]", "]"), ("t]", "t]"), ("[t", "t"), ("t", "[t"), ("w]", "t"),
+    ("t", "w]"), ("]}", "t"), ("t", "]}"), ("[w", ""), ("", "[w"), ("]", "w"), ("w", "]"),
+]  # fmt: skip
 _DISTANCES = (1, 2, 3, 4, 6, 10)
 _SENTENCES_AT_ONCE = 500
 
@@ -38,6 +43,7 @@ class PairSettings(Learning):
     unaligned: Unaligned
     context: bool
     distance: bool
+    neighbours: bool
     window: Positive
     loss: Literal["perceptron", "logistic"]
 
@@ -55,6 +61,7 @@ def target_order(first_links: Sequence[int], unaligned: Unaligned) -> list[int]:
 class Templates:
     context: bool
     distance: bool
+    neighbours: bool
     window: int  # pairs further apart score 0
 
     def pairs(self, words: Tensor, tags: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -65,9 +72,15 @@ class Templates:
         index = torch.arange(words.shape[1], device=words.device)
         left, gap = expand((lengths[:, None] - index - 1).clamp_(0, self.window).view(-1))
         right = left + gap + 1
-        before = torch.where(index == 0, START, tags.roll(1, 1))
-        columns = {"w": words, "t": tags, "<": before, ">": tags.roll(-1, 1)}
-        templates = _TABLE_2 + _TABLE_3 * self.context
+        columns = {"w": words, "t": tags}
+        for (before, after), own in ("<>", tags), ("[]", words):
+            columns[before], columns[after] = (
+                torch.where(index == 0, START, own.roll(1, 1)),
+                _next(own),
+            )
+        columns["}"] = _next(columns["]"])
+        plain = _TABLE_2 + _TABLE_3 * self.context
+        templates = plain + _NEIGHBOURS * self.neighbours
 
         def halves(side: int) -> Tensor:
             """A key is the sum of a hash for each word, so a word is hashed only once."""
@@ -80,8 +93,12 @@ class Templates:
         keys = take(halves(0), left) + take(halves(1), right)
         if self.distance:
             band = torch.bucketize(gap + 1, gap.new_tensor(_DISTANCES)) + 1
-            keys = torch.cat([keys, keys + band[:, None] * GOLDEN], 1)
+            keys = torch.cat([keys, keys[:, : len(plain)] + band[:, None] * GOLDEN], 1)
         return left, right, keys
+
+
+def _next(rows: Tensor) -> Tensor:
+    return torch.nn.functional.pad(rows[:, 1:], (0, 1), value=END)
 
 
 @dataclass(frozen=True)
@@ -91,7 +108,9 @@ class PairModel:
 
     @classmethod
     def train(cls, settings: PairSettings, data: Corpus) -> Self:
-        templates = Templates(settings.context, settings.distance, settings.window)
+        templates = Templates(
+            settings.context, settings.distance, settings.neighbours, settings.window
+        )
         examples = _examples(templates, data, settings.unaligned)
         weights, accuracy = train_linear(examples, settings.loss, settings, data.backend, data.seed)
         data.summary.append(

@@ -141,6 +141,9 @@ class Feature:
     """Subclass it as a frozen dataclass. Its fields are what a model stores and a device gets."""
 
     kind: ClassVar[str]  # names the class in a model's manifest
+    # Where a cell's beam is full, candidates that differ only in such a state compete for one
+    # place. Otherwise its many variants of one string would crowd the other strings out.
+    has_minor_state: ClassVar[bool] = False
     kinds: ClassVar[dict[str, type["Feature"]]] = {}
 
     def __init_subclass__(cls) -> None:

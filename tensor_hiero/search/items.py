@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from tensor_hiero.kernels.recombine import fold_keys, recombine
 from tensor_hiero.kernels.select import Sums
 from tensor_hiero.ragged import Growing, joined, take
-from tensor_hiero.search.features import Edges
+from tensor_hiero.search.features import Edges, Scores
 from tensor_hiero.search.scoring import BatchScorer
 
 
@@ -47,9 +48,17 @@ class Items:
         """For each feature, [item, state width]."""
         return [states.rows for states in self._states]
 
-    def add(self, edges: Edges, edge_score: Tensor, chosen: Sums, final: bool = False) -> Tensor:
+    def add(
+        self,
+        edges: Edges,
+        edge_score: Tensor,
+        chosen: Sums,
+        beams: Tensor | None = None,
+        final: bool = False,
+    ) -> Tensor:
         """Score the candidates, recombine them, and keep the survivors of each group, best first.
 
+        beams: [group] how many candidates it was allowed.
         Nothing follows a `final` group, so all its candidates become one item.
         Returns [group + 1], the offsets of the new items.
         """
@@ -58,8 +67,14 @@ class Items:
         score += take(self._score.rows, second)
         parts = self._scorer.join(edges, edge, first, second, self.states)
         promise = self._scorer.scorer.weigh(parts, score).add_(score)
-        columns = [c for part in parts if part.state is not None for c in part.state.unbind(1)]
-        keys = fold_keys(columns) if columns and not final else torch.zeros_like(score)
+        keys, minor = (self._keys(parts, kind) if not final else None for kind in (False, True))
+        keys = score * 0 if keys is None else keys
+        if minor is not None:
+            sizes = offsets.diff()
+            has_room = sizes < (sizes + 1 if beams is None else beams)
+            keys = fold_keys(
+                [keys, minor * has_room.repeat_interleave(sizes, output_size=len(edge))]
+            )
         survivors = recombine(
             self._scorer.batch.backend, keys, score if final else promise, offsets
         )
@@ -70,6 +85,10 @@ class Items:
             if part.state is not None:
                 states.append(take(part.state, survivors.winners))
         losers = (survivors.item_of, score) if self._keep_all_arcs else None
+        if losers and minor is not None:
+            # One that lost with another state is no way to make the item. It goes to no item.
+            same = minor == take(take(minor, survivors.winners), survivors.item_of)
+            losers = torch.where(same, survivors.item_of, len(survivors.winners)), score
         self.levels.append(_Level(new, edges, chosen, survivors.winners, losers))
         return survivors.offsets + new.start
 
@@ -82,10 +101,19 @@ class Items:
                 head = needed[items].nonzero()[:, 0]
                 arc, score = take(winners, head), take(self._score.rows[items], head)
             else:
-                arc = take(needed[items], losers[0]).nonzero()[:, 0]
+                arc = take(pad(needed[items], (0, 1)), losers[0]).nonzero()[:, 0]
                 head, score = take(losers[0], arc), take(losers[1], arc)
             first, second = take(candidates.first, arc), take(candidates.second, arc)
             needed.index_fill_(0, first, True).index_fill_(0, second, True)
             all_edges.append(edges.select(take(candidates.row, arc)))
             all_arcs.append(Arcs(head + items.start, first, second, score))
         return Edges.joined(all_edges), joined(all_arcs)
+
+    def _keys(self, parts: list[Scores], minor: bool) -> Tensor | None:
+        columns = [
+            column
+            for (feature, _), part in zip(self._scorer.features, parts, strict=True)
+            if part.state is not None and feature.has_minor_state == minor
+            for column in part.state.unbind(1)
+        ]
+        return fold_keys(columns) if columns else None

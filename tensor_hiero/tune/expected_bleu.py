@@ -26,8 +26,11 @@ class ExpectedBleu:
     nbest: Positive
     sharpness: Amount
     stiffness: Amount
+    prior: Amount
 
-    def optimize(self, pool: Pool, weights: Tensor, backend: Backend, seed: int) -> Tensor:
+    def optimize(
+        self, pool: Pool, weights: Tensor, first: Tensor, backend: Backend, seed: int
+    ) -> Tensor:
         sentence, sentences = pool.sentence, pool.sentences
         mean = sum_by(sentence, pool.values, sentences) / pool.offsets.diff()[:, None]
         values, counts = pool.values - take(mean, sentence), pool.counts.float()
@@ -35,6 +38,7 @@ class ExpectedBleu:
         # BLEU always gains from a sharper softmax, so the weights' size is held fixed.
         size = (weights * spread).norm().clamp(min=1e-6)
         start = weights * spread / size
+        anchor = torch.nn.functional.normalize(first * spread, dim=0)
         point = start.clone().requires_grad_()
         optimizer = torch.optim.LBFGS([point], max_iter=_STEPS, line_search_fn="strong_wolfe")
 
@@ -46,6 +50,7 @@ class ExpectedBleu:
             odds = (scores - take(top, sentence)).clamp(min=-40).exp()
             expected = odds / take(sum_by(sentence, odds, sentences), sentence) @ counts
             total = self.stiffness * (direction - start).square().sum() - _log_bleu(expected)
+            total += self.prior / sentences * (direction - anchor).square().sum()
             (100 * total).backward()
             return 100 * total
 

@@ -37,7 +37,10 @@ def tune(
     )
     weights = torch.tensor([model.weights[name] for name in names])
     # Each seed starts somewhere else, so that the spread between seeds is the tuner's own.
-    weights *= 1 + _JITTER * torch.randn(len(names), generator=torch.Generator().manual_seed(seed))
+    first = weights
+    weights = first + first * _JITTER * torch.randn(
+        len(names), generator=torch.Generator().manual_seed(seed)
+    )
     best, best_bleu = model.weights, -1.0
     rounds = progress(range(tuner.rounds + 1), "tuning", "round")
     for number in rounds:
@@ -53,6 +56,6 @@ def tune(
             best, best_bleu = named, bleu
         if last or new < _SETTLED * len(pool.sentence):
             break
-        weights = tuner.optimize(pool, weights, decoder.backend, seed * 1000 + number)
+        weights = tuner.optimize(pool, weights, first, decoder.backend, seed * 1000 + number)
     rounds.close()
     return best, best_bleu

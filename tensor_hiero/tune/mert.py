@@ -25,14 +25,16 @@ class Mert:
     nbest: Positive
     starts: Positive
 
-    def optimize(self, pool: Pool, weights: Tensor, backend: Backend, seed: int) -> Tensor:
+    def optimize(
+        self, pool: Pool, weights: Tensor, first: Tensor, backend: Backend, seed: int
+    ) -> Tensor:
         """Climb from the weights and from points around them, and average where the climbs end.
 
         The mean generalises better than the single best end, which fits the lists' noise.
         """
         columns, offsets = pool.values.T.contiguous(), pool.offsets
-        first = pool.values[offsets[:-1]][pool.sentence]
-        spread = (pool.values - first).std(0).nan_to_num_().numpy()
+        leader = pool.values[offsets[:-1]][pool.sentence]
+        spread = (pool.values - leader).std(0).nan_to_num_().numpy()
         # A feature that never varies gives no evidence about its weight.
         reach = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-4)
 

@@ -14,6 +14,11 @@ from tensor_hiero.pipeline import TrainSettings, train
 from tensor_hiero.typed import from_plain
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
+TINY = [
+    (f"{thing} wo {verb}", f"{english} the {noun}", "0-2 1-1 2-0")
+    for thing, noun in [("hon", "book"), ("kagi", "key"), ("café", "coffee")]
+    for verb, english in [("miru", "see"), ("kau", "buy")]
+]
 KERNELS = ["auto", "torch"]
 
 

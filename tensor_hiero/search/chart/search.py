@@ -30,7 +30,7 @@ def fill_chart(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int
         score += take(ranked.score, entry)
         first, second = (Choice(chart, cell) for cell in edges.holes_in_target_order())
         candidates = best_sums(backend, promise, first, second, offsets, beams[cells])
-        kept = items.add(edges, score, candidates, final=cells.stop == len(beams))
+        kept = items.add(edges, score, candidates, beams[cells], final=cells.stop == len(beams))
         starts[cells], sizes[cells] = kept[:-1], kept.diff()
     return torch.where(take(sizes, graph.goals) > 0, take(starts, graph.goals), -1)
 

@@ -1,0 +1,154 @@
+"""Nothing is lost: models are whole or absent, damage is noticed, and training resumes."""
+
+import errno
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from support.models import TINY, train_aligned, write
+
+from tensor_hiero import Translator, pipeline, stages
+from tensor_hiero.cache import cache_folder
+
+FROZEN = Path(__file__).with_name("format_1")
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in FROZEN.iterdir() if path.is_dir()))
+def test_models_of_format_1_give_the_translations_they_gave(run, name):
+    expected = (FROZEN / f"{name}.jsonl").read_text("utf-8").splitlines()
+    _, out, _ = run(
+        "decode",
+        f"model={FROZEN / name}",
+        f"input={FROZEN / 'input'}",
+        "format=jsonl",
+        "search.beam=0",
+    )
+    for ours, theirs in zip(
+        map(json.loads, out.splitlines()), map(json.loads, expected), strict=True
+    ):
+        assert ours["translation"] == theirs["translation"]
+        assert ours["features"] == pytest.approx(theirs["features"], abs=1e-4)
+
+
+def training(folder, out, *more):
+    return (
+        "train",
+        f"data.train={folder / 'train'}",
+        f"data.dev={folder / 'train'}",
+        "data.source=s",
+        "data.target=t",
+        "tune.rounds=1",
+        f"out={out}",
+        *more,
+    )
+
+
+def test_a_model_is_replaced_only_when_asked_and_other_files_never(run, refused, tiny, tmp_path):
+    model = shutil.copytree(tiny / "model", tmp_path / "model")
+    write(model / "notes", ["mine"])
+    assert "overwrite=true" in refused(*training(tiny, model))
+    assert "is not a model" in refused(*training(tiny, tmp_path, "overwrite=true"))
+    assert run(*training(tiny, model, "overwrite=true"))[0] == 0
+    assert (model / "notes").read_text() == "mine\n"
+    assert list(tmp_path.iterdir()) == [model]
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("tensors.safetensors", lambda old: old[:-9], "cut short or changed"),
+        (
+            "tensors.safetensors",
+            lambda old: old[:-1] + bytes([old[-1] ^ 1]),
+            "cut short or changed",
+        ),
+        ("vocabulary.json", lambda old: old.replace(b"book", b"boot"), "cut short or changed"),
+        ("manifest.json", lambda old: old[:99], "damaged"),
+        (
+            "manifest.json",
+            lambda old: old.replace(b'"first_rule": ', b'"first_rule": 9'),
+            "has been changed",
+        ),
+        (
+            "manifest.json",
+            lambda old: old.replace(b'"format_version": 1', b'"format_version": 99'),
+            "upgrade",
+        ),
+        ("weights.txt", lambda old: old.replace(b"Glue", b"Glu"), "Did you mean Glue?"),
+    ],
+)
+def test_a_damaged_or_newer_model_is_refused(refused, tiny, tmp_path, name, change, message):
+    model = shutil.copytree(tiny / "model", tmp_path / "model")
+    (model / name).write_bytes(change((model / name).read_bytes()))
+    assert message in refused("inspect", f"model={model}")
+
+
+def test_a_models_config_is_never_acted_on(tiny, tmp_path):
+    model = shutil.copytree(tiny / "model", tmp_path / "model")
+    manifest = json.loads((model / "manifest.json").read_text("utf-8"))
+    manifest["config"] = {
+        "_target_": "os.mkdir",
+        "_args_": [str(tmp_path / "ran")],
+        "x": "${oc.env:NONE}",
+    }
+    (model / "manifest.json").write_text(json.dumps(manifest))
+    assert Translator.load(model).translate(["hon wo miru"])[0].text == "see the book"
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("failing", range(1, 6))
+def test_training_resumes_after_a_full_disk_and_gives_the_same_model(
+    run, tiny, tmp_path, monkeypatch, failing
+):
+    run(*training(tiny, tmp_path / "unbroken", "reordering=[btg]"))
+    save, calls = stages.save_tensors, []
+
+    def save_until_full(tensors, path):
+        calls.append(path)
+        if len(calls) == failing:
+            path.write_bytes(b"half")
+            raise OSError(errno.ENOSPC, "No space left on device", str(path))
+        save(tensors, path)
+
+    monkeypatch.setattr(stages, "save_tensors", save_until_full)
+    status, _, err = run(*training(tiny, tmp_path / "model", "reordering=[btg]"))
+    assert (status, "No space left" in err, (tmp_path / "model").exists()) == (2, True, False)
+    assert (
+        run(*training(tiny, tmp_path / "model", "reordering=[btg]"))[2].count("resumed")
+        == failing - 1
+    )
+    for name in "tensors.safetensors", "vocabulary.json", "weights.txt":
+        assert (tmp_path / "model" / name).read_bytes() == (
+            tmp_path / "unbroken" / name
+        ).read_bytes()
+    assert not calls[0].is_relative_to(tmp_path)
+    assert calls[0].is_relative_to(cache_folder("stages"))
+    assert not calls[0].parent.exists()
+
+
+def test_changes_invalidate_the_stages_that_they_affect(tmp_path, monkeypatch):
+    made = []
+    for name in "_extract", "_language_models", "_tune":
+        real = getattr(pipeline, name)
+        monkeypatch.setattr(
+            pipeline, name, lambda *a, name=name, real=real: made.append(name) or real(*a)
+        )
+
+    def remade(pairs, *settings):
+        made.clear()
+        train_aligned(tmp_path, pairs, f"work={tmp_path / 'work'}", *settings)
+        return len(made)
+
+    assert [
+        remade(TINY),
+        remade(TINY),
+        remade(TINY, "search.beam=9"),
+        remade(TINY, "lm.order=2"),
+    ] == [3, 0, 1, 2]
+    assert [remade(TINY, "grammar.max_holes=1"), remade(TINY[1:])] == [3, 3]
+
+
+def test_two_runs_cannot_write_one_directory(refused, tiny, tmp_path):
+    with stages.sole_writer(tmp_path / "model"):
+        assert "another run is writing" in refused(*training(tiny, tmp_path / "model"))
