@@ -63,7 +63,9 @@ def run(
 
 
 def mean_score(nbest: str) -> float:
-    return fmean(float(line.rpartition("|||")[2]) for line in nbest.splitlines())
+    """Of each sentence's first entry: Moses2's phrase-based search writes one more than asked."""
+    rows = [line.split("|||") for line in reversed(nbest.splitlines())]
+    return fmean({row[0]: float(row[-1]) for row in rows}.values())
 
 
 def ours(options: argparse.Namespace, kernels: str, beam: int) -> Measured:

@@ -17,9 +17,13 @@ MOSES_GLUE = [
     "[X][S] [X][X] [X] ||| [X][S] [X][X] [S] ||| 2.718281828 ||| 0-0 1-1 ||| 0",
 ]
 MOSES_FEATURES = [
-    "[feature]", "UnknownWordPenalty", "WordPenalty", "PhrasePenalty", "KENLM name=LM0 factor=0 path=lm order=3",
+    "[feature]",
+    "UnknownWordPenalty",
+    "WordPenalty",
+    "PhrasePenalty",
+    "KENLM name=LM0 factor=0 path=lm order=3",
     "PhraseDictionaryMemory name=TM num-features=2 path=table input-factor=0 output-factor=0",
-]  # fmt: skip
+]
 MOSES_WEIGHTS = [
     "[weight]",
     "WordPenalty0= -0.5",
@@ -108,12 +112,26 @@ def test_joshua(folder):
         "[GOAL] ||| <s> ||| <s> ||| 0", "[GOAL] ||| [GOAL,1] </s> ||| [GOAL,1] </s> ||| 0",
         "[GOAL] ||| [GOAL,1] [X,2] ||| [GOAL,1] [X,2] ||| -1",
     ])  # fmt: skip
-    config = write(folder / "joshua.config", [
-        "tm = thrax -owner pt -maxspan 12 -path grammar", "tm = thrax glue -1 glue", "mark_oovs=false",
-        "feature-function = StateMinimizingLanguageModel -lm_type kenlm -lm_order 3 -lm_file lm",
-        "feature-function = OOVPenalty", "feature-function = WordPenalty", "top-n = 300",
-        "lm_0 0.5", "tm_pt_0 0.2", "tm_pt_1 0.1", "Rare -3", "tm_glue_0 0.7", "WordPenalty -2", "OOVPenalty 0.1",
-    ])  # fmt: skip
+    config = write(
+        folder / "joshua.config",
+        [
+            "tm = thrax -owner pt -maxspan 12 -path grammar",
+            "tm = thrax glue -1 glue",
+            "mark_oovs=false",
+            "feature-function = StateMinimizingLanguageModel -lm_type kenlm -lm_order 3 "
+            "-lm_file lm",
+            "feature-function = OOVPenalty",
+            "feature-function = WordPenalty",
+            "top-n = 300",
+            "lm_0 0.5",
+            "tm_pt_0 0.2",
+            "tm_pt_1 0.1",
+            "Rare -3",
+            "tm_glue_0 0.7",
+            "WordPenalty -2",
+            "OOVPenalty 0.1",
+        ],
+    )
     expected = -0.2 * 4 - 0.1 * 2 - 3 + 0.7 * 2 + 2 * 5 / math.log(10) - 10
     expected += 0.5 * plain_lm.sentence_score(LM, ["B", "A", "new"])
     assert scores_of(config, "a b new")["B A new"] == pytest.approx(expected, abs=1e-3)

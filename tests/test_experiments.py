@@ -75,10 +75,19 @@ def test_an_experiment_shares_stages_reports_and_resumes(run, tmp_path):
     write(tmp_path / "all.s.conllu", (conllu(source) for source, _, _ in pairs))
     write(tmp_path / "all.t", (target for _, target, _ in pairs))
     command = [
-        "experiment", "experiment=kazemi", "only=[hiero,all_ws]", "seeds=[1,2]", f"out={tmp_path / 'runs'}",
-        f"data.train={tmp_path / 'all'}", f"test={tmp_path / 'all'}", "data.source=s", "data.target=t",
-        "data.tokenize=none", "tune.rounds=1", "search.beam=20",
-    ]  # fmt: skip
+        "experiment",
+        "experiment=kazemi",
+        "only=[hiero,all_ws]",
+        "seeds=[1,2]",
+        f"out={tmp_path / 'runs'}",
+        f"data.train={tmp_path / 'all'}",
+        f"test={tmp_path / 'all'}",
+        "data.source=s",
+        "data.target=t",
+        "data.tokenize=none",
+        "tune.rounds=1",
+        "search.beam=20",
+    ]
     status, table, _ = run(*command)
     assert (status, len(list((tmp_path / "runs" / "stages").glob("grammar-*.json")))) == (0, 1)
     report = json.loads((tmp_path / "runs" / "report.json").read_text())["systems"]

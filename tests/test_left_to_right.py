@@ -32,10 +32,19 @@ MODULES = ["", "skip", "distortion", "hiero", "pos", "parse", "skip,distortion,h
 def train(folder, modules, *more):
     rules = write(folder / "rules", ["(* *+? 1:* 2:head *+?) -> 2 1"])
     settings = [
-        "search=left_to_right", f"search.modules=[{modules}]", "search.skip.words=1", "search.skip.window=2",
-        "search.distortion.limit=3", "search.pos.anchors=[V]", "search.pos.keep_word=[P]", "search.pos.min_count=1",
-        "search.hiero.min_count=1", "search.hiero.monotone=true", f"search.parse.rules=[{rules}]", "lm.order=3",
-    ]  # fmt: skip
+        "search=left_to_right",
+        f"search.modules=[{modules}]",
+        "search.skip.words=1",
+        "search.skip.window=2",
+        "search.distortion.limit=3",
+        "search.pos.anchors=[V]",
+        "search.pos.keep_word=[P]",
+        "search.pos.min_count=1",
+        "search.hiero.min_count=1",
+        "search.hiero.monotone=true",
+        f"search.parse.rules=[{rules}]",
+        "lm.order=3",
+    ]
     return with_random_weights(train_aligned(folder, PAIRS, *settings, *more), 3)
 
 

@@ -104,11 +104,17 @@ def test_the_two_patterns_of_figure_3(tmp_path):
 def test_probabilities_of_table_1():
     x, deg, nn, by, because, vv = HOLE, *range(10, 15)
     rows = [
-        ((x, deg, nn), "012", 861, 0.198), ((x, deg, nn), "021", 1322, 0.305), ((x, deg, nn), "210", 2070, 0.477),
-        ((x, deg, nn), "201", 10, 0.002), ((x, deg, nn), "120", 52, 0.012), ((x, deg, nn), "102", 22, 0.005),
-        ((by, x, vv), "012", 15, 0.118), ((by, x, vv), "201", 112, 0.882),
-        ((because, x, vv), "201", 2, 0.041), ((because, x, vv), "012", 47, 0.959),
-    ]  # fmt: skip
+        ((x, deg, nn), "012", 861, 0.198),
+        ((x, deg, nn), "021", 1322, 0.305),
+        ((x, deg, nn), "210", 2070, 0.477),
+        ((x, deg, nn), "201", 10, 0.002),
+        ((x, deg, nn), "120", 52, 0.012),
+        ((x, deg, nn), "102", 22, 0.005),
+        ((by, x, vv), "012", 15, 0.118),
+        ((by, x, vv), "201", 112, 0.882),
+        ((because, x, vv), "201", 2, 0.041),
+        ((because, x, vv), "012", 47, 0.959),
+    ]
     counts = Counter(
         {
             (pattern, tuple((int(n), int(n) + 1) for n in order)): count

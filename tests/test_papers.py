@@ -155,7 +155,10 @@ def kazemi_pairs(with_heads):
 
 def test_kazemi_table_2():
     # The paper prints the last pair the other way up.
-    table = "bought He, bought camels, bought tent, bought wife, bought wandered, wife a, tent a, wandered tribes"
+    table = (
+        "bought He, bought camels, bought tent, bought wife, bought wandered, wife a, tent a, "
+        "wandered tribes"
+    )
     assert kazemi_pairs(with_heads=True) == sorted(table.split(", "))
 
 

@@ -173,8 +173,14 @@ def rows(*entries):
 
 
 def test_conllu_as_treebanks_have_it(tmp_path):
-    entries = ["# text = va del mar", *rows("1 va VERB 0 root", "2-3 del _ _ _", "2 de ADP 4 case", "3 el DET 4 det"),
-               *rows("3.1 x _ _ _", "4 mar NOUN 1 obl"), "", "", *rows("1 a X 3 x", "2 b X 0 root", "3 c X 0 root")]  # fmt: skip
+    entries = [
+        "# text = va del mar",
+        *rows("1 va VERB 0 root", "2-3 del _ _ _", "2 de ADP 4 case", "3 el DET 4 det"),
+        *rows("3.1 x _ _ _", "4 mar NOUN 1 obl"),
+        "",
+        "",
+        *rows("1 a X 3 x", "2 b X 0 root", "3 c X 0 root"),
+    ]
     first, empty, second = annotated(
         tmp_path, ".conllu", entries, ["va del mar", "", "a b c"], parse=True, tree=True
     )

@@ -3,3 +3,7 @@
 defaults:
   - /reordering: btg
   - _self_
+
+reordering:
+  btg:
+    scores: probability

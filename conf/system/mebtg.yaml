@@ -6,3 +6,7 @@ defaults:
 
 grammar:
   max_holes: 0
+
+reordering:
+  btg:
+    scores: probability

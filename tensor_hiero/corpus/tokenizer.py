@@ -28,7 +28,9 @@ _WORD = regex.compile(
 )
 _CODE = regex.compile(rf"[\d@_{_WHOLE}]|://|\w\.\w\w")
 # SentencePiece takes all of Japanese for one script, and would glue particles to their nouns.
-_KANA_EDGE = regex.compile(r"(?<=\p{Hiragana})(?=[\p{Han}\p{Katakana}])|(?<=[\p{Han}\p{Katakana}])(?=\p{Hiragana})")
+_KANA_EDGE = regex.compile(
+    r"(?<=\p{Hiragana})(?=[\p{Han}\p{Katakana}])|(?<=[\p{Han}\p{Katakana}])(?=\p{Hiragana})"
+)
 _TEXT_FOR_A_PIECE = 200  # characters; with less, pieces grow into phrases too rare to learn
 _SHARE_OF_A_SCRIPT = 0.15  # of the letters; a script with less is foreign to the language
 
@@ -66,7 +68,9 @@ class Tokenizer:
         sentencepiece.SentencePieceTrainer.train(
             sentence_iterator=iter([*hidden, "."]),  # it fails on text that has only whole words
             model_writer=model,
-            vocab_size=len(set("".join(hidden))) + min(size, 50 + len(text) // _TEXT_FOR_A_PIECE)+ 4,
+            vocab_size=len(set("".join(hidden)))
+            + min(size, 50 + len(text) // _TEXT_FOR_A_PIECE)
+            + 4,
             model_type="bpe",  # unigram training spells out common words on small corpora
             hard_vocab_limit=False,
             character_coverage=1.0,

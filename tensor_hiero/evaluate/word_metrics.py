@@ -89,9 +89,8 @@ def _place_in(reference: Words, words: Words, index: int) -> int | None:
     """Of a hypothesis's word, told by the least context that occurs once in each."""
     sides = reference, words
     # For context to the left and to the right: where the word has that context, on each side.
-    same = dict.fromkeys(
-        (-1, 1), [[p for p, w in enumerate(side) if w == words[index]] for side in sides]
-    )
+    found = [[p for p, word in enumerate(side) if word == words[index]] for side in sides]
+    same = {-1: found, 1: found}
     for width in range(len(words)):
         for step in -1, 1:
             if 0 <= (at := index + step * width) < len(words):

@@ -89,10 +89,17 @@ def write_cdec(model: Exported, folder: Path) -> set[str]:
         | {"WordPenalty": model.word / PER_WORD, "Glue": model.glue}
     )
     lines = [
-        _ESCAPED, "formalism=scfg", "grammar=grammar.gz", "weights=weights",
-        f"scfg_max_span_limit={model.grammar.max_span}", "feature_function=WordPenalty",
-        *(f"feature_function=KLanguageModel -n {name} {name}.arpa.gz" for name in model.language_models),
-    ]  # fmt: skip
+        _ESCAPED,
+        "formalism=scfg",
+        "grammar=grammar.gz",
+        "weights=weights",
+        f"scfg_max_span_limit={model.grammar.max_span}",
+        "feature_function=WordPenalty",
+        *(
+            f"feature_function=KLanguageModel -n {name} {name}.arpa.gz"
+            for name in model.language_models
+        ),
+    ]
     if model.grammar.pass_through != "none":
         lines.append("add_pass_through_rules=true")
         weights["PassThrough"] = model.copy

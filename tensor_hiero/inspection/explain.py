@@ -122,7 +122,8 @@ def _features(model: Model, best: Translation) -> str:
     total, rows = sum(map(abs, scores.values())) or 1, []
     for name, score in sorted(scores.items(), key=lambda pair: -abs(pair[1])):
         share = abs(score) / total
-        bar = f'<span class="bar {"gain" if score > 0 else "loss"}" style="width:{12 * share:.2f}em"></span> {share:.0%}'
+        kind, width = "gain" if score > 0 else "loss", f"{12 * share:.2f}em"
+        bar = f'<span class="bar {kind}" style="width:{width}"></span> {share:.0%}'
         rows.append([escape(name), best.features[name], model.weights[name], score, bar])
     return _table(["Feature", "Value", "Weight", "Score", "Share"], rows)
 

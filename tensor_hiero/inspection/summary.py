@@ -48,7 +48,7 @@ def _summary(model: Model) -> list[str]:
         "source": side(len(model.source), model.source_tokenizer),
         "target": side(len(model.target), model.target_tokenizer),
         "rules": f"{by_holes}; spans up to {grammar.max_span}",
-        "search": f"{search.method}, beam {search.beam}, table limit {search.table_limit or 'none'}",
+        "search": ", ".join(f"{key}={value}" for key, value in vars(search).items()),
         "reordering": ", ".join(others) or "none",
         "input needs": ", ".join(name for name, needed in vars(model.needs).items() if needed)
         or "text alone",

@@ -12,6 +12,7 @@ from typing import Any, Literal, TypeVar
 import torch
 
 from tensor_hiero.errors import InputError
+from tensor_hiero.progress import log
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -107,9 +108,12 @@ def _usable_cores() -> int:
 
 def _find_device(name: str) -> torch.device:
     if name == "auto":
-        if torch.cuda.is_available():
-            return torch.device("cuda")
-        return torch.device("mps" if torch.backends.mps.is_available() else "cpu")
+        offered = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
+        for kind in filter(offered.__getitem__, offered):
+            if _computes_as_the_host_does(torch.device(kind)):
+                return torch.device(kind)
+            log.warning("%s lacks or miscomputes integer operations that search needs", kind)
+        return torch.device("cpu")
     try:
         device = torch.device(name)
     except RuntimeError:
@@ -122,3 +126,24 @@ def _find_device(name: str) -> torch.device:
                 f"device={name}, but PyTorch finds no such device here: use device=auto or cpu"
             ) from None
     return device
+
+
+def _computes_as_the_host_does(device: torch.device) -> bool:
+    """Support for 64-bit integers varies with the device and with the version of PyTorch."""
+
+    def results(device: torch.device) -> list[list[int]]:
+        group = torch.arange(64, device=device)
+        keys = (group % 23 + 1) * -0x61C8864680B583EB
+        ascending, order = keys.sort(stable=True)
+        found = [
+            order, keys >> group % 63, keys // 7, (keys >> 9).cumsum(0), keys.cummax(0).values,
+            keys.unique(), ascending.unique_consecutive(), torch.searchsorted(ascending, keys),
+            keys.scatter_reduce(0, group % 5, keys, "amax", include_self=False),
+            keys.index_add(0, group % 5, keys), torch.repeat_interleave(group % 3),
+        ]  # fmt: skip
+        return [each.tolist() for each in found]
+
+    try:
+        return results(device) == results(torch.device("cpu"))
+    except (RuntimeError, TypeError):
+        return False

@@ -224,23 +224,28 @@ def _join(
             scores[row], state[row] = 0, runs[np.uint64(edge[row]), 0]
         for part in range(1, 5):
             items = (firsts if part == 1 else seconds)[start : start + _BLOCK]
-            misses = np.uint64(0)
+            count = misses = np.uint64(0)
             for row in range(len(edge)):
-                if part & 1:
-                    afters[row] = states[np.uint64(items[row])]
-                else:
-                    afters[row] = runs[np.uint64(edge[row]), part >> 1]
-            for row in range(len(edge)):
+                before = state[row]
+                after = (
+                    states[np.uint64(items[row])]
+                    if part & 1
+                    else runs[np.uint64(edge[row]), part >> 1]
+                )
+                has_seam = (before != 0) & (after != 0)
+                afters[row], state[row] = after, before | after * np.int64(not has_seam)
+                missed[count] = row
+                count += np.uint64(has_seam)
+            for index in range(count):
+                row = missed[index]
                 before, after = state[row], afters[row]
                 seam, slot = _seam(before, after)
-                empty = -np.int64((before == 0) | (after == 0))
-                slot &= np.uint64(~empty)
-                found = -np.int64(recent[slot, 0] == seam) & ~empty
+                found = -np.int64(recent[slot, 0] == seam)
                 new = before & _LEFT_BITS ^ after & ~_LOW_HALF ^ recent[slot, 2]
                 scores[row] += recent[slot, 1] & found
-                state[row] = new & found | (before | after & empty) & ~found
+                state[row] = new & found | before & ~found
                 missed[misses] = row
-                misses += np.uint64(1 + (found | empty))
+                misses += np.uint64(1 + found)
             for miss in range(misses):
                 prefetch(words, state[missed[miss]] >> 32)
                 prefetch(prefixes, afters[missed[miss]] >> 1 & _LEFT_MASK)

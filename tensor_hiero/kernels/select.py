@@ -64,6 +64,15 @@ def best_sums(
     return Sums(row, one, two, kept)
 
 
+def best_of(
+    backend: Backend, base: Tensor, choice: Choice | None, offsets: Tensor, limits: Tensor
+) -> Sums:
+    """`best_sums` with one list to draw from, or with none."""
+    zero = base.new_zeros(1)
+    nothing = Choice(SortedLists(zero, zero, zero + 1), torch.zeros_like(base))
+    return best_sums(backend, base, choice or nothing, nothing, offsets, limits)
+
+
 def _arrays(choice: Choice) -> tuple[Tensor, ...]:
     return choice.lists.scores, choice.lists.starts, choice.lists.sizes, choice.which
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from tensor_hiero.kernels.select import Choice, SortedLists, best_sums
+from tensor_hiero.kernels.select import Choice, SortedLists, best_of, best_sums
 from tensor_hiero.ragged import take
 from tensor_hiero.search.chart.focus import focus
 from tensor_hiero.search.chart.hypergraph import Hypergraph, build_hypergraph
@@ -52,11 +52,9 @@ def _shortlist(
     best = take(chart.scores, take(chart.starts, left))
     best += take(chart.scores, take(chart.starts, right))
     offsets = graph.match_offsets[cells.start : cells.stop + 1] - matches.start
-    rules, nothing = Choice(ranked.sides, graph.side[matches]), Choice(chart, left * 0)
+    rules = Choice(ranked.sides, graph.side[matches])
     limits = (beams[cells] + 1) // 2  # more would rarely get a candidate
-    match, entry, _, offsets = best_sums(
-        scorer.batch.backend, best, rules, nothing, offsets, limits
-    )
+    match, entry, _, offsets = best_of(scorer.batch.backend, best, rules, offsets, limits)
     cell, left, right = (take(column, match) for column in (graph.cell[matches], left, right))
     edges = Edges(scorer.batch.grammar, graph.cells, take(ranked.rule, entry), cell, left, right)
     return edges, entry, offsets

@@ -9,7 +9,7 @@ from torch.nn.functional import pad
 from tensor_hiero.grammar.match import match_grammar
 from tensor_hiero.grammar.table import GLUE
 from tensor_hiero.kernels.scores import IMPOSSIBLE
-from tensor_hiero.kernels.select import Choice, SortedLists, best_sums
+from tensor_hiero.kernels.select import Choice, best_of
 from tensor_hiero.kernels.sorting import group_by
 from tensor_hiero.ragged import offsets_of, take
 from tensor_hiero.search.features import Edges, Spans
@@ -52,9 +52,8 @@ def find_options(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: i
     span = take(number, slot)
     order, offsets = group_by(backend, span, len(size))
     side, span, zero = take(side, order), take(span, order), torch.zeros_like(order)
-    empty = SortedLists(items.promise, zero.new_zeros(1), zero.new_ones(1))
     rules, limits = Choice(ranked.sides, side), torch.full_like(size, beam)
-    chosen = best_sums(backend, zero, rules, Choice(empty, zero), offsets, limits)
+    chosen = best_of(backend, zero, rules, offsets, limits)
     none, each = chosen.second, torch.arange(len(chosen.row), device=backend.device)
     edges = Edges(
         batch.grammar, spans, take(ranked.rule, chosen.first), take(span, chosen.row), none, none

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from tensor_hiero.kernels.scores import add_weighted
-from tensor_hiero.kernels.select import Choice, SortedLists, best_sums
+from tensor_hiero.kernels.select import Choice, SortedLists, best_of
 from tensor_hiero.kernels.sorting import best_first, group_by
 from tensor_hiero.ragged import expand, group_offsets, joined, select, take
 from tensor_hiero.search.features import Batch
@@ -58,10 +58,9 @@ class PlanTable:
         stretch, at = take(first, place) + offset, select(places, place)
         stop = take(self._stretches, stretch) % stride
         rest = cost(at.sentence, stop, at.end) - cost(at.sentence, at.frontier, at.end)
-        nothing = SortedLists(row.new_zeros(1), row.new_zeros(1), row.new_ones(1))
-        chosen, plan, _, _ = best_sums(
+        chosen, plan, _, _ = best_of(
             self._batch.backend, take(promise, place) + rest,
-            Choice(self._lists, stretch), Choice(nothing, stretch * 0),
+            Choice(self._lists, stretch),
             group_offsets(at.sentence, len(limits)), limits,
         )  # fmt: skip
         future = take(rest, chosen) + take(self._future, plan)

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from tensor_hiero.grammar.table import CLOSE, GLUE, OPEN
 from tensor_hiero.kernels.recombine import recombine
-from tensor_hiero.kernels.select import UNLIMITED, Choice, SortedLists, Sums, best_sums
+from tensor_hiero.kernels.select import UNLIMITED, Choice, SortedLists, Sums, best_of, best_sums
 from tensor_hiero.kernels.sorting import group_by
 from tensor_hiero.ragged import Growing, expand, group_offsets, joined, select, take
 from tensor_hiero.search.features import Edges
@@ -22,6 +22,9 @@ from tensor_hiero.search.left_to_right.options import find_options
 from tensor_hiero.search.left_to_right.orders import Orders, States
 from tensor_hiero.search.ranking import RankedRules
 from tensor_hiero.search.scoring import BatchScorer
+
+# Of the groups in a stack, only the best go on. More would cost time, and next to never win.
+_CANDIDATES_FOR_A_GROUP = 8
 
 
 class Groups(NamedTuple):
@@ -74,6 +77,16 @@ class _Stacks:
     def extend(self, covered: int, states: States, groups: Groups) -> None:
         """Make a step for each span within each offer, and leave it for the stack it leads to."""
         options, stride = self.options, self.scorer.batch.words.shape[1]
+        promise = take(self.items.promise, groups.first_item)
+        by_sentence = group_offsets(states.sentence, len(self.beams))
+        kept = best_of(
+            self.backend,
+            promise + states.future,
+            None,
+            by_sentence,
+            -(-self.beams // _CANDIDATES_FOR_A_GROUP),
+        ).row
+        states, groups = select(states, kept), select(groups, kept)
         states, paths, offers = self.orders.offers(
             states, take(self.items.promise, groups.first_item)
         )

@@ -1,0 +1,96 @@
+"""What can be shown of the accelerator path without an accelerator."""
+
+import random
+from dataclasses import replace
+
+import pytest
+import torch
+from support.models import decode, random_pairs, random_sentence, train_aligned, train_model
+from support.second_device import DEVICE, SecondDevice
+
+from tensor_hiero import InputError
+from tensor_hiero.corpus.tree import from_dependencies
+from tensor_hiero.decoder import Decoder
+from tensor_hiero.kernels.backend import HOST, Backend
+
+SYSTEMS = {
+    "chart": ["reordering=[lexicalized,linear_order,btg,dependency]"],
+    "preorder": ["reordering=[preorder,swap_glue]"],
+    "left_to_right": [
+        "search=left_to_right", "search.modules=[skip,distortion,hiero,pos,parse]",
+        "search.orientation=true", "search.pos.min_count=1",
+    ],
+}  # fmt: skip
+MADE = [random_sentence(random.Random(length), length, "abcdefz") for length in (1, 4, 7, 8)]
+SENTENCES = [replace(each, tree=from_dependencies(*each.parse)) for each in MADE]
+
+
+@pytest.fixture(scope="module", params=SYSTEMS)
+def system(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("device")
+    settings = [*SYSTEMS[request.param], "search.beam=20"]
+    return train_aligned(folder, random_pairs(0, 20), *settings), folder, settings
+
+
+def test_the_simulated_device_refuses_what_a_real_one_would():
+    with SecondDevice():
+        there = torch.ones(2, device=DEVICE)
+        assert (there + there).tolist() == [2, 2]
+        for wrong in lambda: there + torch.ones(2), there.numpy, there.double:
+            with pytest.raises((RuntimeError, TypeError)):
+                wrong()
+
+
+def test_decoding_gives_the_hosts_results_with_work_that_does_not_grow_with_the_batch(system):
+    model, counts = system[0], []
+    expected = [
+        [(d.words, d.score) for d in each]
+        for each in decode(model, SENTENCES, 3, 20, table_limit=model.search.table_limit)
+    ]
+    with SecondDevice() as device:
+        decoder = Decoder(model, Backend.choose("meta"))
+        for copies in 1, 8:
+            before = device.operations.total(), device.waits
+            found = decoder.decode(SENTENCES * copies, 3)
+            assert [[(d.words, d.score) for d in each] for each in found] == expected * copies
+            counts.append((device.operations.total() - before[0], device.waits - before[1]))
+        moved = device.bytes_moved
+        decoder.decode(SENTENCES[:1])
+    assert counts[1][1] <= counts[0][1]
+    assert 100 < counts[1][0] <= counts[0][0]
+    assert device.bytes_moved - moved < 1000  # the sentence, and none of the model
+
+
+def test_training_runs_on_the_device(system):
+    _, folder, settings = system
+    settings = [*settings, "tune.rounds=1", "align.model1_iterations=1", "align.hmm_iterations=1"]
+    expected = train_model(folder, *settings)
+    with SecondDevice() as device:
+        found = train_model(folder, *settings, "device=meta")
+    assert device.operations["addmm_"] > 0  # the aligner's
+    assert found.weights == pytest.approx(expected.weights, abs=1e-4)
+
+
+def test_running_out_of_memory_halves_the_batch(system, monkeypatch):
+    decoder, sizes = Decoder(system[0], HOST), []
+    expected, real = [each[0].words for each in decoder.decode(SENTENCES)], decoder.make_batch
+
+    def make_batch(sentences):
+        sizes.append(len(sentences))
+        if sum(len(sentence.words) for sentence in sentences) > 8:
+            raise torch.OutOfMemoryError
+        return real(sentences)
+
+    monkeypatch.setattr(decoder, "make_batch", make_batch)
+    assert [each[0].words for each in decoder.decode(SENTENCES)] == expected
+    assert sizes[:3] == [4, 2, 1]
+    with pytest.raises(InputError, match="does not fit"):
+        decoder.decode([random_sentence(random.Random(0), 9)])
+
+
+def test_auto_passes_over_a_device_that_cannot_compute(monkeypatch, caplog):
+    if torch.cuda.is_available() or torch.backends.mps.is_available():
+        pytest.skip("this machine has a real accelerator")
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    assert Backend.choose().device.type == "cpu"
+    assert "mps lacks" in caplog.text
