@@ -76,6 +76,8 @@ def _load(command: str, arguments: Sequence[str]) -> dict[str, Any]:
         key, equals, value = argument.partition("=")
         if not equals and not key.startswith("~"):
             raise InputError(f"'{argument}' is not a setting. Settings look like key=value")
+        if (command, key) == ("train", "encoding"):  # the key that the other commands have
+            key = "data.encoding"
         if key in _VERBATIM | _VERBATIM_LISTS and value != "null":
             several = key in _VERBATIM_LISTS or (command, key) == ("explain", "model")
             verbatim[key] = _names(value) if several else _unquoted(value)

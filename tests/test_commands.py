@@ -229,3 +229,23 @@ def test_a_pipe_is_answered_line_by_line_and_ends_quietly(tiny, ending):
             process.stdin.write("hon wo miru\n")
         assert process.wait(60) == (130 if ending == "interrupt" else 141)
         assert len(process.stderr.read().splitlines()) == 1  # the device that it chose
+
+
+def test_annotate_writes_conllu_that_training_reads(run, refused, tmp_path):
+    spacy = pytest.importorskip("spacy", reason="the extra [annotate] is not installed")
+    parser = spacy.blank("en")
+    parser.add_pipe("parser").add_label("obj")
+    parser.add_pipe("tagger").add_label("NN")
+    parser.initialize()
+    parser.to_disk(tmp_path / "parser")
+    source = write(tmp_path / "train.s", ["Don't  stop.", "", "One. Two (three)."])
+    write(tmp_path / "train.t", ["a b", "", "c d"])
+    command = "annotate", f"model={tmp_path / 'parser'}", f"input={source}"
+    assert run(*command)[0] == 0
+    assert "2\tn't\t" in (tmp_path / "train.s.conllu").read_text("utf-8")
+    assert "overwrite=true" in refused(*command)
+    assert "cannot load" in refused("annotate", "model=absent", f"input={source}", "overwrite=true")
+    assert (
+        run("train", *corpus(tmp_path), "reordering=[dependency]", f"out={tmp_path / 'model'}")[0]
+        == 0
+    )

@@ -14,7 +14,10 @@ from tensor_hiero.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST, Backend
 
 SYSTEMS = {
-    "chart": ["reordering=[lexicalized,linear_order,btg,dependency]"],
+    "chart": [
+        "reordering=[lexicalized,linear_order,btg,dependency,neural_order]",
+        "reordering.neural_order.width=8",
+    ],
     "preorder": ["reordering=[preorder,swap_glue]"],
     "left_to_right": [
         "search=left_to_right", "search.modules=[skip,distortion,hiero,pos,parse]",

@@ -80,6 +80,12 @@ def test_every_corpus_format_gives_the_same_pairs(tmp_path, seed):
         pairs_in(write(tmp_path / "c.tsv", ["out\tin\tby", *rows]), "data.columns=[in,out]")
         == pairs
     )
+    quoted = [
+        "\t".join('"' + cell.replace('"', '""') + '"' for cell in pair[::-1]) for pair in pairs
+    ]
+    assert (
+        pairs_in(write(tmp_path / "d.tsv", ['"A title"', '"Target"\t"Source"', *quoted])) == pairs
+    )
     for delimiter in ",;":
         csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(
             [("source", "target"), *pairs]

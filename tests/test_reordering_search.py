@@ -14,6 +14,7 @@ from support.models import (
     train_aligned,
     values,
     with_random_weights,
+    with_weights,
 )
 from support.plain_hiero import (
     GLUE,
@@ -114,3 +115,24 @@ def test_pruned_search_is_the_same_in_any_batch_and_with_any_kernels(system):
 
     alone = [results([sentence])[0] for sentence in LONG]
     assert alone == results(LONG) == results(LONG, threads=2) == results(LONG, kernels="torch")
+
+
+def test_neural_order_learns_an_order_and_scores_alike_in_any_batch(tmp_path):
+    choose = random.Random(0)
+    lines = [" ".join(choose.choices("abc", k=choose.randint(1, 5))) + " v" for _ in range(400)]
+    # The verb moves to the front, and the rest stay.
+    links = [[(n, (n + 1) % len(line.split())) for n in range(len(line.split()))] for line in lines]
+    pairs = [(line, f"V {line[:-2].upper()}", own) for line, own in zip(lines, links, strict=True)]
+    settings = (
+        "reordering=[neural_order,swap_glue]",
+        "reordering.neural_order.epochs=10",
+        "grammar.max_symbols=1",
+        "lm.order=1",
+    )
+    model = with_weights(train_aligned(tmp_path, pairs, *settings), NeuralOrder=1, InvertedGlue=-1)
+    inputs = ["c a b a v", "b v", " ".join("abc" * 12)]
+    together = [found[0] for found in decode(model, inputs, beam=30)]
+    assert [found.words for found in together[:2]] == [list("VCABA"), list("VB")]
+    assert [found.score for found in together] == [
+        decode(model, [line], beam=30)[0][0].score for line in inputs
+    ]

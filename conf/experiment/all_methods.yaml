@@ -7,4 +7,6 @@ systems:
   dependency: {settings: ["reordering=[dependency]"], paper: "+0.8"}
   without_parses: {settings: ["reordering=[lexicalized,linear_order,btg]"]}
   all_four: {settings: ["reordering=[lexicalized,linear_order,btg,dependency]"]}
+  neural_order: {settings: ["reordering=[neural_order]"]}
+  all_five: {settings: ["reordering=[lexicalized,linear_order,btg,dependency,neural_order]"]}
   left_to_right: {settings: [search=left_to_right, "search.modules=[skip,pos,hiero]"]}

@@ -1,3 +1,3 @@
 name: Adam
 options:
-  lr: 0.01
+  lr: 0.003

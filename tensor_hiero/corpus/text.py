@@ -123,7 +123,7 @@ def decode_lines(
                     _refuse_carriage_returns(name, line)
                 yield clean_line(line)
         except UnicodeError:
-            cause = f"not {encoding} text. Name the file's encoding, as in encoding=cp932"
+            cause = f"not {encoding} text, or a NUL. Name the file's encoding, as in encoding=cp932"
             raise InputError.at(name, max(number, 1), cause) from None
         except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
             raise InputError.at(name, number + 1, f"the file is damaged ({error})") from None

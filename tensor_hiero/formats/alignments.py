@@ -15,6 +15,8 @@ def read_alignments(path: Path, sources: Sequence[str], targets: Sequence[str]) 
     """Indices count the words between the spaces of `sources` and `targets`."""
     path = require_file(path)
     lines = list(read_lines(path))
+    while len(lines) > len(sources) and not lines[-1].strip():
+        lines.pop()
     if len(lines) != len(sources):
         raise InputError(f"{path} has {len(lines)} lines, but the corpus has {len(sources)}")
     alignments = []

@@ -47,10 +47,11 @@ class Writer:
             "score": _rounded(translation.score) if math.isfinite(translation.score) else None,
             "features": {name: _rounded(value) for name, value in translation.features.items()},
         }
-        for feature in self._model.features:
-            for part in translation._parts:
-                for key, text in feature.describe(self._model.grammar, part).items():
-                    record[key] = f"{record[key]} {text}" if key in record else text
+        for feature in reversed(self._model.features):  # of two with one key, the first has it
+            parts = [feature.describe(self._model.grammar, part) for part in translation._parts]
+            record |= {
+                key: " ".join(part[key] for part in parts) for first in parts[:1] for key in first
+            }
         if self._analyse:
             analysis = self._analyse(translation._parts)
             record |= {"source_tokens": analysis.source, "target_tokens": analysis.target}

@@ -30,25 +30,31 @@ def read_table(
     while lines and not lines[-1].strip():
         lines.pop()
     rows = list(_split(path, lines, columns is not None))
-    first = next((index for index, (_, cells) in enumerate(rows) if any(cells)), None)
-    if first is None:
+    # A title above the table has only one cell.
+    filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in rows]
+    if not any(filled):
         raise InputError(f"{path} has no sentences")
+    first = next(index for index, cells in enumerate(filled) if cells >= min(2, max(filled)))
     line, headings = rows[first][0], [cell.strip().lower() for cell in rows[first][1]]
     if columns is None:
         named = len(codes) == 2 and {code.lower() for code in codes} <= set(headings)
         columns = codes if named else [0, 1]
+        for pair in ("source", "target"), ("src", "tgt"), ("src", "trg"):
+            columns = pair if set(pair) <= set(headings) else columns
     for column in columns:
         if not isinstance(column, int) and str(column).lower() not in headings:
             raise InputError.at(path, line, f"data.columns: the header has no column '{column}'")
     places = [c if isinstance(c, int) else headings.index(str(c).lower()) for c in columns]
+    if header is None:
+        plain = all(
+            _HEADING.fullmatch(cell) for cell in (headings[p] for p in places if p < len(headings))
+        )
+        header = plain or places != list(columns)
+    rows = rows[first + 1 :] if header else rows
     for number, cells in rows:
         if any(cells) and len(cells) <= max(places):
             cause = f"columns {places[0]} and {places[1]} are needed, and this row has {len(cells)}"
             raise InputError.at(path, number, f"{cause}; they are counted from 0")
-    if header is None:
-        plain = all(_HEADING.fullmatch(headings[place]) for place in places)
-        header = plain or places != list(columns)
-    rows = rows[first + 1 :] if header else rows
     sources, targets = (
         [cells[place] if any(cells) else "" for _, cells in rows] for place in places
     )
@@ -60,9 +66,13 @@ def _split(path: Path, lines: list[str], columns_given: bool) -> Iterator[tuple[
     tabs = sum("\t" in line for line in sample)
     bars = sum(bool(_BARS.search(line)) for line in sample)
     if suffix == ".tsv" or (2 * tabs > len(sample) and tabs > bars - (suffix == ".csv")):
+        all_quoted = all(
+            re.fullmatch(r'".*"|', cell) for line in sample for cell in line.split("\t")
+        )
+        quoted = re.compile('".*"') if all_quoted else _QUOTED
         for number, line in enumerate(lines, 1):
             cells = line.split("\t") if line.strip() else []
-            yield number, [c[1:-1].replace('""', '"') if _QUOTED.fullmatch(c) else c for c in cells]
+            yield number, [c[1:-1].replace('""', '"') if quoted.fullmatch(c) else c for c in cells]
     elif suffix == ".csv":
         yield from _read_csv(path, lines, sample)
     elif bars or not sample:
@@ -96,8 +106,8 @@ def _read_csv(path: Path, lines: list[str], sample: list[str]) -> Iterator[tuple
     try:
         for cells in reader:
             if not (stated and number == 1):
-                width = width or len(cells) * any(cells)
-                if any(cell.strip() for cell in cells[width:]):
+                width = width or len(cells) * (len(cells) > 1)
+                if any(cell.strip() for cell in cells[width or 1 :]):
                     cause = (
                         f"{len(cells)} cells after a first row of {width}: quote cells "
                         f"that hold '{delimiter}'"

@@ -133,7 +133,7 @@ def _runners_up(model: Model, best: Translation, nbest: int) -> str:
     for other in best.alternatives[: nbest - 1]:
         gaps = {n: model.weights[n] * (v - best.features[n]) for n, v in other.features.items()}
         rows.append(
-            [escape(other.text), other.score - best.score, escape(min(gaps, key=gaps.__getitem__))]
+            [escape(other.text), best.score - other.score, escape(min(gaps, key=gaps.__getitem__))]
         )
     return _table(["Translation", "Behind by", "Loses most on"], rows)
 

@@ -32,8 +32,8 @@ class Optimizer:
         except (AttributeError, TypeError, ValueError, RuntimeError) as error:
             raise InputError(f"the optimizer {self.name} cannot be used: {error}") from None
 
-    def build(self, weights: Tensor) -> torch.optim.Optimizer:
-        return getattr(torch.optim, self.name)([weights], **self.options)
+    def build(self, *weights: Tensor) -> torch.optim.Optimizer:
+        return getattr(torch.optim, self.name)(weights, **self.options)
 
 
 @dataclass(frozen=True)

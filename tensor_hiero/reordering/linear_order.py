@@ -33,32 +33,22 @@ def symbol_order(shape: Shape, unaligned: Unaligned) -> list[int]:
     return target_order([(bits & -bits).bit_length() - 1 for bits in shape.links], unaligned)
 
 
+def symbol_ranks(grammar: Grammar, unaligned: Unaligned) -> Tensor:
+    widest = grammar.shapes.links.shape[1]
+    ranks = [
+        ranks_in([*symbol_order(shape, unaligned), *range(len(shape.links), widest)])
+        for shape in grammar.shapes.to_list()
+    ]
+    return torch.tensor(ranks, dtype=torch.int8)
+
+
 @dataclass(frozen=True)
-class LinearOrder(Reordering):
-    kind: ClassVar[str] = "linear_order"
-    uses_tags: ClassVar[bool] = True
+class PairOrder(Reordering):
+    """Scores a derivation's order of the source, whatever supplies the pair scores."""
 
-    @dataclass(frozen=True)
-    class Settings(PairSettings):
-        placement: Literal["early", "naive"]
-
-    pairs: PairModel
+    pairs: Any  # has `prefix_sums`
     ranks: Tensor  # [shape, symbol] each source symbol's place in target order
     naive: bool  # score a candidate after it is chosen, as the language model does
-
-    @classmethod
-    def train(cls, settings: Settings, data: Training) -> Self:
-        widest = data.grammar.shapes.links.shape[1]
-        ranks = [
-            ranks_in([*symbol_order(shape, settings.unaligned), *range(len(shape.links), widest)])
-            for shape in data.grammar.shapes.to_list()
-        ]
-        pairs = PairModel.train(settings, data)
-        return cls(pairs, torch.tensor(ranks, dtype=torch.int8), settings.placement == "naive")
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return ("LinearOrder",)
 
     def prepare(self, batch: Batch) -> Tensor:
         return self.pairs.prefix_sums(batch.backend, batch.words, batch.tags, batch.lengths)
@@ -84,3 +74,24 @@ class LinearOrder(Reordering):
                     keys[word].append(rank)
         order = sorted(range(len(keys)), key=keys.__getitem__)
         return {"reordered_source": derivation.source.select(order).text}
+
+
+@dataclass(frozen=True)
+class LinearOrder(PairOrder):
+    kind: ClassVar[str] = "linear_order"
+    uses_tags: ClassVar[bool] = True
+
+    @dataclass(frozen=True)
+    class Settings(PairSettings):
+        placement: Literal["early", "naive"]
+
+    pairs: PairModel
+
+    @classmethod
+    def train(cls, settings: Settings, data: Training) -> Self:
+        ranks = symbol_ranks(data.grammar, settings.unaligned)
+        return cls(PairModel.train(settings, data), ranks, settings.placement == "naive")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("LinearOrder",)

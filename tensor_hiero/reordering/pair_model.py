@@ -70,8 +70,7 @@ class Templates:
         words, tags: [sentence, longest + 1], padded with END.
         """
         index = torch.arange(words.shape[1], device=words.device)
-        left, gap = expand((lengths[:, None] - index - 1).clamp_(0, self.window).view(-1))
-        right = left + gap + 1
+        left, right = word_pairs(words.shape[1], lengths, self.window)
         columns = {"w": words, "t": tags}
         for (before, after), own in ("<>", tags), ("[]", words):
             columns[before], columns[after] = (
@@ -92,7 +91,7 @@ class Templates:
 
         keys = take(halves(0), left) + take(halves(1), right)
         if self.distance:
-            band = torch.bucketize(gap + 1, gap.new_tensor(_DISTANCES)) + 1
+            band = torch.bucketize(right - left, left.new_tensor(_DISTANCES)) + 1
             keys = torch.cat([keys, keys[:, : len(plain)] + band[:, None] * GOLDEN], 1)
         return left, right, keys
 
@@ -121,16 +120,35 @@ class PairModel:
     def prefix_sums(self, backend: Backend, words: Tensor, tags: Tensor, lengths: Tensor) -> Tensor:
         """[sentence, word + 1, word + 1] in ticks; [s, i, j] sums left < i and right < j."""
         left, right, keys = self.templates.pairs(words, tags, lengths)
-        sentences, stride = words.shape
-        scores = words.new_zeros(sentences * stride * stride)
-        scores[(left + 1) * stride + right % stride + 1] = score_keys(backend, self.weights, keys)
-        return scores.view(sentences, stride, stride).cumsum(1).cumsum(2)
+        return prefix_sums_of(words, left, right, score_keys(backend, self.weights, keys))
 
 
-def padded_parts(data: Corpus, *more: Ragged) -> Iterator[tuple[Tensor, ...]]:
+def word_pairs(stride: int, lengths: Tensor, window: int) -> tuple[Tensor, Tensor]:
+    """The left and right position of each pair, in a flattened [sentence, stride]."""
+    index = torch.arange(stride, device=lengths.device)
+    left, gap = expand((lengths[:, None] - index - 1).clamp_(0, window).view(-1))
+    return left, left + gap + 1
+
+
+def prefix_sums_of(words: Tensor, left: Tensor, right: Tensor, scores: Tensor) -> Tensor:
+    sentences, stride = words.shape
+    table = words.new_zeros(sentences * stride * stride)
+    table[(left + 1) * stride + right % stride + 1] = scores
+    return table.view(sentences, stride, stride).cumsum(1).cumsum(2)
+
+
+def target_ranks(data: Corpus, unaligned: Unaligned) -> Ragged:
+    """[sentence, word] each source word's place in target order."""
+    first_links = Ragged(data.bitext.source_reach[:, 0], data.bitext.source.offsets).to_lists()
+    return Ragged.from_lists([ranks_in(target_order(row, unaligned)) for row in first_links])
+
+
+def padded_parts(
+    data: Corpus, *more: Ragged, size: int = _SENTENCES_AT_ONCE
+) -> Iterator[tuple[Tensor, ...]]:
     """The corpus as words, tags, lengths, sentence numbers and `more`, by sentence length."""
     source = data.bitext.source
-    for part in source.sizes.argsort(stable=True).split(_SENTENCES_AT_ONCE):
+    for part in source.sizes.argsort(stable=True).split(size):
         words, tags, *rest = (
             rows.select(part).padded(END, 1) for rows in (source, data.tags, *more)
         )
@@ -140,9 +158,7 @@ def padded_parts(data: Corpus, *more: Ragged) -> Iterator[tuple[Tensor, ...]]:
 def _examples(
     templates: Templates, data: Corpus, unaligned: Unaligned
 ) -> Iterator[tuple[Tensor, Tensor]]:
-    first_links = Ragged(data.bitext.source_reach[:, 0], data.bitext.source.offsets).to_lists()
-    ranks = Ragged.from_lists([ranks_in(target_order(row, unaligned)) for row in first_links])
-    for words, tags, lengths, _, rank in padded_parts(data, ranks):
+    for words, tags, lengths, _, rank in padded_parts(data, target_ranks(data, unaligned)):
         left, right, keys = templates.pairs(words, tags, lengths)
         yield keys, take(rank.view(-1), right) < take(rank.view(-1), left)
 
