@@ -63,9 +63,7 @@ def run(
 
 
 def mean_score(nbest: str) -> float:
-    """Of each sentence's first entry: Moses2's phrase-based search writes one more than asked."""
-    rows = [line.split("|||") for line in reversed(nbest.splitlines())]
-    return fmean({row[0]: float(row[-1]) for row in rows}.values())
+    return fmean(float(line.rpartition("|||")[2]) for line in nbest.splitlines())
 
 
 def ours(options: argparse.Namespace, kernels: str, beam: int) -> Measured:
@@ -82,18 +80,11 @@ def ours(options: argparse.Namespace, kernels: str, beam: int) -> Measured:
 
 
 def moses2(options: argparse.Namespace, beam: int) -> Measured:
-    """Its scores come from a second run, because writing an n-best list slows it down."""
-    folder, text, nbest = (
-        options.moses_ini.parent,
-        options.input.read_bytes(),
-        options.out / "nbest",
-    )
+    folder = options.moses_ini.parent
     command = [options.moses2, "-f", options.moses_ini, "-threads", options.threads]
-    command += ["-cube-pruning-pop-limit", beam]
-    _, seconds, megabytes = run(command, text, folder)
-    run([*command, "-n-best-list", nbest, 1], text, folder)
-    score = mean_score(nbest.read_text("utf-8")) + options.moses_offset
-    nbest.unlink()
+    command += ["-cube-pruning-pop-limit", beam, "-output-hypo-score"]
+    output, seconds, megabytes = run(command, options.input.read_bytes(), folder)
+    score = fmean(float(line.split()[0]) for line in output.splitlines()) + options.moses_offset
     return score, seconds - run(command, b"", folder)[1], megabytes
 
 
@@ -144,6 +135,7 @@ def read_options() -> argparse.Namespace:
     parser.add_argument("input", type=path)
     parser.add_argument("--out", type=lambda text: Path(text).resolve(), required=True)
     parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--repeats", type=int, default=1, help="the fastest run counts")
     parser.add_argument("--device", default="cpu", help="cpu, cuda or mps")
     parser.add_argument("--beams", type=int, nargs="*", default=[50, 100, 200, 500, 1000, 2000])
     parser.add_argument("--torch-beams", type=int, nargs="*", default=[], help="for kernels=torch")
@@ -178,7 +170,7 @@ def main() -> None:
     print("| --- " * 6 + "|")
     for name, (measure, beams) in decoders.items():
         for beam in beams:
-            score, seconds, megabytes = measure(beam)
+            score, seconds, megabytes = min(measure(beam) for _ in range(options.repeats))
             point = Point(name, beam, score, sentences / max(seconds, 1e-3), megabytes)
             speeds = [
                 p.sentences_per_second

@@ -21,8 +21,8 @@ from tensor_hiero.search.scoring import BatchScorer, Scorer
 
 _SEARCHES = {"chart": fill_chart, "left_to_right": fill_stacks}
 _HOST_MEGABYTES, _DEVICE_MEGABYTES = 120, 4000  # for each batch in flight, unless told otherwise
-# Measured peaks for each source word: for its matches, and for each unit of beam.
-_BYTES_FOR_A_WORD, _BYTES_FOR_A_CANDIDATE = 30_000, 130
+# About the bytes that a source word takes: for its matches, and for each unit of beam.
+_BYTES = {"chart": (30_000, 130), "left_to_right": (10_000, 70)}
 
 
 class Decoder:
@@ -65,7 +65,8 @@ class Decoder:
         """Sentences of similar length together, the longest first, in equal shares of words."""
         lengths, workers = [len(sentence.words) for sentence in sentences], self.backend.workers
         beam = self.model.search.beam or 100_000
-        room = self._bytes / (_BYTES_FOR_A_WORD + beam * _BYTES_FOR_A_CANDIDATE)
+        for_matches, for_a_candidate = _BYTES[self.model.search.method]
+        room = self._bytes / (for_matches + beam * for_a_candidate)
         share = sum(lengths) / (workers * math.ceil(sum(lengths) / room / workers) or 1)
         batches: dict[int, list[int]] = {}
         before = 0

@@ -66,6 +66,7 @@ class Edges:
     right: Tensor  # [edge]
     # In left-to-right search, each module's [edge, name] values for the proposals it followed.
     proposed: dict[str, Tensor] = field(default_factory=dict)
+    owed: Tensor | None = None  # [edge] there too: about how many words later steps must jump over
 
     @classmethod
     def joined(cls, parts: list["Edges"]) -> "Edges":

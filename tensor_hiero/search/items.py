@@ -55,6 +55,7 @@ class Items:
         chosen: Sums,
         beams: Tensor | None = None,
         final: bool = False,
+        halve_estimates: bool = False,
     ) -> Tensor:
         """Score the candidates, recombine them, and keep the survivors of each group, best first.
 
@@ -66,7 +67,8 @@ class Items:
         score = take(edge_score, edge).add_(take(self._score.rows, first))
         score += take(self._score.rows, second)
         parts = self._scorer.join(edges, edge, first, second, self.states)
-        promise = self._scorer.scorer.weigh(parts, score).add_(score)
+        promise = self._scorer.scorer.weigh(parts, score)
+        promise = (promise >> 1 if halve_estimates else promise).add_(score)
         keys, minor = (self._keys(parts, kind) if not final else None for kind in (False, True))
         keys = score * 0 if keys is None else keys
         if minor is not None:

@@ -26,4 +26,5 @@ class Distance(Reordering):
 
     def score_edges(self, batch: Batch, prepared: Any, edges: Edges) -> Scores:
         jump = take(edges.cells.start, edges.right) - take(edges.cells.end, edges.left)
-        return Scores((jump.abs_() * (edges.right > 0)).float()[:, None])
+        estimate = None if edges.owed is None else edges.owed.float()[:, None]
+        return Scores((jump.abs_() * (edges.right > 0)).float()[:, None], estimate)

@@ -25,6 +25,7 @@ class States(NamedTuple):
     end: Tensor
     covered: Tensor
     last: Tensor
+    ahead: Tensor  # the number of bits in `covered`
     later: Tensor  # the ranges after the first, as a node of `Orders`
     future: Tensor  # the estimate for all the open words, in ticks
 
@@ -72,7 +73,7 @@ class Orders:
         lengths = self._batch.lengths
         sentence, zero = torch.arange(len(lengths), device=lengths.device), lengths * 0
         future = self._options.cost(sentence, zero, lengths)
-        return States(sentence, zero, lengths, zero, zero, zero, future)
+        return States(sentence, zero, lengths, zero, zero, zero, zero, future)
 
     def keys(self, states: States) -> Tensor:
         """Equal for two states of one sentence if they have the same choices from here on."""
@@ -129,6 +130,7 @@ class Orders:
             torch.where(moves_on, next_end, states.end),
             covered >> done,
             end,
+            states.ahead + size - done,
             torch.where(moves_on, later, states.later),
             future,
         )

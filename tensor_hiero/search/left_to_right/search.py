@@ -6,6 +6,7 @@ as they are for a glue rule in the chart. A stack is the candidates that cover e
 """
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
@@ -24,7 +25,7 @@ from tensor_hiero.search.ranking import RankedRules
 from tensor_hiero.search.scoring import BatchScorer
 
 # Of the groups in a stack, only the best go on. More would cost time, and next to never win.
-_CANDIDATES_FOR_A_GROUP = 8
+_CANDIDATES_FOR_A_GROUP = 10
 
 
 class Groups(NamedTuple):
@@ -106,18 +107,19 @@ class _Stacks:
             take(self.orders.score(paths.values), offer)
             + self.ranked.score[OPEN if covered == 0 else GLUE]
         )
-        edges = self._edges(span, take(groups.last_span, offer))
+        size, skipped = end - take(offers.start, offer), take(offers.start - states.frontier, offer)
+        # Back to the frontier if it is left open, and then forwards over all that is translated.
+        owed = take(states.ahead, offer) + (skipped + 2 * size) * (skipped > 0)
+        edges = replace(self._edges(span, take(groups.last_span, offer)), owed=owed)
         estimate = self.scorer.scorer.weigh(self.scorer.score_edges(edges), score)
 
         steps = Steps(offer + numbers.start, span, score, future, estimate + score + future)
-        order, offsets = group_by(
-            self.backend, end - take(offers.start, offer), options.longest + 1
-        )
+        order, offsets = group_by(self.backend, size, options.longest + 1)
         steps, bounds = select(steps, order), offsets.tolist()
-        for size in range(1, options.longest + 1):
-            if bounds[size] < bounds[size + 1]:
-                part = (column[bounds[size] : bounds[size + 1]] for column in steps)
-                self.waiting[covered + size].append(Steps(*part))
+        for words in range(1, options.longest + 1):
+            if bounds[words] < bounds[words + 1]:
+                part = (column[bounds[words] : bounds[words + 1]] for column in steps)
+                self.waiting[covered + words].append(Steps(*part))
 
     def fill(self, covered: int) -> tuple[States, Groups]:
         """Score each sentence's most promising candidates, and group the survivors by place."""
@@ -148,7 +150,9 @@ class _Stacks:
         )
         opens = earlier == 0  # the opening rule has only one hole
         candidates = Sums(edge, torch.where(opens, phrase, earlier), phrase * ~opens, offsets)
-        kept = self.items.add(self._edges(steps.span, last_span, proposed), steps.score, candidates)
+        edges = self._edges(steps.span, last_span, proposed)
+        # The future cost already hopes for much the same from the seam after a hypothesis.
+        kept = self.items.add(edges, steps.score, candidates, halve_estimates=True)
         groups = Groups(kept[:-1], kept.diff(), take(steps.span, places.winners))
         return select(states, places.winners), groups
 
