@@ -5,26 +5,20 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import torch
 from torch import Tensor
 
 from tensor_hiero.align.aligner import AlignSettings, align
-from tensor_hiero.corpus.annotations import Needs
 from tensor_hiero.corpus.bitext import Bitext
-from tensor_hiero.corpus.parallel import DataSettings, read_corpus
-from tensor_hiero.corpus.prepared import PreparedCorpus, prepare_corpus
-from tensor_hiero.corpus.tagger import Tagger
-from tensor_hiero.corpus.text import read_lines, require_file
-from tensor_hiero.corpus.vocabulary import Vocabulary
+from tensor_hiero.corpus.parallel import DataSettings
+from tensor_hiero.corpus.prepared import PreparedCorpus
 from tensor_hiero.decoder import Decoder
-from tensor_hiero.formats.arpa import read_arpa
 from tensor_hiero.grammar.extract import Extraction, GrammarSettings, extract_grammar
 from tensor_hiero.grammar.scores import FIRST_WEIGHTS
 from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.inputs import Inputs, LanguageModelSettings, read_inputs
 from tensor_hiero.kernels.backend import Backend, torch_threads
 from tensor_hiero.lm import kneser_ney
 from tensor_hiero.lm.feature import LanguageModel
-from tensor_hiero.lm.table import MAX_ORDER, NgramTable
 from tensor_hiero.model import Model, check_destination, save_model
 from tensor_hiero.progress import log
 from tensor_hiero.ragged import Ragged
@@ -33,13 +27,6 @@ from tensor_hiero.reordering.choice import Chosen, choose
 from tensor_hiero.stages import Notes, Stages, digest, stages_for
 from tensor_hiero.tune.loop import Tuner, tune
 from tensor_hiero.typed import Between, Positive
-
-
-@dataclass(frozen=True)
-class LanguageModelSettings:
-    order: Annotated[int, Between(1, MAX_ORDER)]
-    text: list[Path]
-    arpa: list[Path]
 
 
 @dataclass(frozen=True)
@@ -60,21 +47,6 @@ class TrainSettings:
     reordering: dict[str, Any] | None = None
 
 
-@dataclass(frozen=True)
-class _Inputs:
-    """All that training reads, checked and numbered."""
-
-    corpus: PreparedCorpus
-    source: Vocabulary
-    target: Vocabulary
-    source_words: Ragged
-    target_words: Ragged
-    all_targets: Ragged  # with the language model's extra text
-    given_models: list[NgramTable]
-    tagger: Tagger | None
-    needs: Needs
-
-
 def train(settings: TrainSettings, config: dict[str, Any]) -> Stages:
     """Train a model and save it. `config` is kept in it as a record."""
     backend = Backend.choose(settings.device, settings.kernels, settings.threads)
@@ -82,7 +54,7 @@ def train(settings: TrainSettings, config: dict[str, Any]) -> Stages:
     check_destination(settings.out, settings.overwrite)
     with stages_for(settings.out, settings.work) as stages, torch_threads(backend.threads):
         with stages.timed("corpus") as notes:
-            inputs = _read_inputs(settings, chosen, notes)
+            inputs = read_inputs(settings.data, settings.lm, chosen, notes)
         log.info("%s", backend)
         grammar, language_models, reordering, made_from = _estimate(
             settings, inputs, chosen, backend, stages
@@ -110,47 +82,8 @@ def train(settings: TrainSettings, config: dict[str, Any]) -> Stages:
     return stages
 
 
-def needs_of(data: DataSettings, chosen: Chosen) -> Needs:
-    return Needs(
-        data.tag_column if any(method.uses_tags for method in chosen) else None,
-        any(method.uses_parse for method in chosen),
-        any(method.uses_tree for method in chosen),
-    )
-
-
-def _read_inputs(settings: TrainSettings, chosen: Chosen, notes: Notes) -> _Inputs:
-    """Every file is read here, so that a fault in any shows before the long stages."""
-    data, source, target = settings.data, Vocabulary(), Vocabulary()
-    needs = needs_of(data, chosen)
-    pairs, dev_pairs = read_corpus(data, needs, notes)
-    extra_text = [line for path in settings.lm.text for line in read_lines(path, data.encoding)]
-    given_models = [read_arpa(require_file(path), target) for path in settings.lm.arpa]
-    corpus = prepare_corpus(pairs, dev_pairs, data, notes)
-    source_words = source.learn(sentence.words for sentence in corpus.sources)
-    extra_words = filter(None, map(corpus.target_tokenizer.split, extra_text))
-    all_targets = target.learn([*corpus.targets, *extra_words])
-    target_words = all_targets.select(torch.arange(len(corpus.targets)))
-    notes.append(
-        f"{len(source_words.values):,} source and {len(target_words.values):,} target tokens"
-    )
-    tagger = None
-    if needs.tags:
-        tagger = Tagger.train(corpus.sources, source_words, len(source), data.word_classes)
-        needs = needs if tagger.names else replace(needs, tags=None)
-        notes.append(
-            f"{len(tagger.names)} given tags"
-            if tagger.names
-            else "no tags given: word classes induced"
-        )
-    if needs.tree and (unparsed := sum(sentence.tree is None for sentence in corpus.dev)):
-        notes.append(f"{unparsed:,} dev sentences have an empty tree")
-    return _Inputs(
-        corpus, source, target, source_words, target_words, all_targets, given_models, tagger, needs
-    )
-
-
 def _estimate(
-    settings: TrainSettings, inputs: _Inputs, chosen: Chosen, backend: Backend, stages: Stages
+    settings: TrainSettings, inputs: Inputs, chosen: Chosen, backend: Backend, stages: Stages
 ) -> tuple[Grammar, list[LanguageModel], list[Reordering], str]:
     """Also returns a digest of all that they were made from."""
     corpus, tagger, words = inputs.corpus, inputs.tagger, (inputs.source_words, inputs.target_words)
@@ -216,7 +149,7 @@ def _extract(bitext: Bitext, words: int, settings: GrammarSettings, notes: Notes
 
 
 def _language_models(
-    inputs: _Inputs, settings: LanguageModelSettings, grammar: Grammar, notes: Notes
+    inputs: Inputs, settings: LanguageModelSettings, grammar: Grammar, notes: Notes
 ) -> list[LanguageModel]:
     tables = [kneser_ney.estimate(inputs.all_targets, settings.order), *inputs.given_models]
     notes += [f"order {table.order}, {len(table.trie) - 1:,} n-grams" for table in tables]

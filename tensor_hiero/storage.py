@@ -1,7 +1,6 @@
 """Writing so that nothing is ever half there, and the checksums that guard what was written."""
 
 import shutil
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,23 +31,27 @@ def save_tensors(tensors: dict[str, Tensor], path: Path) -> None:
 def staged_folder(path: Path) -> Iterator[Path]:
     """A folder to fill, which then takes the name `path`. Other files that were there stay."""
     path = path.resolve()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    staging = Path(tempfile.mkdtemp(prefix=f".{path.name}.", dir=path.parent))
-    new, old = staging / "new", staging / "old"
+    staging = path.with_name(f".{path.name}.partial")
+    _clear(staging, path)  # what a killed run left
     try:
-        new.mkdir()
-        yield new
+        (staging / "new").mkdir(parents=True)
+        yield staging / "new"
         if path.exists():
-            path.rename(old)
-        new.rename(path)
+            path.rename(staging / "old")
+        (staging / "new").rename(path)
     finally:
-        if old.exists() and not path.exists():
-            old.rename(path)
-        elif old.exists():
-            for kept in old.iterdir():
-                if not (path / kept.name).exists():
-                    kept.rename(path / kept.name)
-        shutil.rmtree(staging)
+        _clear(staging, path)
+
+
+def _clear(staging: Path, path: Path) -> None:
+    old = staging / "old"
+    if old.exists() and not path.exists():
+        old.rename(path)
+    elif old.exists():
+        for kept in old.iterdir():
+            if not (path / kept.name).exists():
+                kept.rename(path / kept.name)
+    shutil.rmtree(staging, ignore_errors=True)
 
 
 def checksum(path: Path) -> int:

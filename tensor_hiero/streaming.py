@@ -11,8 +11,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Literal, TypeVar
 
-from tensor_hiero.corpus.annotations import annotate, find_annotations
-from tensor_hiero.corpus.text import check_writable, decode_lines, open_for_writing, require_file
+from tensor_hiero.corpus.annotations import Annotated, annotate, find_annotations
+from tensor_hiero.corpus.text import (
+    check_writable,
+    decode_lines,
+    is_garbled,
+    not_text,
+    open_for_writing,
+    require_file,
+)
 from tensor_hiero.errors import InputError
 from tensor_hiero.formats.output import Detail, Writer
 from tensor_hiero.progress import log, progress
@@ -68,7 +75,7 @@ def decode(settings: DecodeSettings) -> int:
     log.info("%s", backend)
     loaded = time.perf_counter()
 
-    def read() -> Iterator[Any]:
+    def read() -> Iterator[Annotated]:
         name = str(source or "standard input")
         # A reader of its own: a thread that waits on sys.stdin's would block Python's exit.
         with open(source or sys.stdin.fileno(), "rb", closefd=bool(source)) as stream:
@@ -76,7 +83,7 @@ def decode(settings: DecodeSettings) -> int:
             yield from annotate(lines, name, annotations, model.needs, settings.encoding)
 
     # A file is checked through first, so that a fault in it leaves an old output as it was.
-    total = sum(1 for _ in read()) if source and source.is_file() else None
+    total = _count(read(), source, settings.encoding) if source and source.is_file() else None
     nbest = 1 if settings.format == "text" else settings.nbest
     size = max(_WINDOW * backend.workers * 10 // (nbest + 9), 1)
     writer, statistics, done, failed = Writer(model, settings.details), RuleStatistics(), 0, 0
@@ -115,6 +122,17 @@ def decode(settings: DecodeSettings) -> int:
         }
         settings.report.write_text(json.dumps(report, indent=2) + "\n", "utf-8")
     return failed
+
+
+def _count(lines: Iterator[Annotated], path: Path, encoding: str) -> int:
+    """A few garbled lines fail on their own. Many mean that the encoding is wrong."""
+    total, garbled, first = 0, 0, 0
+    for total, line in enumerate(lines, 1):
+        if is_garbled(line.text):
+            garbled, first = garbled + 1, first or total
+    if 2 * garbled > total:
+        raise InputError.at(path, first, not_text(encoding))
+    return total
 
 
 def _windows(lines: Iterator[Line], size: int, patience: float | None) -> Iterator[list[Line]]:

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support.models import write
+from support.models import TINY, write
 
 from tensor_hiero import InputError, Translator
 
@@ -249,3 +249,30 @@ def test_annotate_writes_conllu_that_training_reads(run, refused, tmp_path):
         run("train", *corpus(tmp_path), "reordering=[dependency]", f"out={tmp_path / 'model'}")[0]
         == 0
     )
+
+
+def test_an_input_in_another_encoding_leaves_an_old_output_alone(run, refused, tiny, tmp_path):
+    (tmp_path / "in").write_bytes("café wo miru\n".encode("latin-1"))
+    command = (
+        "decode",
+        f"model={tiny / 'model'}",
+        f"input={tmp_path / 'in'}",
+        f"output={write(tmp_path / 'out', ['old'])}",
+    )
+    assert "line 1: not utf-8" in refused(*command)
+    assert (tmp_path / "out").read_text() == "old\n"
+    assert run(*command, "encoding=latin-1")[0] == 0
+    assert (tmp_path / "out").read_text() == "see the coffee\n"
+
+
+def test_a_line_with_an_empty_tree_is_translated_and_counted(run, tiny, tmp_path):
+    trees = write(tmp_path / "trees", [f"(X {source})" for source, _, _ in TINY])
+    settings = "search=left_to_right", "search.modules=[parse]", f"data.train_annotations={trees}"
+    assert run("train", *corpus(tiny), *settings, f"out={tmp_path / 'model'}")[0] == 0
+    write(tmp_path / "in.tree", ["(())", "(X (N kagi) (P wo) (V kau))"])
+    source = write(tmp_path / "in", ["hon wo miru", "kagi wo kau"])
+    status, out, _ = run(
+        "decode", f"model={tmp_path / 'model'}", f"input={source}", f"report={tmp_path / 'report'}"
+    )
+    assert (status, out) == (0, "see the book\nbuy the key\n")
+    assert json.loads((tmp_path / "report").read_text())["empty_trees"] == 1

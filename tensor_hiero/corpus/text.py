@@ -67,6 +67,10 @@ def split_tokens(line: str) -> list[str]:
     return _TOKEN.findall(line)
 
 
+def not_text(encoding: str) -> str:
+    return f"not {encoding} text, or a NUL. Name the file's encoding, as in encoding=cp932"
+
+
 def is_garbled(line: str) -> bool:
     return bool(_UNDECODED.search(line))
 
@@ -123,8 +127,7 @@ def decode_lines(
                     _refuse_carriage_returns(name, line)
                 yield clean_line(line)
         except UnicodeError:
-            cause = f"not {encoding} text, or a NUL. Name the file's encoding, as in encoding=cp932"
-            raise InputError.at(name, max(number, 1), cause) from None
+            raise InputError.at(name, max(number, 1), not_text(encoding)) from None
         except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
             raise InputError.at(name, number + 1, f"the file is damaged ({error})") from None
 

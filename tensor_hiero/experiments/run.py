@@ -13,7 +13,8 @@ from tensor_hiero.corpus.parallel import Pair, read_split
 from tensor_hiero.errors import InputError, suggestion
 from tensor_hiero.evaluate.metrics import Metrics
 from tensor_hiero.experiments.report import Result, write_report
-from tensor_hiero.pipeline import TrainSettings, needs_of, train
+from tensor_hiero.inputs import needs_of
+from tensor_hiero.pipeline import TrainSettings, train
 from tensor_hiero.progress import log
 from tensor_hiero.reordering.choice import choose
 from tensor_hiero.stages import digest, sole_writer

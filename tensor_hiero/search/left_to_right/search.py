@@ -24,7 +24,7 @@ from tensor_hiero.search.left_to_right.orders import Orders, States
 from tensor_hiero.search.ranking import RankedRules
 from tensor_hiero.search.scoring import BatchScorer
 
-# Of the groups in a stack, only the best go on. More would cost time, and next to never win.
+# Of the groups in a stack, only the best go on. More would cost time, and seldom win.
 _CANDIDATES_FOR_A_GROUP = 10
 
 
@@ -80,18 +80,10 @@ class _Stacks:
         options, stride = self.options, self.scorer.batch.words.shape[1]
         promise = take(self.items.promise, groups.first_item)
         by_sentence = group_offsets(states.sentence, len(self.beams))
-        kept = best_of(
-            self.backend,
-            promise + states.future,
-            None,
-            by_sentence,
-            -(-self.beams // _CANDIDATES_FOR_A_GROUP),
-        ).row
-        states, groups = select(states, kept), select(groups, kept)
-        states, paths, offers = self.orders.offers(
-            states, take(self.items.promise, groups.first_item)
-        )
-        groups = select(groups, paths.origin)
+        limits = -(-self.beams // _CANDIDATES_FOR_A_GROUP)
+        kept = best_of(self.backend, promise + states.future, None, by_sentence, limits).row
+        states, paths, offers = self.orders.offers(select(states, kept), take(promise, kept))
+        groups = select(groups, take(kept, paths.origin))
         numbers = self.offers.append(torch.stack([*states, *groups], 1))
         self.values.append(paths.values)
 
