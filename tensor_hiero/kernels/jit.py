@@ -13,7 +13,7 @@ import numba
 import numpy as np
 import numpy.typing as npt
 from llvmlite import ir
-from numba.core import cgutils, event
+from numba.core import caching, cgutils, event
 from numba.extending import intrinsic
 from torch import Tensor
 
@@ -49,12 +49,22 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
+class _QuickCache(caching.FunctionCache):
+    """Before loading anything, Numba spends half a second on what only compiling needs."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def kernel(loop: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a loop that Python calls. Tensors among its arguments arrive as arrays."""
     # Numba reads its cache folder when it decorates, so other users of it are left alone.
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(loop)
+        if numba.version_info[:2] == (0, 68):  # it leans on internals, so only where it is tested
+            compiled._cache = _QuickCache(loop)
     finally:
         numba.config.CACHE_DIR = before
 
