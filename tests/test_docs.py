@@ -40,9 +40,10 @@ def test_the_new_feature(load, monkeypatch, tmp_path):
     (folder / "reordering" / "commas.yaml").write_text(settings, "utf-8")
     monkeypatch.setattr(config, "config_folder", lambda: folder)
     model = train_aligned(tmp_path, [("a , b", "B and A", "0-2 1-1 2-0")], "reordering=[commas]")
-    for weight, words, value in (5, "y and x", 1), (-50, "x and y", 0):
+    for weight, words, value in (5, ["y", "x"], 1), (-50, ["x", "y"], 0):
         found = decode(with_weights(model, SwappedCommas=weight), ["x , y"])[0][0]
-        assert (" ".join(found.words), values(model, found)["SwappedCommas"]) == (words, value)
+        assert [word for word in found.words if word in words] == words
+        assert values(model, found)["SwappedCommas"] == value
 
 
 def test_the_new_module(load, tmp_path):

@@ -125,6 +125,7 @@ def test_neural_order_learns_an_order_and_scores_alike_in_any_batch(tmp_path):
     pairs = [(line, f"V {line[:-2].upper()}", own) for line, own in zip(lines, links, strict=True)]
     settings = (
         "reordering=[neural_order,swap_glue]",
+        "reordering.swap_glue.straight=true",
         "reordering.neural_order.epochs=10",
         "grammar.max_symbols=1",
         "lm.order=1",
