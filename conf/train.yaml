@@ -4,6 +4,8 @@ defaults:
   - _self_
   - search: chart
   - reordering: []
+  - rescore: none
+  - preset: standard
   - system: null
 
 out: ???                  # the model directory to write
@@ -11,6 +13,8 @@ overwrite: false          # replace a model that is there already
 work: null                # a folder to keep finished stages in, for other runs to share
 seed: 1
 threads: null             # null uses every core
+memory: 6000              # megabytes that training may hold; the rest goes to disk
+cluster: null             # a Dask scheduler's address, or local to start workers here
 device: auto              # auto, cpu, cuda, cuda:N or mps
 kernels: auto             # auto, or torch for the plain torch versions on a CPU too
 
@@ -25,6 +29,10 @@ grammar:
   phrases: loose          # loose phrases may begin and end with unaligned words
   loose_holes: false      # the phrases cut out as holes may too, for twice the rules
   max_span: 15            # source words that one rule may cover in search, holes included
+  prune:
+    min_count: 1          # of a rule with holes
+    table_limit: 0        # rules kept for each source side, the most frequent; 0 keeps all
+    significance: null    # 0.01 drops the rules that are no more surprising than a single sighting
 
 lm:
   order: 4

@@ -1,6 +1,7 @@
 """The one place outside the paths it is given where the package writes."""
 
 import atexit
+import hashlib
 import os
 import shutil
 import tempfile
@@ -16,6 +17,13 @@ def cache_folder(name: str) -> Path:
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     return folder if os.access(folder, os.W_OK) else _temporary_folder(name)
+
+
+@cache
+def code_digest() -> str:
+    """What other code made, or would make, is not to be trusted."""
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
 @cache

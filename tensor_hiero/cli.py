@@ -41,7 +41,7 @@ def _decode(config: Config) -> int:
 
     tensor-hiero decode model=model input=test.ja output=test.out
     """
-    from tensor_hiero.streaming import DecodeSettings, decode
+    from tensor_hiero.decode_command import DecodeSettings, decode
 
     return 1 if decode(_settings(DecodeSettings, config)) else 0
 
@@ -62,7 +62,7 @@ def _experiment(config: Config) -> int:
 
     tensor-hiero experiment experiment=cao data.train=corpus/train data.dev=corpus/dev test=corpus/test data.source=ja data.target=en out=runs
 
-    experiment= is one of all_methods, cao, ge, hayashi, he and kazemi. Any setting of train
+    experiment= is one of all_methods, cao, ge, hayashi, he, kazemi and presets. Any setting of train
     applies to all the systems.
     """  # noqa: E501
     from tensor_hiero.experiments.run import ExperimentSettings, run_experiment
@@ -221,5 +221,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except OSError as error:
         log.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error)
         status = 2
-    gc.freeze()  # spares the exit a last collection
+    if arguments is None and "triton" not in sys.modules:  # that would report leaks
+        gc.freeze()  # spares the exit a last collection
     sys.exit(status)

@@ -22,7 +22,7 @@ _VERBATIM = {
     "out", "model", "input", "output", "report", "annotations", "config", "weights", "hypothesis",
     "data.train", "data.dev", "data.source", "data.target", "data.alignment",
     "data.train_annotations", "data.dev_annotations", "encoding", "data.encoding", "work",
-    "glossary", "phrase", "test",
+    "glossary", "phrase", "test", "cluster",
 }  # fmt: skip
 _VERBATIM_LISTS = {
     "reference",
@@ -32,6 +32,8 @@ _VERBATIM_LISTS = {
     "lm.arpa",
     "search.parse.rules",
 }
+# A command that names its methods gets those alone, unless it names a preset too.
+_CHOOSE_A_SYSTEM = {"reordering", "rescore", "search", "system"}
 
 
 def config_folder() -> Path:
@@ -67,7 +69,9 @@ def load_config(command: str, arguments: Sequence[str]) -> dict[str, Any]:
         return _load(command, arguments)
     keys = _compose(command, []).keys()
     own = [argument for argument in arguments if re.split("[.=]", argument.lstrip("+~"))[0] in keys]
-    return _load(command, own) | {"for_train": [each for each in arguments if each not in own]}
+    return _load(command, own) | {
+        "for_train": ["preset=plain", *(each for each in arguments if each not in own)]
+    }
 
 
 def _load(command: str, arguments: Sequence[str]) -> dict[str, Any]:
@@ -83,7 +87,12 @@ def _load(command: str, arguments: Sequence[str]) -> dict[str, Any]:
             verbatim[key] = _names(value) if several else _unquoted(value)
             argument = f"{key}=null"
         overrides.append(argument)
+    named = {argument.partition("=")[0] for argument in arguments}
+    if command == "train" and "preset" not in named and named & _CHOOSE_A_SYSTEM:
+        overrides.append("preset=plain")
     config = _compose(command, overrides)
+    if config.get("rescore") == {}:
+        config["rescore"] = None
     for key, value in verbatim.items():
         *groups, name = key.split(".")
         reduce(getitem, groups, config)[name] = value

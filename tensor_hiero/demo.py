@@ -84,7 +84,7 @@ def write_corpus(settings: DemoSettings) -> list[str]:
             (folder / f"{split}.{language}").write_text("\n".join(lines) + "\n", "utf-8")
     return [
         f"data.train={folder / 'train'}", f"data.dev={folder / 'dev'}", "data.source=ja",
-        "data.target=en", "tune.rounds=3", f"out={folder / 'model'}",
+        "data.target=en", "preset=plain", "tune.rounds=3", f"out={folder / 'model'}",
     ] + ["overwrite=true"] * settings.overwrite  # fmt: skip
 
 

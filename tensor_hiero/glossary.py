@@ -23,8 +23,8 @@ class Glossary:
         if model.grammar.pass_through == "none":
             raise InputError("glossary needs a model with pass-through rules, and this has none")
         self._model, self._terms = model, dict[str, str]()
-        sources, targets, header = read_table(path, encoding, None, None, [])
-        for number, pair in enumerate(zip(sources, targets, strict=True), 1 + header):
+        pairs, header = read_table(path, encoding, None, None, [])
+        for number, pair in enumerate(pairs, 1 + header):
             source, target = (" ".join(split_tokens(side)) for side in pair)
             if bool(source) != bool(target):
                 raise InputError.at(path, number, "a term and its translation are both needed")

@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
-import torch
-
 from tensor_hiero.corpus.annotations import Needs
 from tensor_hiero.corpus.parallel import DataSettings, read_corpus
 from tensor_hiero.corpus.prepared import PreparedCorpus, prepare_corpus
@@ -13,11 +11,11 @@ from tensor_hiero.corpus.tagger import Tagger
 from tensor_hiero.corpus.text import read_lines, require_file
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.formats.arpa import read_arpa
-from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.kernels.backend import PLAIN
 from tensor_hiero.lm.table import MAX_ORDER, NgramTable
 from tensor_hiero.progress import log
-from tensor_hiero.ragged import Ragged
 from tensor_hiero.reordering.choice import Chosen
+from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.stages import Notes
 from tensor_hiero.typed import Between
 
@@ -34,9 +32,6 @@ class Inputs:
     corpus: PreparedCorpus
     source: Vocabulary
     target: Vocabulary
-    source_words: Ragged
-    target_words: Ragged
-    all_targets: Ragged  # with the language model's extra text
     given_models: list[NgramTable]
     tagger: Tagger | None
     needs: Needs
@@ -51,29 +46,26 @@ def needs_of(data: DataSettings, chosen: Chosen) -> Needs:
 
 
 def read_inputs(
-    data: DataSettings, lm: LanguageModelSettings, chosen: Chosen, notes: Notes
+    space: Workspace, data: DataSettings, lm: LanguageModelSettings, chosen: Chosen, notes: Notes
 ) -> Inputs:
     """Every file is read here, so that a fault in any shows before the long stages."""
     source, target = Vocabulary(), Vocabulary()
     needs = needs_of(data, chosen)
     pairs, dev_pairs = read_corpus(data, needs, notes)
-    extra_text = [line for path in lm.text for line in read_lines(path, data.encoding)]
+    extra_files = list(map(require_file, lm.text))
+    extra_text = (line for path in extra_files for line in read_lines(path, data.encoding))
     given_models = [read_arpa(require_file(path), target) for path in lm.arpa]
-    corpus = prepare_corpus(pairs, dev_pairs, data, notes)
-    source_words = source.learn(sentence.words for sentence in corpus.sources)
-    extra_words = filter(None, map(corpus.target_tokenizer.split, extra_text))
-    all_targets = target.learn([*corpus.targets, *extra_words])
-    target_words = all_targets.select(torch.arange(len(corpus.targets)))
+    corpus = prepare_corpus(space, pairs, dev_pairs, extra_text, data, (source, target), notes)
     notes.append(
-        f"{len(source_words.values):,} source and {len(target_words.values):,} target tokens"
+        f"{len(corpus.source.values):,} source and {len(corpus.target.values):,} target tokens"
     )
     for path, table in zip(lm.arpa, given_models, strict=True):
-        words = target_words.values
-        if (table.trie.child(HOST, words * 0, words) == 0).float().mean() > 0.3:
+        words = corpus.target.values[:100_000]
+        if (table.trie.child(PLAIN, words * 0, words) == 0).float().mean() > 0.3:
             log.warning("%s lacks many of the corpus's tokens. Is it tokenised alike?", path)
     tagger = None
     if needs.tags:
-        tagger = Tagger.train(corpus.sources, source_words, len(source), data.word_classes)
+        tagger = Tagger.train(corpus.labels, corpus.source, len(source), data.word_classes)
         needs = needs if tagger.names else replace(needs, tags=None)
         notes.append(
             f"{len(tagger.names)} given tags"
@@ -82,6 +74,4 @@ def read_inputs(
         )
     if needs.tree and (unparsed := sum(sentence.tree is None for sentence in corpus.dev)):
         notes.append(f"{unparsed:,} dev sentences have an empty tree")
-    return Inputs(
-        corpus, source, target, source_words, target_words, all_targets, given_models, tagger, needs
-    )
+    return Inputs(corpus, source, target, given_models, tagger, needs)

@@ -2,18 +2,16 @@
 
 import json
 import os
-import shutil
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from safetensors import SafetensorError
-from safetensors.torch import load_file
 from torch import Tensor
 
 import tensor_hiero.lm.feature
-import tensor_hiero.reordering  # noqa: F401  (both register their kinds of feature)
+import tensor_hiero.reordering
+import tensor_hiero.rescore.joint  # noqa: F401  (these register their kinds of feature)
 from tensor_hiero.corpus.annotations import Needs
 from tensor_hiero.corpus.tagger import Tagger
 from tensor_hiero.corpus.tokenizer import Tokenizer
@@ -23,7 +21,8 @@ from tensor_hiero.formats.weights import format_weights, read_weights
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import SearchSettings
-from tensor_hiero.storage import checksum, save_tensors, staged_folder
+from tensor_hiero.shards.files import map_tensors, save_tensors
+from tensor_hiero.storage import checksum, staged_folder
 from tensor_hiero.typed import from_plain, to_plain
 
 FORMAT_VERSION = 1
@@ -88,7 +87,6 @@ def _write(model: Model, folder: Path) -> None:
     save_tensors(tensors, folder / TENSORS)
     words = {"source": model.source.words[RESERVED:], "target": model.target.words[RESERVED:]}
     (folder / VOCABULARY).write_text(json.dumps(words, ensure_ascii=False), "utf-8")
-    shutil.copymode(folder / VOCABULARY, folder / TENSORS)
     weights = {name: model.weights[name] for name in model.feature_names}
     (folder / WEIGHTS).write_text(format_weights(weights), "utf-8")
     manifest = {
@@ -108,7 +106,7 @@ def load_model(path: Path) -> Model:
         raise InputError(f"{path} is not a model: {cause}")
     try:
         model = _read(path)
-    except (KeyError, TypeError, ValueError, FileNotFoundError, SafetensorError) as error:
+    except (KeyError, TypeError, ValueError, FileNotFoundError) as error:
         raise InputError(f"{path}: the model is damaged ({error})") from None
     for name in model.weights.keys() - model.feature_names:
         hint = suggestion(name, model.feature_names)
@@ -132,7 +130,7 @@ def _read(folder: Path) -> Model:
     for name in TENSORS, VOCABULARY:
         if checksums[name] != checksum(folder / name):
             raise ValueError(f"{name} has been cut short or changed")
-    tensors = load_file(folder / TENSORS)
+    tensors = map_tensors(folder / TENSORS)
     words = json.loads((folder / VOCABULARY).read_text("utf-8"))
     features = []
     for fields in parts["features"]:

@@ -1,5 +1,6 @@
 """Training, stage by stage: corpus, alignment, grammar, language models, reordering, tuning."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,11 +10,11 @@ from torch import Tensor
 
 from tensor_hiero.align.aligner import AlignSettings, align
 from tensor_hiero.corpus.bitext import Bitext
-from tensor_hiero.corpus.parallel import DataSettings
+from tensor_hiero.corpus.parallel import DataSettings, has_parses
 from tensor_hiero.corpus.prepared import PreparedCorpus
-from tensor_hiero.decoder import Decoder
-from tensor_hiero.grammar.extract import Extraction, GrammarSettings, extract_grammar
+from tensor_hiero.grammar.extract import Extraction, extract_grammar
 from tensor_hiero.grammar.scores import FIRST_WEIGHTS
+from tensor_hiero.grammar.settings import GrammarSettings
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.inputs import Inputs, LanguageModelSettings, read_inputs
 from tensor_hiero.kernels.backend import Backend, torch_threads
@@ -21,11 +22,16 @@ from tensor_hiero.lm import kneser_ney
 from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.model import Model, check_destination, save_model
 from tensor_hiero.progress import log
-from tensor_hiero.ragged import Ragged
-from tensor_hiero.reordering.base import Corpus, Reordering, Training
+from tensor_hiero.reordering.base import Reordering
 from tensor_hiero.reordering.choice import Chosen, choose
+from tensor_hiero.reordering.corpus import Corpus, Training
+from tensor_hiero.rescore.joint import Joint, JointSettings, Reader
+from tensor_hiero.search.settings import SearchSettings
+from tensor_hiero.shards.workers import workers_for
+from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.stages import Notes, Stages, digest, stages_for
-from tensor_hiero.tune.loop import Tuner, tune
+from tensor_hiero.tune.dev_decoder import DevDecoder
+from tensor_hiero.tune.loop import Tuner, tune, tune_rescoring
 from tensor_hiero.typed import Between, Positive
 
 
@@ -42,130 +48,202 @@ class TrainSettings:
     work: Path | None
     seed: Annotated[int, Between(0, 1 << 40)]
     threads: Positive | None
+    memory: Positive
+    cluster: str | None
     device: str
     kernels: Literal["auto", "torch"]
     reordering: dict[str, Any] | None = None
+    rescore: JointSettings | None = None
+
+    def methods(self) -> tuple[SearchSettings, Chosen]:
+        search, chosen = choose(self.search, self.reordering or {})
+        optional = [method for method, own in chosen.items() if getattr(own, "optional", False)]
+        if optional and not has_parses(self.data):
+            log.info("there are no parses, so %s is left out", optional[0].kind)
+            del chosen[optional[0]]
+        return search, chosen
 
 
-def train(settings: TrainSettings, config: dict[str, Any]) -> Stages:
+def train(
+    settings: TrainSettings, config: dict[str, Any], tuning_seed: int | None = None
+) -> Stages:
     """Train a model and save it. `config` is kept in it as a record."""
     backend = Backend.choose(settings.device, settings.kernels, settings.threads)
-    search, chosen = choose(settings.search, settings.reordering or {})
+    search, chosen = settings.methods()
     check_destination(settings.out, settings.overwrite)
-    with stages_for(settings.out, settings.work) as stages, torch_threads(backend.threads):
+    with (
+        stages_for(settings.out, settings.work) as stages,
+        workers_for(settings.cluster, backend, stages.scratch) as workers,
+        torch_threads(backend.threads),
+    ):
+        space = Workspace(stages.scratch, settings.memory * 1e6, workers)
         with stages.timed("corpus") as notes:
-            inputs = read_inputs(settings.data, settings.lm, chosen, notes)
+            inputs = read_inputs(space, settings.data, settings.lm, chosen, notes)
         log.info("%s", backend)
-        grammar, language_models, reordering, made_from = _estimate(
-            settings, inputs, chosen, backend, stages
-        )
+        data, corpus = _aligned(settings, inputs, backend, space, stages), inputs.corpus
+        model, data, made_from = _estimate(settings, inputs, data, search, chosen, stages)
 
-        weights = {name: FIRST_WEIGHTS.get(name, 0.0) for name in grammar.names}
-        weights |= {each.name: 1 / len(language_models) for each in language_models}
-        for trained in reordering:
-            weights |= trained.first_weights()
-        corpus = inputs.corpus
-        model = Model(
-            inputs.source, inputs.target, corpus.source_tokenizer, corpus.target_tokenizer, grammar,
-            inputs.tagger, inputs.needs, search, [*language_models, *reordering], weights, config,
-        )  # fmt: skip
-        dev = repr(corpus.dev), corpus.references
-        made_from = digest(made_from, dev, search, settings.tune, settings.seed)
-        weights = stages.run(
-            "tuning", made_from, dict[str, float], partial(_tune, model, corpus, settings, backend)
+        seed = settings.seed if tuning_seed is None else tuning_seed
+        tuning = partial(_tune, corpus, data, settings.tune, seed)
+        made_from = digest(
+            made_from, repr(corpus.dev), corpus.references, search, settings.tune, seed
         )
+        weights = stages.run("tuning", made_from, dict[str, float], partial(tuning, tune, model))
+        model = replace(model, weights=weights, config=config)
+        if settings.rescore:
+            joint = _joint_model(data, settings.rescore, stages)
+            model = replace(
+                model, features=[*model.features, joint], weights=weights | joint.first_weights()
+            )
+            make = partial(tuning, tune_rescoring, model)
+            model = replace(
+                model,
+                weights=stages.run("rescoring", digest(made_from, joint), dict[str, float], make),
+            )
 
         with stages.timed("saving") as notes:
-            save_model(replace(model, weights=weights), settings.out, settings.overwrite)
+            save_model(model, settings.out, settings.overwrite)
             size = sum(file.stat().st_size for file in settings.out.iterdir())
             notes.append(f"{settings.out}, {size / 1e6:,.1f} MB")
     return stages
 
 
-def _estimate(
-    settings: TrainSettings, inputs: Inputs, chosen: Chosen, backend: Backend, stages: Stages
-) -> tuple[Grammar, list[LanguageModel], list[Reordering], str]:
-    """Also returns a digest of all that they were made from."""
-    corpus, tagger, words = inputs.corpus, inputs.tagger, (inputs.source_words, inputs.target_words)
-    if corpus.links is None:
-        links = stages.run(
-            "alignment",
-            digest(words, settings.align),
-            Tensor,
-            partial(_align, backend, words, settings.align),
-        )
-        bitext = Bitext(*words, links)
+def _aligned(
+    settings: TrainSettings, inputs: Inputs, backend: Backend, space: Workspace, stages: Stages
+) -> Corpus:
+    corpus, words = inputs.corpus, (inputs.corpus.source, inputs.corpus.target)
+
+    def make(notes: Notes) -> Tensor:
+        links = align(space, backend, *words, settings.align)
+        notes.append(f"{len(links):,} links")
+        return links
+
+    if (links := corpus.links) is None:
+        links = stages.run("alignment", digest(words, settings.align), Tensor, make)
     else:
         with stages.timed("alignment") as notes:
-            bitext = Bitext.from_lists(*words, corpus.links)
-            notes.append(f"{len(bitext.links):,} links from {settings.data.alignment}")
-    tags = tagger.tag(corpus.sources, words[0]) if tagger else words[0]
-    data = Corpus(
-        backend, settings.seed, corpus.sources, bitext, tags, tagger.names if tagger else [],
-        len(inputs.source), len(inputs.target), [],
+            notes.append(f"{len(links):,} links from {settings.data.alignment}")
+    return Corpus(
+        backend, space, settings.seed, Bitext(*words, links), corpus.labels, inputs.tagger,
+        inputs.source, len(inputs.target), [],
     )  # fmt: skip
-    spelled = digest(inputs.source.words, inputs.target.words)
+
+
+def _estimate(
+    settings: TrainSettings,
+    inputs: Inputs,
+    data: Corpus,
+    search: SearchSettings,
+    chosen: Chosen,
+    stages: Stages,
+) -> tuple[Model, Corpus, str]:
+    """The untuned model, the corpus in the order that it reads, and a digest of its sources."""
+    spelled, corpus = digest(inputs.source.words, inputs.target.words), inputs.corpus
     reordering: list[Reordering] = []
 
     def train_reordering(method: type[Reordering], data: Corpus, made_from: str) -> None:
+        if size := method.bytes_for_a_word:
+            data = data.sample(int(data.space.budget * 0.6 / size))
+
+        def make(notes: Notes) -> Reordering:
+            if len(data.bitext.source) < len(corpus.source):
+                notes.append(
+                    f"from a sample of {len(data.bitext.source):,} pairs, to stay within memory="
+                )
+            return method.train(chosen[method], replace(data, summary=notes))
+
         tags = (data.tags, data.tag_names) if method.uses_tags else None
-        parses = (
-            repr([sentence.parse for sentence in data.sentences]) if method.uses_parse else None
+        parses = (data.labels.rows[:, 1:], data.labels.relations) if method.uses_parse else None
+        made_from = digest(
+            made_from, spelled, len(data.bitext.source), tags, parses, chosen[method], settings.seed
         )
-        made_from = digest(made_from, spelled, tags, parses, chosen[method], settings.seed)
-        make = lambda notes: method.train(chosen[method], replace(data, summary=notes))  # noqa: E731
         reordering.append(stages.run(method.kind, made_from, method, make))
 
     for method in (method for method in chosen if method.reorders_source):
-        train_reordering(method, data, digest(bitext))
+        train_reordering(method, data, digest(data.bitext))
         data = reordering[-1].reorder(data)
 
-    made_from = digest(data.bitext, len(inputs.target), settings.grammar)
-    make = partial(_extract, data.bitext, len(inputs.target), settings.grammar)
-    extraction = stages.run("grammar", made_from, Extraction, make)
+    made_from = digest(data.bitext, data.source_words, data.target_words, settings.grammar)
+    extraction = stages.run(
+        "grammar", made_from, Extraction, partial(_extract, data, settings.grammar)
+    )
     grammar = extraction.grammar
-    texts = digest(made_from, inputs.all_targets, inputs.given_models, settings.lm)
-    estimate = partial(_language_models, inputs, settings.lm, grammar)
+    texts = digest(made_from, corpus.all_targets, inputs.given_models, settings.lm)
+    estimate = partial(_language_models, data.space, inputs, settings.lm, grammar)
     language_models = stages.run("language model", texts, list[LanguageModel], estimate)
 
-    training = Training(**vars(data), grammar=grammar, occurrences=extraction.occurrences)
+    training = Training(
+        **vars(replace(data)),
+        grammar=grammar,
+        limits=settings.grammar,
+        occurrences=extraction.occurrences,
+    )
     for method in (method for method in chosen if not method.reorders_source):
         train_reordering(method, training, made_from)
-    return grammar, language_models, reordering, digest(texts, spelled, tagger, reordering)
+
+    weights = {name: FIRST_WEIGHTS.get(name, 0.0) for name in grammar.names}
+    weights |= {each.name: 1 / len(language_models) for each in language_models}
+    for trained in reordering:
+        weights |= trained.first_weights()
+    model = Model(
+        inputs.source, inputs.target, corpus.source_tokenizer, corpus.target_tokenizer, grammar,
+        inputs.tagger, inputs.needs, search, [*language_models, *reordering], weights, {},
+    )  # fmt: skip
+    return model, data, digest(texts, spelled, inputs.tagger, reordering)
 
 
-def _align(
-    backend: Backend, words: tuple[Ragged, Ragged], settings: AlignSettings, notes: Notes
-) -> Tensor:
-    links = align(backend, *words, settings)
-    notes.append(f"{len(links):,} links")
-    return links
-
-
-def _extract(bitext: Bitext, words: int, settings: GrammarSettings, notes: Notes) -> Extraction:
-    extraction = extract_grammar(bitext, words, settings)
-    notes.append(f"{len(extraction.grammar) - extraction.grammar.first_rule:,} rules")
+def _extract(data: Corpus, settings: GrammarSettings, notes: Notes) -> Extraction:
+    extraction = extract_grammar(
+        data.space, data.bitext, (data.source_words, data.target_words), settings
+    )
+    rules, found = len(extraction.grammar) - extraction.grammar.first_rule, extraction.unpruned
+    notes.append(f"{rules:,} rules" + f", pruned from {found:,}" * (rules < found))
     return extraction
 
 
 def _language_models(
-    inputs: Inputs, settings: LanguageModelSettings, grammar: Grammar, notes: Notes
+    space: Workspace,
+    inputs: Inputs,
+    settings: LanguageModelSettings,
+    grammar: Grammar,
+    notes: Notes,
 ) -> list[LanguageModel]:
-    tables = [kneser_ney.estimate(inputs.all_targets, settings.order), *inputs.given_models]
+    tables = [
+        kneser_ney.estimate(inputs.corpus.all_targets, settings.order, space),
+        *inputs.given_models,
+    ]
     notes += [f"order {table.order}, {len(table.trie) - 1:,} n-grams" for table in tables]
     return [
-        LanguageModel.build(f"LanguageModel{number if number > 1 else ''}", table, grammar)
+        LanguageModel.build(f"LanguageModel{number if number > 1 else ''}", table, grammar, space)
         for number, table in enumerate(tables, 1)
     ]
 
 
+def _joint_model(data: Corpus, settings: JointSettings, stages: Stages) -> Joint:
+    made_from, readers = (
+        digest(data.bitext, data.source_words, data.target_words, settings.network, data.seed),
+        [],
+    )
+    for way in settings.directions:
+        make = partial(Reader.train, data, way, settings.network)
+        readers.append(stages.run(f"joint {way}", made_from, Reader, make))
+    return Joint(readers, settings.hypotheses, settings.order)
+
+
 def _tune(
-    model: Model, corpus: PreparedCorpus, settings: TrainSettings, backend: Backend, notes: Notes
+    corpus: PreparedCorpus,
+    data: Corpus,
+    tuner: Tuner,
+    seed: int,
+    how: Callable[..., tuple[dict[str, float], float]],
+    model: Model,
+    notes: Notes,
 ) -> dict[str, float]:
-    if not (corpus.dev and settings.tune.rounds):
+    if not (corpus.dev and tuner.rounds):
         notes.append("none: the weights are a first guess")
         return model.weights
-    decoder = Decoder(model, backend)
-    weights, bleu = tune(decoder, corpus.dev, corpus.references, settings.tune, settings.seed)
-    notes.append(f"{len(weights)} weights by {settings.tune.method}, dev BLEU {bleu:.2f}")
+    weights, bleu = how(
+        DevDecoder(model, corpus.dev, data.backend, data.space), corpus.references, tuner, seed
+    )
+    notes.append(f"{len(weights)} weights by {tuner.method}, dev BLEU {bleu:.2f}")
     return weights

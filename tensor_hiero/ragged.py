@@ -40,6 +40,12 @@ def expand(sizes: Tensor) -> tuple[Tensor, Tensor]:
     return row, torch.arange(len(row), device=sizes.device) - take(offsets_of(sizes), row)
 
 
+def places(starts: Tensor, sizes: Tensor) -> Tensor:
+    """Every index of these ranges, end to end."""
+    row, position = expand(sizes)
+    return take(starts, row) + position
+
+
 def group_offsets(group: Tensor, groups: int) -> Tensor:
     """The offsets of rows 0 to `groups` - 1, given each element's row in ascending order."""
     bounds = torch.arange(groups + 1, device=group.device, dtype=group.dtype)
@@ -53,9 +59,18 @@ def sum_by(group: Tensor, values: Tensor, groups: int) -> Tensor:
 
 def first_of_each(group: Tensor, groups: int | None = None) -> Tensor:
     """[group] the index of its first element. The groups are numbered from 0 without gaps."""
-    first = torch.zeros(int(group.max()) + 1 if groups is None else groups, dtype=torch.int64)
+    if groups is None:
+        groups = int(group.max()) + 1 if len(group) else 0
+    first = torch.zeros(groups, dtype=torch.int64)
     index = torch.arange(len(group))
     return first.scatter_reduce_(0, group.long(), index, "amin", include_self=False)
+
+
+def distinct_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
+    """`unique` with its inverse."""
+    ascending, order = keys.sort()
+    distinct, which = ascending.unique_consecutive(return_inverse=True)
+    return distinct, torch.empty_like(which).scatter_(0, order, which)
 
 
 class Growing:
@@ -86,6 +101,12 @@ class Ragged:
         values = np.fromiter(chain.from_iterable(rows), np.int64, int(sizes.sum()))
         return cls(torch.from_numpy(values), offsets_of(torch.from_numpy(sizes)))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Ragged"]) -> "Ragged":
+        return cls(
+            torch.cat([p.values for p in parts]), offsets_of(torch.cat([p.sizes for p in parts]))
+        )
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
@@ -98,10 +119,12 @@ class Ragged:
         return self.offsets.diff()
 
     def select(self, rows: Tensor) -> "Ragged":
-        sizes = take(self.sizes, rows)
-        row, position = expand(sizes)
-        elements = take(take(self.starts, rows), row) + position
-        return Ragged(take(self.values, elements), offsets_of(sizes))
+        sizes = take(self.offsets[1:], rows) - take(self.starts, rows)
+        return Ragged(take(self.values, places(take(self.starts, rows), sizes)), offsets_of(sizes))
+
+    def part(self, rows: slice) -> "Ragged":
+        offsets = self.offsets[rows.start : rows.stop + 1]
+        return Ragged(self.values[offsets[0] : offsets[-1]].clone(), offsets - offsets[0])
 
     def padded(self, fill: int = 0, spare: int = 0) -> Tensor:
         """[row, longest + spare], with `fill` after the end of each row."""

@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
-from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
-from tensor_hiero.cache import cache_folder
+from tensor_hiero.cache import cache_folder, code_digest
 from tensor_hiero.errors import InputError
 from tensor_hiero.progress import log
-from tensor_hiero.storage import checksum, save_tensors
+from tensor_hiero.shards.files import bytes_of, map_tensors, save_tensors
+from tensor_hiero.storage import checksum
 from tensor_hiero.typed import from_plain, to_plain
 
 Notes = list[str]
@@ -31,19 +31,16 @@ def digest(*parts: Any) -> str:
     tensors: dict[str, Tensor] = {}
     state = hashlib.sha256(json.dumps(to_plain(parts, "", tensors)).encode())
     for tensor in tensors.values():
-        state.update(f"{tensor.shape}".encode() + tensor.contiguous().numpy().tobytes())
+        state.update(f"{tensor.shape}".encode())
+        for part in bytes_of(tensor):
+            state.update(part)
     return state.hexdigest()[:24]
 
 
-def _code_digest() -> str:
-    """A stage that other code made is not to be trusted."""
-    files = sorted(Path(__file__).parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
-
-
 class Stages:
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._code = folder, _code_digest()
+    def __init__(self, folder: Path, scratch: Path) -> None:
+        """scratch: a folder for a stage's own files, which is emptied when the stage ends."""
+        self._folder, self.scratch = folder, scratch
         self._done: list[tuple[str, float, Notes]] = []
 
     @contextmanager
@@ -55,14 +52,17 @@ class Stages:
 
     def run(self, name: str, inputs: str, kind: Any, make: Callable[[Notes], Any]) -> Any:
         """The result of type `kind` for the digest `inputs`, from an earlier run or from `make`."""
-        path = self._folder / f"{name.replace(' ', '_')}-{digest(self._code, inputs)}"
+        path = self._folder / f"{name.replace(' ', '_')}-{digest(code_digest(), inputs)}"
         with self.timed(name) as notes, FileLock(path.with_suffix(".lock")):
-            if (found := _load(path, kind)) is not None:
-                notes += [*found[1], "resumed: an earlier run finished this stage"]
-                return found[0]
-            result = make(notes)
-            _save(path, result, notes)
-            return result
+            if (record := _finished(path)) is not None:
+                notes += [*record["notes"], "resumed: an earlier run finished this stage"]
+            else:
+                record = _save(path, make(notes), notes)
+                for file in self.scratch.glob("*.shard"):
+                    file.unlink()
+            # Read back from its file, a result takes memory only while it is in use.
+            tensors = map_tensors(path.with_suffix(".safetensors"))
+            return from_plain(kind, record["result"], "result", tensors)
 
     def __str__(self) -> str:
         total = ("total", sum(seconds for _, seconds, _ in self._done), Notes())
@@ -77,13 +77,17 @@ def stages_for(out: Path, work: Path | None) -> Iterator[Stages]:
     """Without a `work` folder, stages are kept in the user's cache until the model is written."""
     own = cache_folder("stages") / digest(out.resolve())
     with sole_writer(out):
-        (work or own).mkdir(parents=True, exist_ok=True)
+        scratch = (work or own).resolve() / f"scratch-{own.name}"
+        shutil.rmtree(scratch, ignore_errors=True)  # what a killed run left
+        scratch.mkdir(parents=True)
         try:
-            yield Stages(work or own)
+            yield Stages(work or own, scratch)
         except BaseException:
             if any((work or own).glob("*.json")):
                 log.info("the same command resumes from the stages kept in %s", work or own)
             raise
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
         shutil.rmtree(own, ignore_errors=True)
 
 
@@ -103,22 +107,20 @@ def sole_writer(out: Path) -> Iterator[None]:
         lock.release()
 
 
-def _save(path: Path, result: Any, notes: Notes) -> None:
+def _save(path: Path, result: Any, notes: Notes) -> dict[str, Any]:
     """The description is written last, and so marks the stage as finished."""
     tensors: dict[str, Tensor] = {}
     record = {"result": to_plain(result, "result", tensors), "notes": notes}
+    path.with_suffix(".safetensors").unlink(missing_ok=True)  # another run may have it mapped
     save_tensors(tensors, path.with_suffix(".safetensors"))
     record["checksum"] = checksum(path.with_suffix(".safetensors"))
     path.with_suffix(".json").write_text(json.dumps(record), "utf-8")
+    return record
 
 
-def _load(path: Path, kind: Any) -> tuple[Any, Notes] | None:
+def _finished(path: Path) -> dict[str, Any] | None:
     try:
         record = json.loads(path.with_suffix(".json").read_text("utf-8"))
-        if record["checksum"] != checksum(path.with_suffix(".safetensors")):
-            return None
-        with safe_open(path.with_suffix(".safetensors"), "pt") as file:
-            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-    except (OSError, ValueError, SafetensorError):
+        return record if record["checksum"] == checksum(path.with_suffix(".safetensors")) else None
+    except (OSError, ValueError):
         return None
-    return from_plain(kind, record["result"], "result", tensors), record["notes"]

@@ -13,9 +13,10 @@ from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.lookup import KeyMap
-from tensor_hiero.ragged import take
+from tensor_hiero.ragged import distinct_keys, take
 
 SYMBOL_BITS = 32
+MOST_NODES = 1 << (63 - SYMBOL_BITS)
 
 
 def child_key(parent: Tensor, symbol: Tensor | int) -> Tensor:
@@ -28,22 +29,32 @@ class Trie(KeyMap):
 
     @classmethod
     def build(
-        cls, symbols: Tensor, starts: Tensor, sizes: Tensor, *, backwards: bool = False
+        cls,
+        symbols: Tensor,
+        starts: Tensor,
+        sizes: Tensor,
+        *,
+        backwards: bool = False,
+        singles: Tensor | None = None,
     ) -> tuple["Trie", Tensor]:
         """Insert `symbols[start : start + size]` for each start. Returns each one's node too.
 
         In a trie built backwards a node's parent is its suffix, and the walk from a node to
-        the root reads the sequence from left to right.
+        the root reads the sequence from left to right. `singles` is the whole first level,
+        ascending, if that is to hold more than the sequences need.
         """
         levels = [torch.tensor([-1])]
         nodes = torch.zeros(len(starts), dtype=torch.int64)
         active = sizes.nonzero()[:, 0]
         count = 1
-        while len(active):
+        while len(active) or (len(levels) == 1 and singles is not None):
             depth, size = len(levels), take(sizes, active)
             position = take(starts, active) + (size - depth if backwards else depth - 1)
             keys = child_key(take(nodes, active), take(symbols, position))
-            distinct, which = torch.unique(keys, return_inverse=True)
+            if depth == 1 and singles is not None:
+                distinct, which = singles, torch.searchsorted(singles, keys)
+            else:
+                distinct, which = distinct_keys(keys)
             nodes[active] = which + count
             levels.append(distinct)
             count += len(distinct)
@@ -60,6 +71,10 @@ class Trie(KeyMap):
     @property
     def symbols(self) -> Tensor:
         return self.keys.clamp(min=0) & ((1 << SYMBOL_BITS) - 1)
+
+    def __getitem__(self, nodes: slice) -> "Trie":
+        """Only for its `parents` and `symbols`, which a large trie cannot give all at once."""
+        return Trie(self.keys[nodes])
 
     def levels(self) -> Iterator[slice]:
         """The nodes of depth 1, of depth 2, and so on."""
@@ -78,6 +93,17 @@ class Trie(KeyMap):
     def child(self, backend: Backend, parents: Tensor, symbols: Tensor | int) -> Tensor:
         """The child of each parent under its symbol, or 0 where there is none."""
         return self.find(backend, child_key(parents, symbols))
+
+    def restricted(self, nodes: Tensor) -> tuple["Trie", Tensor]:
+        """The trie of these ascending nodes and those above them, and [node] its number in this."""
+        found = [nodes.new_zeros(1), nodes]
+        while bool(found[-1].any()):
+            found.append(Trie(take(self.keys, found[-1])).parents.unique_consecutive())
+        kept = distinct_keys(torch.cat(found))[0]
+        own = Trie(take(self.keys, kept))
+        keys = child_key(torch.searchsorted(kept, own.parents), own.symbols)
+        keys[0] = -1
+        return Trie(keys), kept
 
     def climb(self, node: int) -> list[int]:
         """The symbols on the way from one node up to the root."""

@@ -5,6 +5,7 @@ ever built, so nothing in a file can name code to run.
 """
 
 import dataclasses
+import functools
 import math
 import types
 from collections.abc import Mapping
@@ -55,6 +56,11 @@ def from_plain(kind: Any, value: Any, key: str = "", tensors: Mapping[str, Tenso
         return value
     if kind is Tensor:
         return tensors[value]
+    if hasattr(kind, "_fields"):  # a named tuple
+        kinds = _hints(kind).values()
+        return kind(
+            *(from_plain(k, item, key, tensors) for k, item in zip(kinds, value, strict=True))
+        )
     if origin is dict or dataclasses.is_dataclass(kind):
         if not isinstance(value, dict):
             raise InputError(f"{key} is a group of settings, and cannot be {value!r}")
@@ -78,6 +84,11 @@ def to_plain(value: Any, key: str, tensors: dict[str, Tensor]) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
+@functools.cache
+def _hints(kind: Any) -> dict[str, Any]:
+    return get_type_hints(kind, include_extras=True)
+
+
 def _pick(options: list[Any], value: Any) -> Any:
     """Dataclasses in a union are told apart by their field `method`, a Literal."""
     if len(options) > 1 and isinstance(value, dict):
@@ -90,7 +101,7 @@ def _pick(options: list[Any], value: Any) -> Any:
 def _build_dataclass(
     kind: Any, value: dict[str, Any], prefix: str, tensors: Mapping[str, Tensor]
 ) -> Any:
-    hints = get_type_hints(kind, include_extras=True)
+    hints = _hints(kind)
     fields = {field.name: field for field in dataclasses.fields(kind)}
     built = {
         name: from_plain(hints[name], value[name], prefix + name, tensors)

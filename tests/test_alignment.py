@@ -10,6 +10,7 @@ from tensor_hiero.align.aligner import AlignSettings, align
 from tensor_hiero.align.symmetrize import grow_diag_final_and
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.shards.workspace import UNLIMITED
 
 
 def aligned(sources, targets):
@@ -21,13 +22,13 @@ def aligned(sources, targets):
     ]
     return {
         (*places[0][i], places[1][j][1])
-        for i, j in align(HOST, source, target, AlignSettings(5, 5)).tolist()
+        for i, j in align(UNLIMITED, HOST, source, target, AlignSettings(5, 5)).tolist()
     }
 
 
 def test_hmm_posteriors_equal_enumeration():
     torch.manual_seed(0)
-    jumps, given, emitted = hmm.Jumps.uniform(torch.device("cpu")), [3, 2], [2, 4]
+    jumps, given, emitted = hmm.Jumps.uniform(), [3, 2], [2, 4]
     jumps.weights = torch.rand_like(jumps.weights) + 0.1
     move, first, last = jumps.weights.view(3, -1).tolist()
     emission, none, middle = torch.rand(4, 2, 3), torch.rand(4, 2), len(move) // 2

@@ -38,6 +38,7 @@ def training(folder, out, *more):
         f"data.dev={folder / 'train'}",
         "data.source=s",
         "data.target=t",
+        "preset=plain",
         "tune.rounds=1",
         f"out={out}",
         *more,

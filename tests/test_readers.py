@@ -56,7 +56,7 @@ def data(path, *settings):
 
 def pairs_in(path, *settings):
     found = read_split(data(path, *settings), path, "train", Needs(), [])
-    return [(pair.source.text, *pair.targets) for pair in found]
+    return [(pair.source.text, *pair.targets) for pair in found.pairs()]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -105,7 +105,7 @@ def test_every_corpus_format_gives_the_same_pairs(tmp_path, seed):
 def test_without_a_dev_set_one_is_split_off(tmp_path):
     path = write(tmp_path / "a.tsv", (f"s{n}\tt{n}" for n in range(50)))
     train, dev = read_corpus(data(path), Needs(), [])
-    assert (len(train), len(dev), len({*train, *dev})) == (45, 5, 50)
+    assert (train.size, len(dev), len({*train.pairs(), *dev})) == (45, 5, 50)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,11 @@ def test_sides_of_different_lengths_are_refused(tmp_path):
 )
 def test_a_faulty_alignment_is_refused(tmp_path, line, message):
     with pytest.raises(InputError, match=f"links, line 2: .*{message}"):
-        read_alignments(write(tmp_path / "links", ["0-0", line]), ["a", "a b"], ["x", "x y"])
+        list(
+            read_alignments(
+                write(tmp_path / "links", ["0-0", line]), [("a", "x"), ("a b", "x y")], 2
+            )
+        )
 
 
 @pytest.mark.parametrize(

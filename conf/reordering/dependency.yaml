@@ -4,3 +4,4 @@ dependency:
   collapse: false         # fold adpositions into their nouns' relations
   scores: log_probability # probability or log_probability
   cross_validate: false   # report 10-fold accuracy in the summary
+  optional: false         # leave the model out if the corpus has no parses

@@ -21,16 +21,18 @@ class Jumps:
     offered: Tensor  # how often each could have been taken, weighted as it would have competed
 
     @classmethod
-    def uniform(cls, device: torch.device) -> "Jumps":
-        weights = torch.ones(3 * (2 * _LONGEST_JUMP + 1), device=device)
+    def counting(cls, weights: Tensor) -> "Jumps":
         return cls(weights, torch.zeros_like(weights), torch.zeros_like(weights))
 
-    def update(self, smoothing: float) -> None:
+    @classmethod
+    def uniform(cls) -> "Jumps":
+        return cls.counting(torch.ones(3 * (2 * _LONGEST_JUMP + 1)))
+
+    def estimated(self, smoothing: float) -> Tensor:
+        """The weights for the next pass."""
         weights = ((self.taken + 1) / (self.offered + 1 / self.weights)).view(3, -1)
         weights = weights / weights.sum(1, keepdim=True)
-        self.weights = ((1 - smoothing) * weights + smoothing / weights.shape[1]).view(-1)
-        self.taken.zero_()
-        self.offered.zero_()
+        return ((1 - smoothing) * weights + smoothing / weights.shape[1]).view(-1)
 
 
 def _jump_index(kind: Tensor | int, distance: Tensor) -> Tensor:

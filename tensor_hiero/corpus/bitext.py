@@ -1,12 +1,23 @@
 """A word-aligned corpus as integer tensors: what every training stage after alignment reads."""
 
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.ragged import Ragged
+from tensor_hiero.shards.sorted_runs import even_parts
+
+
+class CorpusPart(NamedTuple):
+    bitext: "Bitext"  # with positions of its own, from 0
+    sentences: slice
+    source_start: int  # its first position in the whole corpus
+    target_start: int
 
 
 @dataclass(frozen=True)
@@ -19,7 +30,7 @@ class Bitext:
 
     @classmethod
     def from_lists(
-        cls, source: Ragged, target: Ragged, links: list[list[tuple[int, int]]]
+        cls, source: Ragged, target: Ragged, links: Sequence[list[tuple[int, int]]]
     ) -> "Bitext":
         """From each sentence's (source index, target index) pairs."""
         starts = zip(source.starts.tolist(), target.starts.tolist(), strict=True)
@@ -29,6 +40,34 @@ class Bitext:
             for i, j in sorted(set(pairs))
         ]
         return cls(source, target, torch.tensor(rows, dtype=torch.int64).view(-1, 2))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Bitext"]) -> "Bitext":
+        sizes = torch.tensor([[len(part.source.values), len(part.target.values)] for part in parts])
+        links = [
+            part.links + origin for part, origin in zip(parts, sizes.cumsum(0) - sizes, strict=True)
+        ]
+        return cls(
+            Ragged.joined([p.source for p in parts]),
+            Ragged.joined([p.target for p in parts]),
+            torch.cat(links),
+        )
+
+    def parts(self, words: int) -> Iterator[CorpusPart]:
+        """Runs of sentences with about that many source words, for a corpus too large to hold."""
+        return map(self.part, even_parts(self.source.offsets, words))
+
+    def part(self, sentences: slice) -> CorpusPart:
+        start, stop = self.source.offsets[[sentences.start, sentences.stop]].tolist()
+        origin, linked = (
+            [start, int(self.target.offsets[sentences.start])],
+            self.links.numpy()[:, 0],
+        )
+        links = self.links[bisect_left(linked, start) : bisect_left(linked, stop)] - torch.tensor(
+            origin
+        )
+        own = Bitext(self.source.part(sentences), self.target.part(sentences), links)
+        return CorpusPart(own, sentences, *origin)
 
     def with_source_order(self, order: Tensor) -> "Bitext":
         """order: [position] the position whose word moves here, within its sentence."""

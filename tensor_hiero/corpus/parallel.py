@@ -1,13 +1,16 @@
-"""Read a parallel corpus whole, so that every fault in it shows before training starts."""
+"""Read a parallel corpus as a stream of pairs, as often as it is needed."""
 
 import glob
 import random
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice, tee
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from tensor_hiero.corpus.annotations import Annotated, Needs, annotate, find_annotations
-from tensor_hiero.corpus.text import find_file, read_lines, require_file, same_length
+from tensor_hiero.corpus.text import common_length, find_file, read_lines, require_file
 from tensor_hiero.errors import InputError
 from tensor_hiero.formats.alignments import Links, read_alignments
 from tensor_hiero.formats.conllu import TagColumn
@@ -52,27 +55,39 @@ class Pair(NamedTuple):
     links: Links | None = None
 
 
-def read_corpus(
-    data: DataSettings, needs: Needs, notes: list[str]
-) -> tuple[list[Pair], list[Pair]]:
+Lines = Callable[[], Iterator[str]]
+
+
+class Split(NamedTuple):
+    size: int
+    texts: Callable[[], Iterator[tuple[str, ...]]]  # each pair's source and targets alone
+    pairs: Callable[[], Iterator[Pair]]
+
+    def where(self, wanted: Callable[[int], bool], size: int) -> "Split":
+        def some(every: Callable[[], Iterator[Any]]) -> Iterator[Any]:
+            return (each for index, each in enumerate(every()) if wanted(index))
+
+        return Split(size, partial(some, self.texts), partial(some, self.pairs))
+
+
+def read_corpus(data: DataSettings, needs: Needs, notes: list[str]) -> tuple[Split, list[Pair]]:
     """The training pairs and the dev pairs. Without a dev set, some training pairs become one."""
     own = needs if data.dev is None else replace(needs, tree=False)  # only search reads trees
     train = read_split(data, data.train, "train", own, notes, data.train_annotations)
     if data.alignment:
-        sides = [pair.source.text for pair in train], [pair.targets[0] for pair in train]
-        links = read_alignments(data.alignment, *sides)
-        train = [pair._replace(links=each) for pair, each in zip(train, links, strict=True)]
+        train = train._replace(pairs=partial(_with_links, train, data.alignment))
     if data.dev is not None:
-        return train, read_split(
+        dev = read_split(
             data, data.dev, "dev", needs, notes, data.dev_annotations, data.dev_references
         )
+        return train, list(dev.pairs())
     # The same split whatever the seed, so that runs can be compared and can share stages.
     held_out = set(
-        random.Random(0).sample(range(len(train)), min(_MOST_HELD_OUT, len(train) // 10))
+        random.Random(0).sample(range(train.size), min(_MOST_HELD_OUT, train.size // 10))
     )
-    return (
-        [pair for index, pair in enumerate(train) if index not in held_out],
-        [pair for index, pair in enumerate(train) if index in held_out],
+    dev = train.where(held_out.__contains__, len(held_out))
+    return train.where(lambda index: index not in held_out, train.size - dev.size), list(
+        dev.pairs()
     )
 
 
@@ -84,23 +99,43 @@ def read_split(
     notes: list[str],
     annotations: Path | None = None,
     references: list[Path] | None = None,
-) -> list[Pair]:
-    path, texts = _read_sides(data, prefix, notes)
-    texts += [
-        (require_file(more), list(read_lines(more, data.encoding))) for more in references or ()
+) -> Split:
+    files = _find_sides(data, prefix, notes)
+    files += [
+        (require_file(more), partial(read_lines, more, data.encoding)) for more in references or ()
     ]
-    sources, *targets = same_length(texts)
-    if not any(line.strip() for line in sources):
+    size, (path, sources) = common_length([(path, lines()) for path, lines in files]), files[0]
+    if not any(line.strip() for line in sources()):
         raise InputError(f"{path} has no sentences")
     found = find_annotations(path, annotations, needs, f"data.{split}_annotations")
-    annotated = annotate(sources, str(path), found, needs, data.encoding)
-    return [Pair(*pair) for pair in zip(annotated, zip(*targets, strict=True), strict=True)]
+
+    def texts() -> Iterator[tuple[str, ...]]:
+        return islice(zip(*(lines() for _, lines in files), strict=False), size)
+
+    def pairs() -> Iterator[Pair]:
+        one, other = tee(texts())
+        annotated = annotate((each[0] for each in one), str(path), found, needs, data.encoding)
+        return (Pair(source, each[1:]) for source, each in zip(annotated, other, strict=True))
+
+    return Split(size, texts, pairs)
 
 
-def _read_sides(
-    data: DataSettings, prefix: Path, notes: list[str]
-) -> tuple[Path, list[tuple[Path, list[str]]]]:
-    """The file that holds the source, and each side's file and lines."""
+def has_parses(data: DataSettings) -> bool:
+    for prefix, named in (data.train, data.train_annotations), (data.dev, data.dev_annotations):
+        path = prefix and _find_sides(data, prefix, [])[0][0]
+        try:
+            find_annotations(path, named, Needs(parse=path is not None), "")
+        except InputError:
+            return False
+    return True
+
+
+def _with_links(split: Split, path: Path) -> Iterator[Pair]:
+    links = read_alignments(path, split.texts(), split.size)
+    return (pair._replace(links=own) for pair, own in zip(split.pairs(), links, strict=True))
+
+
+def _find_sides(data: DataSettings, prefix: Path, notes: list[str]) -> list[tuple[Path, Lines]]:
     codes, single = list(filter(None, (data.source, data.target))), find_file(prefix)
     is_pair = single is None or single.is_dir() or (codes and find_file(f"{prefix}.{codes[0]}"))
     if is_pair and not codes and not any(prefix.parent.glob(f"{glob.escape(prefix.name)}.*")):
@@ -116,11 +151,13 @@ def _read_sides(
         ):
             require_file(prefix)
         paths = [require_file(f"{prefix}.{code}") for code in codes]
-        return paths[0], [(path, list(read_lines(path, data.encoding))) for path in paths]
+        return [(path, partial(read_lines, path, data.encoding)) for path in paths]
     path = require_file(prefix)
     if is_tmx(path):
-        sources, targets = read_tmx(path, data.encoding, *codes)
-    else:
-        sources, targets, header = read_table(path, data.encoding, data.columns, data.header, codes)
-        notes += [f"the first row of {path} is a header"] * header
-    return path, [(path, sources), (path, targets)]
+        return [(path, side.__iter__) for side in read_tmx(path, data.encoding, *codes)]
+    table = partial(read_table, path, data.encoding, data.columns, data.header, codes)
+    notes += [f"the first row of {path} is a header"] * table()[1]
+    return [
+        (path, lambda: (row[0] for row in table()[0])),
+        (path, lambda: (row[1] for row in table()[0])),
+    ]

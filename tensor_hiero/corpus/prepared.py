@@ -1,78 +1,158 @@
-"""Tokenise a corpus, and leave out the pairs that training cannot use."""
+"""Tokenise and number a corpus as it streams by, leaving out the pairs that training cannot use."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
+from typing import TypeVar
+
+import torch
+from torch import Tensor
 
 from tensor_hiero.corpus.annotations import make_sentence
-from tensor_hiero.corpus.parallel import DataSettings, Pair
+from tensor_hiero.corpus.bitext import Bitext
+from tensor_hiero.corpus.labels import Labels, label_rows
+from tensor_hiero.corpus.parallel import DataSettings, Pair, Split
 from tensor_hiero.corpus.projection import overlaps, project_links
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.text import split_tokens
 from tensor_hiero.corpus.tokenizer import Tokenizer
+from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.errors import InputError
 from tensor_hiero.formats.alignments import Links
+from tensor_hiero.progress import progress
+from tensor_hiero.ragged import Ragged
+from tensor_hiero.shards.workspace import Workspace
 
+Item = TypeVar("Item")
 _LONGEST_DEV_SENTENCE = 250
+_PAIRS_AT_ONCE = 5000
+_PAIRS_FOR_PIECES = 200_000  # at most; SentencePiece holds its text in memory
 
 
 @dataclass(frozen=True)
 class PreparedCorpus:
     source_tokenizer: Tokenizer
     target_tokenizer: Tokenizer
-    sources: list[Sentence]
-    targets: list[list[str]]
-    links: list[Links] | None  # if they were given
+    source: Ragged
+    target: Ragged
+    all_targets: Ragged  # with the language model's extra text
+    labels: Labels
+    links: Tensor | None  # if they were given
     dev: list[Sentence]
     references: list[tuple[str, ...]]  # [reference, dev sentence]
 
 
+class _Text:
+    def __init__(self, space: Workspace, vocabulary: Vocabulary) -> None:
+        self._vocabulary, self.words, self._offsets = vocabulary, space.column(), space.column()
+        self._offsets.append(torch.zeros(1, dtype=torch.int64))
+
+    def add(self, sentences: Iterable[list[str]]) -> Ragged:
+        numbered = self._vocabulary.learn(sentences)
+        self._offsets.append(numbered.offsets[1:] + self.words.size)
+        self.words.append(numbered.values)
+        return numbered
+
+    def so_far(self) -> Ragged:
+        return Ragged(self.words.finish(), self._offsets.finish())
+
+
 def prepare_corpus(
-    train: list[Pair], dev: list[Pair], data: DataSettings, notes: list[str]
+    space: Workspace,
+    train: Split,
+    dev: list[Pair],
+    extra_text: Iterable[str],
+    data: DataSettings,
+    vocabularies: tuple[Vocabulary, Vocabulary],
+    notes: list[str],
 ) -> PreparedCorpus:
-    filled = [pair for pair in train if pair.source.text.split() and pair.targets[0].split()]
-    source_tokenizer = target_tokenizer = Tokenizer()
-    if data.tokenize == "sentencepiece" and filled:
-        source_tokenizer = Tokenizer.train([pair.source.text for pair in filled], data.pieces)
-        target_tokenizer = Tokenizer.train([pair.targets[0] for pair in filled], data.pieces)
-
-    sources, targets, links = [], [], []
-    for pair in filled:
-        source = make_sentence(pair.source, source_tokenizer)
-        target = target_tokenizer.split(pair.targets[0])
-        if max(len(source.words), len(target)) > data.max_length:
-            continue
-        sources.append(source)
-        targets.append(target)
-        if pair.links is not None and data.tokenize == "none":
-            links.append(pair.links)
-        elif pair.links is not None:
-            source_words = overlaps(split_tokens(pair.source.text), source.words, source_tokenizer)
-            target_words = overlaps(split_tokens(pair.targets[0]), target, target_tokenizer)
-            links.append(project_links(pair.links, source_words, target_words))
-    skipped = (
-        f"skipped {len(train) - len(filled):,} empty and {len(filled) - len(sources):,} "
-        f"longer than {data.max_length} tokens"
+    tokenizers, (source, target) = (
+        _tokenizers(train, data),
+        (_Text(space, each) for each in vocabularies),
     )
-    if not sources:
+    labels, links, tags, relations, filled = (
+        space.column(),
+        space.column(),
+        Vocabulary(),
+        Vocabulary(),
+        0,
+    )
+    for pairs in _batched(progress(train.pairs(), "reading", " pairs", train.size)):
+        found = [
+            _tokenized(pair, *tokenizers)
+            for pair in pairs
+            if pair.source.text.split() and pair.targets[0].split()
+        ]
+        filled += len(found)
+        if found := [
+            each for each in found if max(len(each[0].words), len(each[1])) <= data.max_length
+        ]:
+            sources, targets, given = zip(*found, strict=True)
+            origin = torch.tensor([source.words.size, target.words.size])
+            sides = source.add(each.words for each in sources), target.add(targets)
+            labels.append(label_rows(sources, tags, relations))
+            if data.alignment:
+                links.append(Bitext.from_lists(*sides, given).links + origin)
+    empty, long = train.size - filled, filled - len(source.so_far())
+    skipped = f"skipped {empty:,} empty and {long:,} longer than {data.max_length} tokens"
+    if not source.words.size:
         raise InputError(f"{data.train}: no pair is left to train on: {skipped}")
+    own_targets = target.so_far()
+    for lines in _batched(extra_text):
+        target.add(filter(None, map(tokenizers[1].split, lines)))
+    notes.append(f"{len(own_targets):,} training pairs; {skipped}")
+    return PreparedCorpus(
+        *tokenizers, source.so_far(), own_targets, target.so_far(),
+        Labels(labels.finish(), tags.words, relations.words),
+        links.finish() if data.alignment else None,
+        *_prepare_dev(dev, tokenizers[0], data.dev is None, notes),
+    )  # fmt: skip
 
-    tuning = [(make_sentence(pair.source, source_tokenizer), pair.targets) for pair in dev]
-    tuning = [
+
+def _batched(items: Iterable[Item]) -> Iterator[list[Item]]:
+    rest = iter(items)
+    return iter(lambda: list(islice(rest, _PAIRS_AT_ONCE)), [])
+
+
+def _tokenizers(train: Split, data: DataSettings) -> tuple[Tokenizer, Tokenizer]:
+    if data.tokenize == "sentencepiece":
+        filled = (texts for texts in train.texts() if all(map(str.split, texts)))
+        if sample := list(islice(filled, 0, None, train.size // _PAIRS_FOR_PIECES + 1)):
+            source, target = (
+                Tokenizer.train(side, data.pieces) for side in zip(*sample, strict=True)
+            )
+            return source, target
+    return Tokenizer(), Tokenizer()
+
+
+def _tokenized(
+    pair: Pair, source: Tokenizer, target: Tokenizer
+) -> tuple[Sentence, list[str], Links]:
+    sentence, words, links = (
+        make_sentence(pair.source, source),
+        target.split(pair.targets[0]),
+        pair.links,
+    )
+    if links and source.pieces is not None:
+        source_words = overlaps(split_tokens(pair.source.text), sentence.words, source)
+        links = project_links(
+            links, source_words, overlaps(split_tokens(pair.targets[0]), words, target)
+        )
+    return sentence, words, links or []
+
+
+def _prepare_dev(
+    dev: list[Pair], tokenizer: Tokenizer, split_off: bool, notes: list[str]
+) -> tuple[list[Sentence], list[tuple[str, ...]]]:
+    every = [(make_sentence(pair.source, tokenizer), pair.targets) for pair in dev]
+    kept = [
         (sentence, references)
-        for sentence, references in tuning
+        for sentence, references in every
         if 0 < len(sentence.words) <= _LONGEST_DEV_SENTENCE and references[0].split()
     ]
-    notes.append(f"{len(sources):,} training pairs; {skipped}")
     notes.append(
-        f"{len(tuning):,} dev pairs"
-        + (", split off from the training pairs" if data.dev is None else "")
-        + (
-            f"; skipped {len(dev) - len(tuning):,} empty or very long"
-            if len(tuning) < len(dev)
-            else ""
-        )
+        f"{len(kept):,} dev pairs"
+        + ", split off from the training pairs" * split_off
+        + f"; skipped {len(dev) - len(kept):,} empty or very long" * (len(kept) < len(dev))
     )
-    return PreparedCorpus(
-        source_tokenizer, target_tokenizer, sources, targets, links or None,
-        [sentence for sentence, _ in tuning],
-        list(zip(*(references for _, references in tuning), strict=True)),
-    )  # fmt: skip
+    return [sentence for sentence, _ in kept], list(zip(*(each for _, each in kept), strict=True))

@@ -7,10 +7,13 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
+from tensor_hiero.corpus.labels import TAG, Labels
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.vocabulary import END, RESERVED, UNKNOWN, Vocabulary
 from tensor_hiero.corpus.word_classes import induce_classes
 from tensor_hiero.ragged import Ragged, take
+
+_MOST_WORDS = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -21,16 +24,16 @@ class Tagger:
     usual: Tensor  # [word] its most frequent tag, or its class
 
     @classmethod
-    def train(
-        cls, sentences: Sequence[Sentence], words: Ragged, vocabulary_size: int, classes: int
-    ) -> "Tagger":
-        if all(sentence.tags is None for sentence in sentences):
+    def train(cls, labels: Labels, words: Ragged, vocabulary_size: int, classes: int) -> "Tagger":
+        """From an even sample of a large corpus."""
+        rows = torch.arange(0, len(words), len(words.values) // _MOST_WORDS + 1)
+        tags = Ragged(labels.rows[:, TAG], words.offsets).select(rows).values.long()
+        words, tagged = words.select(rows), tags > 0
+        if not bool(tagged.any()):
             return cls.induce(words, vocabulary_size, classes)
-        names = Vocabulary()
-        tags = names.learn(sentence.tags or [] for sentence in sentences).values
-        tagged = torch.tensor([sentence.tags is not None for sentence in sentences])
-        tagged_words = words.values[tagged.repeat_interleave(words.sizes)]
-        return cls(names.words[RESERVED:], _usual_tags(tagged_words, tags, vocabulary_size))
+        return cls(
+            labels.tags[RESERVED:], _usual_tags(words.values[tagged], tags[tagged], vocabulary_size)
+        )
 
     @classmethod
     def induce(cls, words: Ragged, vocabulary_size: int, classes: int) -> "Tagger":

@@ -8,7 +8,7 @@ import lzma
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
@@ -85,14 +85,28 @@ def read_lines(path: str | Path, encoding: str = "utf-8") -> Iterator[str]:
         yield from decode_lines(stream, str(found), encoding)
 
 
+def count_lines(lines: Iterable[str]) -> tuple[int, int]:
+    """Up to the last one that is not blank, and in all."""
+    filled = total = 0
+    for total, line in enumerate(lines, 1):
+        filled = total if line.strip() else filled
+    return filled, total
+
+
+def common_length(texts: Sequence[tuple[Path, Iterable[str]]]) -> int:
+    """Of files that belong together. Blank lines at the end of one do not count."""
+    filled, totals = zip(*(count_lines(lines) for _, lines in texts), strict=True)
+    if max(filled) > min(totals):
+        other = next(place for place, total in enumerate(totals) if total != totals[0])
+        raise InputError(
+            f"{texts[0][0]} has {totals[0]} lines, but {texts[other][0]} has {totals[other]}"
+        )
+    return min(totals)
+
+
 def same_length(texts: list[tuple[Path, list[str]]]) -> list[list[str]]:
-    """The lines of files that belong together. Blank lines at the end of one do not count."""
-    shortest = min(len(lines) for _, lines in texts)
-    if any(line.strip() for _, lines in texts for line in lines[shortest:]):
-        (first, lines), *others = texts
-        path, other = next(text for text in others if len(text[1]) != len(lines))
-        raise InputError(f"{first} has {len(lines)} lines, but {path} has {len(other)}")
-    return [lines[:shortest] for _, lines in texts]
+    length = common_length(texts)
+    return [lines[:length] for _, lines in texts]
 
 
 def decode_lines(

@@ -14,12 +14,12 @@ from tensor_hiero.errors import InputError, suggestion
 from tensor_hiero.evaluate.metrics import Metrics
 from tensor_hiero.experiments.report import Result, write_report
 from tensor_hiero.inputs import needs_of
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.lines import LineTranslator
 from tensor_hiero.pipeline import TrainSettings, train
 from tensor_hiero.progress import log
-from tensor_hiero.reordering.choice import choose
 from tensor_hiero.stages import digest, sole_writer
 from tensor_hiero.storage import checksum
-from tensor_hiero.translator import Translator
 from tensor_hiero.typed import Count, from_plain
 
 Config = dict[str, Any]
@@ -63,13 +63,14 @@ def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], 
                 f"out={settings.out / name / f'model-{seed}'}",
                 f"work={settings.out / 'stages'}",
             ]
-            config = compose([*systems[name].settings, *paths, f"seed={seed}", "overwrite=true"])
+            config = compose([*systems[name].settings, *paths, "overwrite=true"])
             training = from_plain(TrainSettings, config)
-            needs = needs_of(training.data, choose(training.search, training.reordering or {})[1])
+            needs = needs_of(training.data, training.methods()[1])
             if needs not in tests:
-                tests[needs] = read_split(
+                split = read_split(
                     training.data, settings.test, "test", needs, [], None, settings.test_references
                 )
+                tests[needs] = list(split.pairs())
             runs[name, seed] = training, config, tests[needs]
 
     results: dict[str, Result] = {}
@@ -80,17 +81,21 @@ def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], 
                 name, Result(systems[name].settings, systems[name].paper, [])
             )
             result.runs.append(
-                _run_once(*run, settings.out / name / f"run-{seed}.json", settings.keep_models)
+                _run_once(
+                    *run, seed, settings.out / name / f"run-{seed}.json", settings.keep_models
+                )
             )
         references = list(zip(*(pair.targets for pair in run[2]), strict=True))
         return write_report(settings.out, settings.experiment.title, results, references, settings)
 
 
 def _run_once(
-    settings: TrainSettings, config: Config, test: list[Pair], path: Path, keep: bool
+    settings: TrainSettings, config: Config, test: list[Pair], seed: int, path: Path, keep: bool
 ) -> Config:
     inputs = digest(
-        replace(settings, out=Path(), work=None, threads=None), _files(settings), repr(test)
+        replace(settings, out=Path(), work=None, threads=None, cluster=None),
+        _files(settings),
+        repr(test),
     )
     try:
         run = json.loads(path.read_text("utf-8"))
@@ -98,17 +103,17 @@ def _run_once(
             return run
     except (OSError, ValueError):
         pass
-    log.info("%s", summary := train(settings, config))
-    translator = Translator.load(
-        settings.out, device=settings.device, kernels=settings.kernels, threads=settings.threads
+    log.info("%s", summary := train(settings, config, seed))
+    translator = LineTranslator.load(
+        settings.out, Backend.choose(settings.device, settings.kernels, settings.threads)
     )
     started = time.perf_counter()
-    lines = [each.text for each in translator._translate([pair.source for pair in test], 1)]
+    lines = [each.text for each in translator.translate([pair.source for pair in test], 1)]
     run = {
         "inputs": inputs,
         "config": config,
         "summary": str(summary).splitlines(),
-        "weights": translator._model.weights,
+        "weights": translator.model.weights,
         "decode_seconds": time.perf_counter() - started,
         "translations": lines,
     }

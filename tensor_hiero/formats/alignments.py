@@ -1,27 +1,26 @@
 """Word alignments as lines like `0-0 1-2`, the source index first."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from tensor_hiero.corpus.text import read_lines, require_file, split_tokens
+from tensor_hiero.corpus.text import count_lines, read_lines, require_file, split_tokens
 from tensor_hiero.errors import InputError
 
 Links = list[tuple[int, int]]
 _LINK = re.compile(r"([0-9]{1,9})-([0-9]{1,9})")
 
 
-def read_alignments(path: Path, sources: Sequence[str], targets: Sequence[str]) -> list[Links]:
-    """Indices count the words between the spaces of `sources` and `targets`."""
+def read_alignments(path: Path, pairs: Iterable[tuple[str, ...]], size: int) -> Iterator[Links]:
+    """Indices count the words between the spaces of the `size` pairs."""
     path = require_file(path)
-    lines = list(read_lines(path))
-    while len(lines) > len(sources) and not lines[-1].strip():
-        lines.pop()
-    if len(lines) != len(sources):
-        raise InputError(f"{path} has {len(lines)} lines, but the corpus has {len(sources)}")
-    alignments = []
-    for number, (line, source, target) in enumerate(zip(lines, sources, targets, strict=True), 1):
-        sizes, links = (len(split_tokens(source)), len(split_tokens(target))), []
+    filled, lines = count_lines(read_lines(path))
+    if not filled <= size <= lines:
+        raise InputError(
+            f"{path} has {max(filled, min(lines, size))} lines, but the corpus has {size}"
+        )
+    for number, (pair, line) in enumerate(zip(pairs, read_lines(path), strict=False), 1):
+        sizes, links = [len(split_tokens(side)) for side in pair], []
         for text in line.split() if all(sizes) else ():
             link = _LINK.fullmatch(text)
             if not link:
@@ -33,5 +32,4 @@ def read_alignments(path: Path, sources: Sequence[str], targets: Sequence[str]) 
                     "words. Indices start at 0, and the source's comes first"
                 )
                 raise InputError.at(path, number, cause)
-        alignments.append(links)
-    return alignments
+        yield links

@@ -5,8 +5,8 @@ import math
 from typing import Any, Literal
 
 from tensor_hiero.inspection.derivation_tree import Analyser
+from tensor_hiero.lines import Translation
 from tensor_hiero.model import Model
-from tensor_hiero.translator import Translation
 
 Detail = Literal["alignment", "derivation"]
 
@@ -14,7 +14,7 @@ Detail = Literal["alignment", "derivation"]
 class Writer:
     """Each format is a method, which takes the line's number from 0."""
 
-    def __init__(self, model: Model, details: list[Detail]) -> None:
+    def __init__(self, model: Model, details: tuple[Detail, ...]) -> None:
         self._model, self._details = model, details
         self._analyse = Analyser(model) if details else None
 

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from itertools import chain, islice, starmap
 from pathlib import Path
 from typing import Any
 
@@ -21,20 +22,22 @@ _HEADING = re.compile(
 
 def read_table(
     path: Path, encoding: str, columns: Sequence[Any] | None, header: bool | None, codes: list[str]
-) -> tuple[list[str], list[str], bool]:
-    """The sources, the targets, and whether a header was left out.
+) -> tuple[Iterator[tuple[str, str]], bool]:
+    """Each row's source and target, and whether a header was left out.
 
     columns: two numbers or headings. codes: the languages' names, which can be headings too.
     """
-    lines = list(read_lines(path, encoding))
-    while lines and not lines[-1].strip():
-        lines.pop()
-    rows = list(_split(path, lines, columns is not None))
+    rest = _split(path, _without_blank_end(read_lines(path, encoding)), columns is not None)
     # A title above the table has only one cell.
-    filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in rows]
+    rows, filled = [], []
+    for row in rest:
+        rows.append(row)
+        filled.append(sum(bool(cell.strip()) for cell in row[1]))
+        if filled[-1] >= 2:
+            break
     if not any(filled):
         raise InputError(f"{path} has no sentences")
-    first = next(index for index, cells in enumerate(filled) if cells >= min(2, max(filled)))
+    first = filled.index(max(filled))
     line, headings = rows[first][0], [cell.strip().lower() for cell in rows[first][1]]
     if columns is None:
         named = len(codes) == 2 and {code.lower() for code in codes} <= set(headings)
@@ -50,19 +53,31 @@ def read_table(
             _HEADING.fullmatch(cell) for cell in (headings[p] for p in places if p < len(headings))
         )
         header = plain or places != list(columns)
-    rows = rows[first + 1 :] if header else rows
-    for number, cells in rows:
+
+    def pair(number: int, cells: list[str]) -> tuple[str, str]:
         if any(cells) and len(cells) <= max(places):
             cause = f"columns {places[0]} and {places[1]} are needed, and this row has {len(cells)}"
             raise InputError.at(path, number, f"{cause}; they are counted from 0")
-    sources, targets = (
-        [cells[place] if any(cells) else "" for _, cells in rows] for place in places
-    )
-    return sources, targets, header
+        return (cells[places[0]], cells[places[1]]) if any(cells) else ("", "")
+
+    return starmap(pair, chain(rows[first + 1 :] if header else rows, rest)), header
 
 
-def _split(path: Path, lines: list[str], columns_given: bool) -> Iterator[tuple[int, list[str]]]:
-    suffix, sample = without_compression(path).suffix.lower(), [s for s in lines[:200] if s.strip()]
+def _without_blank_end(lines: Iterator[str]) -> Iterator[str]:
+    waiting = []
+    for line in lines:
+        waiting.append(line)
+        if line.strip():
+            yield from waiting
+            waiting.clear()
+
+
+def _split(
+    path: Path, lines: Iterator[str], columns_given: bool
+) -> Iterator[tuple[int, list[str]]]:
+    head = list(islice(lines, 200))
+    suffix, sample = without_compression(path).suffix.lower(), [s for s in head if s.strip()]
+    lines = chain(head, lines)
     tabs = sum("\t" in line for line in sample)
     bars = sum(bool(_BARS.search(line)) for line in sample)
     if suffix == ".tsv" or (2 * tabs > len(sample) and tabs > bars - (suffix == ".csv")):
@@ -93,8 +108,10 @@ def _split(path: Path, lines: list[str], columns_given: bool) -> Iterator[tuple[
         )
 
 
-def _read_csv(path: Path, lines: list[str], sample: list[str]) -> Iterator[tuple[int, list[str]]]:
-    if stated := re.fullmatch(r"sep=(.)", lines[0] if lines else ""):  # spreadsheets write this
+def _read_csv(
+    path: Path, lines: Iterator[str], sample: list[str]
+) -> Iterator[tuple[int, list[str]]]:
+    if stated := re.fullmatch(r"sep=(.)", sample[0] if sample else ""):  # spreadsheets write this
         delimiter = stated[1]
     else:
         outside = [re.sub(r'"[^"]*"', "", line) for line in sample]

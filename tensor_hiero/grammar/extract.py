@@ -1,139 +1,133 @@
-"""Extract a Hiero grammar from an aligned corpus (Chiang, 2007).
+"""Extract a Hiero grammar from an aligned corpus (Chiang, 2007), a shard at a time.
 
-Occurrences are told apart by 64-bit hashes of their sides. With ten million rules, the odds that
-any two are confused are about three in a million.
+`occurrences.py` writes down each part of the corpus, `counting.py` counts each range of source
+sides, and the shards are then laid into one table. The result does not depend on their sizes.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.errors import InputError
-from tensor_hiero.grammar.occurrences import Phrases, cut_all
-from tensor_hiero.grammar.phrases import SOURCE_END, SOURCE_START, TARGET_START, find_phrases
-from tensor_hiero.grammar.scores import Counts, score_rules
-from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS
-from tensor_hiero.grammar.table import PENALTIES, Grammar, Rules, pack_grammar
-from tensor_hiero.kernels.lookup import Interner, number_distinct
-from tensor_hiero.kernels.recombine import fold_keys
-from tensor_hiero.ragged import Ragged, expand, first_of_each, offsets_of, sum_by, take
-from tensor_hiero.typed import Between, Positive
+from tensor_hiero.grammar.counting import Counted, count_rules
+from tensor_hiero.grammar.occurrences import (
+    BYTES_FOR_AN_OCCURRENCE,
+    Occurrences,
+    SeenShapes,
+    target_runs,
+    write_occurrences,
+)
+from tensor_hiero.grammar.scores import NAMES, WordTables, score_rules
+from tensor_hiero.grammar.settings import GrammarSettings
+from tensor_hiero.grammar.table import BUILT_IN_SHAPES, PENALTIES, Grammar, blank_grammar
+from tensor_hiero.lm.kneser_ney import discounts
+from tensor_hiero.ragged import places, take
+from tensor_hiero.shards.sorted_runs import add_up, key_ranges
+from tensor_hiero.shards.tries import Substrings, TrieMerger, interleave, substring_trie
+from tensor_hiero.shards.workspace import Workspace
 
-
-@dataclass(frozen=True)
-class GrammarSettings:
-    max_phrase: Annotated[int, Between(1, MAX_TARGET_SYMBOLS - 1)]
-    max_symbols: Annotated[int, Between(1, 16)]
-    max_holes: Annotated[int, Between(0, 2)]
-    phrases: Literal["tight", "loose"]
-    loose_holes: bool
-    max_span: Positive
-
-
-@dataclass(frozen=True)
-class Occurrences:
-    """Where each rule occurs with its most frequent alignment."""
-
-    phrases: Phrases
-    cuts: Tensor  # [occurrence, 3]
-    rule: Tensor  # [occurrence]
-    weight: Tensor  # [occurrence] what it adds to its rule's count
+_OCCURRENCES_FOR_A_WORD = 15  # a guess; a job that finds more writes more files
+_MOST_FILES = 400  # each counting job opens them all
 
 
 @dataclass(frozen=True)
 class Extraction:
     grammar: Grammar
-    occurrences: Occurrences  # with the rules numbered as in `grammar`
+    occurrences: list[Occurrences]
+    unpruned: int  # rules
 
 
-def extract_grammar(bitext: Bitext, target_words: int, settings: GrammarSettings) -> Extraction:
-    rules, occurrences = _extract_rules(bitext, settings)
-    grammar, number = pack_grammar(rules, target_words, settings.max_span, "all", PENALTIES)
-    return Extraction(grammar, replace(occurrences, rule=take(number.int(), occurrences.rule)))
+def extract_grammar(
+    space: Workspace, bitext: Bitext, vocabularies: tuple[int, int], settings: GrammarSettings
+) -> Extraction:
+    counted, shapes = _count(space, bitext, vocabularies[0], settings)
+    rules = torch.tensor([each.rules for each in counted])
+    hashes = torch.cat([each.shapes for each in counted]).unique()
+    having = torch.stack([each.having for each in counted]).sum(0)
+    sides = TrieMerger(space, [each.nodes for each in counted])
+    runs = _target_runs(space, bitext.target.values, vocabularies[1], counted)
+    grammar = blank_grammar(
+        sides.trie, runs.trie, shapes.find(hashes), int(rules.sum()),
+        dict.fromkeys(NAMES, torch.float16), vocabularies[1], settings.max_span, "all",
+        PENALTIES, space.zeros,
+    )  # fmt: skip
 
-
-def _extract_rules(bitext: Bitext, settings: GrammarSettings) -> tuple[Rules, Occurrences]:
-    spans = find_phrases(
-        bitext, settings.max_phrase, settings.max_phrase, settings.phrases == "loose"
+    first_rules, columns, ends = (
+        interleave(rules) + grammar.first_rule,
+        [space.column() for _ in range(5)],
+        [0],
     )
-    if not bool((spans[:, SOURCE_END] - spans[:, SOURCE_START] <= settings.max_symbols).any()):
-        raise InputError("no rule can be extracted: no phrase pair agrees with the word alignment")
-    phrases = Phrases(bitext, torch.nn.functional.pad(spans, (0, 0, 0, 1)), settings.max_symbols)
-
-    # A variant is a rule with one particular alignment.
-    number, chunks = Interner(), []
-    for cuts in _cut_all(phrases, settings):
-        spelling = phrases.spell(cuts)
-        variant = number(
-            fold_keys([spelling.source_hash, spelling.target_hash, spelling.links_hash])
+    side_offsets = grammar.side_offsets[grammar.first_rule :]
+    for index, each in enumerate(counted):
+        shard, number = each.shard.get(), places(first_rules[index], rules[index])
+        side_offsets[1:].index_add_(0, sides.add(index, shard.sides), shard.offsets.diff())
+        start, end = target_runs(
+            take(shard.target_start, shard.example), take(shard.extent, shard.example)
         )
-        chunks.append((cuts, variant.int(), phrases.weigh(cuts, variant)))
-    cuts, variant, weight = (torch.cat(column) for column in zip(*chunks, strict=True))
-    variants = number.count
-    del number, chunks
-
-    examples = take(cuts, first_of_each(variant, variants))
-    source, target, shape, rule = _number_parts(phrases, examples)
-    rules = int(rule.max()) + 1
-    seen = sum_by(variant, weight, variants)
-    most = torch.zeros(rules).scatter_reduce_(0, rule.long(), seen, "amax")
-    usual = first_of_each(torch.where(seen == take(most, rule), rule, rules), rules + 1)[:-1]
-    counts = Counts(take(source, usual), take(target, usual), sum_by(rule, seen, rules))
-    is_usual = torch.zeros(variants, dtype=torch.bool).index_fill_(0, usual, True)
-    kept = take(is_usual, variant)
-    occurrences = Occurrences(phrases, cuts[kept], take(rule, variant[kept]), weight[kept])
-    del cuts, variant, weight
-
-    examples = take(examples, usual)
-    sides = _spell_sides(phrases, take(examples, first_of_each(counts.source)))
-    shape = Interner()(take(shape, usual).long())
-    shapes = phrases.shapes(take(examples, first_of_each(shape)))
-    target_phrases, runs = _number_runs(phrases, examples, settings.max_phrase)
-    values = score_rules(phrases, examples, counts)
-    return Rules(sides, target_phrases, shapes, counts.source, runs, shape, values), occurrences
+        grammar.rule_runs[number] = runs.node(end, end - start)
+        grammar.rule_shape[number] = (
+            torch.searchsorted(hashes, shard.shape_hash) + len(BUILT_IN_SHAPES)
+        ).int()
+        grammar.rule_values[number] = score_rules(
+            shard.counts, shard.word_values, discounts(having)
+        )
+        for column, values in zip(columns, shard[-5:], strict=True):
+            column.append(values)
+        ends.append(columns[0].size)
+        each.shard.delete()
+        space.tidy()
+    space.accumulate(side_offsets)
+    finished = [column.finish() for column in columns]
+    occurrences = [
+        Occurrences(
+            first_rules[n], rules[n], *(column[ends[n] : ends[n + 1]] for column in finished)
+        )
+        for n in range(len(counted))
+    ]
+    return Extraction(grammar, occurrences, int(having.sum()))
 
 
-def _cut_all(phrases: Phrases, settings: GrammarSettings) -> Iterator[Tensor]:
-    bitext, spans = phrases.bitext, phrases.spans[:-1]
-    running = offsets_of(bitext.source_reach[:, 0] >= 0)
-    aligned = take(running, spans[:, SOURCE_END]) - take(running, spans[:, SOURCE_START])
-    can_be_hole = torch.ones(len(spans), dtype=torch.bool)
-    if not settings.loose_holes:
-        for reach, side in (bitext.source_reach, SOURCE_START), (bitext.target_reach, TARGET_START):
-            can_be_hole &= (reach[spans[:, side], 0] >= 0) & (reach[spans[:, side + 1] - 1, 0] >= 0)
-    return cut_all(phrases, aligned, can_be_hole, settings.max_holes)
+def _count(
+    space: Workspace, bitext: Bitext, source_words: int, settings: GrammarSettings
+) -> tuple[list[Counted], SeenShapes]:
+    at_once, words = space.rows(BYTES_FOR_AN_OCCURRENCE), len(bitext.source.values)
+    size = max(at_once // 2 // _OCCURRENCES_FOR_A_WORD, words // _MOST_FILES, 1)
+    write = partial(
+        write_occurrences, space.folder, settings, WordTables.count(space, bitext), at_once
+    )
+    found, sides, shapes, total = [], [], SeenShapes(), 0
+    for part in space.map(write, bitext.parts(size), "extracting", -(-words // size)):
+        found += part.found
+        sides += part.targets
+        total += part.total
+        for hashes, own in part.shapes:
+            shapes.add(hashes, own.select)
+    if not total:
+        raise InputError("no rule can be extracted: no phrase pair agrees with the word alignment")
+
+    files, ranges = [run.rows for run in found], key_ranges(found, at_once)
+    targets = add_up(space, sides, at_least=2)
+    count = partial(count_rules, space.folder, settings, source_words, files, targets, total)
+    counted = list(space.map(count, ranges, "counting rules", len(ranges)))
+    for file in *files, *(run.rows for run in sides):
+        file.delete()
+    return counted, shapes
 
 
-def _number_parts(phrases: Phrases, cuts: Tensor) -> list[Tensor]:
-    """Number the source sides, target sides, shapes and rules that the cuts spell."""
-    hashes = torch.empty((4, len(cuts)), dtype=torch.int64)
-    for start in range(0, len(cuts), 1 << 18):
-        part = slice(start, start + (1 << 18))
-        *_, source, target, links = phrases.spell(cuts[part])
-        hashes[:, part] = torch.stack([source, target, links, fold_keys([source, target])])
-    return [number_distinct(row) for row in hashes]
-
-
-def _spell_sides(phrases: Phrases, cuts: Tensor) -> Ragged:
-    parts = [phrases.spell(part).symbols.int() for part in cuts.split(1 << 18)]
-    symbols = torch.cat(parts)
-    return Ragged(symbols[symbols > 0], offsets_of((symbols > 0).sum(1)))
-
-
-def _number_runs(phrases: Phrases, cuts: Tensor, longest: int) -> tuple[Ragged, Tensor]:
-    """The stretches of the corpus that the rules' target sides use, and [rule, 3] which."""
-    keys = []
-    for part in cuts.split(1 << 18):
-        starts, ends = phrases.target_runs(part)
-        keys.append((starts.long() * (longest + 1) + ends - starts) * (ends > starts))
-    key = torch.cat(keys).view(-1)
-    used = torch.zeros(int(key.max()) + 1, dtype=torch.bool).index_fill_(0, key, True)
-    distinct = used.nonzero()[:, 0]
-    sizes = distinct % (longest + 1)
-    run, place = expand(sizes)
-    words = take(phrases.bitext.target.values, take(distinct // (longest + 1), run) + place)
-    return Ragged(words, offsets_of(sizes)), take((used.cumsum(0) - 1).int(), key).view(-1, 3)
+def _target_runs(
+    space: Workspace, words: Tensor, vocabulary: int, counted: list[Counted]
+) -> Substrings:
+    """The stretches of the corpus that the rules' target sides are made of."""
+    longest = space.zeros(len(words), dtype=torch.uint8)
+    for each in counted:
+        shard = each.shard.get()
+        start, end = target_runs(
+            take(shard.target_start, shard.example), take(shard.extent, shard.example)
+        )
+        size = (end - start).to(torch.uint8).view(-1)
+        longest.scatter_reduce_(0, (end - 1).clamp_(min=0).view(-1), size, "amax")
+        space.tidy()
+    return substring_trie(space, words, longest, torch.arange(vocabulary))

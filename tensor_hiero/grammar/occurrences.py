@@ -1,172 +1,148 @@
-"""An occurrence of a rule is a phrase pair with up to two smaller ones cut out of it."""
+"""The first step of extraction: write down every occurrence of a rule in a part of the corpus.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property, partial
-from itertools import pairwise
+A row says all that later steps need, so they never look at the source text again.
+"""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.bitext import Bitext
-from tensor_hiero.corpus.vocabulary import HOLE
-from tensor_hiero.grammar.phrases import (
-    SOURCE_END,
-    SOURCE_START,
-    TARGET_END,
-    TARGET_START,
-    cut_rules,
-    filled,
-)
-from tensor_hiero.grammar.shapes import Shape
-from tensor_hiero.kernels.jit import Array, helper, kernel, mix
+from tensor_hiero.corpus.bitext import Bitext, CorpusPart
+from tensor_hiero.grammar.cuts import Phrases, cut_all
+from tensor_hiero.grammar.phrases import SOURCE_END, SOURCE_START, TARGET_START, find_phrases
+from tensor_hiero.grammar.scores import WordTables
+from tensor_hiero.grammar.settings import GrammarSettings
+from tensor_hiero.grammar.shapes import Shapes
 from tensor_hiero.kernels.lookup import Interner
-from tensor_hiero.progress import progress
-from tensor_hiero.ragged import group_offsets, sum_by, take
+from tensor_hiero.kernels.recombine import fold_keys
+from tensor_hiero.kernels.scores import TICKS
+from tensor_hiero.ragged import first_of_each, joined, offsets_of, select, take
+from tensor_hiero.shards.sorted_runs import Counts, Run, write_run
 
-_PHRASES_AT_ONCE = 1 << 15
+BYTES_FOR_AN_OCCURRENCE = 400  # while a job works on it
+_SHARES = 1 << 16  # of one count, so that the fractions add up alike in any order
 
 
-class Spelling(NamedTuple):
-    symbols: Tensor  # [occurrence, max symbols] the source side, padded with 0
-    links: Tensor  # [occurrence, max symbols] as in a Shape
-    target_size: Tensor  # [occurrence]
-    source_hash: Tensor  # [occurrence]
+class Found(NamedTuple):
+    key: Tensor  # [occurrence] the first two source symbols, which pick the job that counts it
+    symbols: Tensor  # [occurrence, max symbols] int32: the source side, padded with 0
+    source_hash: Tensor
     target_hash: Tensor
-    links_hash: Tensor
+    shape_hash: Tensor
+    word_values: Tensor  # [occurrence, 4] float16: the features that are sums over its words
+    weight: Tensor  # float32: what it adds to its rule's count
+    source_start: Tensor  # a position in the whole corpus
+    target_start: Tensor
+    extent: Tensor  # [occurrence, 7] uint8: its source size; then its target runs' starts and ends
 
 
-@dataclass(frozen=True)
-class Phrases:
-    """A corpus's phrase pairs. `cuts` is [occurrence, (phrase, left hole, right hole)]."""
+class Occurrences(NamedTuple):
+    """Where a share of the rules occur with their most frequent alignments."""
 
-    bitext: Bitext
-    spans: Tensor  # [phrase + 1, 4]; the last is empty, and is what -1 for "no hole" finds
-    max_symbols: int
+    first_rules: Tensor  # [block] the share is a few blocks of the grammar's rules
+    sizes: Tensor  # [block]
+    rule: Tensor  # [occurrence] int32, counted within the share
+    weight: Tensor
+    source_start: Tensor
+    target_start: Tensor
+    extent: Tensor
 
-    def spell(self, cuts: Tensor) -> Spelling:
-        symbols, links = torch.zeros((2, len(cuts), self.max_symbols), dtype=torch.int64)
-        rest = torch.empty((4, len(cuts)), dtype=torch.int64)
-        bitext = self.bitext
-        _spell(
-            cuts.contiguous(), self.spans, bitext.source.values, bitext.target.values,
-            bitext.source_reach, self._link_bits, symbols, links, rest,
+
+def target_runs(target_start: Tensor, extent: Tensor) -> tuple[Tensor, Tensor]:
+    """Twice [occurrence, 3]: the starts and ends of the words around and between the holes."""
+    bounds = target_start[:, None] + extent[:, 1:]
+    return bounds[:, :3], bounds[:, 3:]
+
+
+class SeenShapes:
+    """Each distinct shape once, in order of first appearance."""
+
+    def __init__(self) -> None:
+        self._number, self.parts = Interner(), list[tuple[Tensor, Shapes]]()
+
+    def add(self, hashes: Tensor, shapes_of: Callable[[Tensor], Shapes]) -> None:
+        known = self._number.count
+        new = first_of_each(self._number(hashes), self._number.count)[known:]
+        self.parts.append((take(hashes, new), shapes_of(new)))
+
+    def find(self, hashes: Tensor) -> Shapes:
+        return Shapes.joined([shapes for _, shapes in self.parts]).select(self._number(hashes))
+
+
+class Written(NamedTuple):
+    found: list[Run[Found]]
+    targets: list[Run[Counts]]  # how often each target side occurs
+    shapes: list[tuple[Tensor, Shapes]]  # with their hashes
+    total: int
+
+
+def write_occurrences(
+    folder: Path, settings: GrammarSettings, tables: WordTables, at_once: int, part: CorpusPart
+) -> Written:
+    shapes = SeenShapes()
+    written, total, waiting = Written([], [], shapes.parts, 0), 0, list[Found]()
+
+    def flush() -> int:
+        found = joined(waiting)
+        waiting.clear()
+        written.found.append(write_run(folder, select(found, found.key.argsort(stable=True))))
+        keys, shares = Counts.of(found.target_hash, to_shares(found.weight))
+        written.targets.append(write_run(folder, Counts(keys, whole_counts(shares))))
+        return int(whole_counts(shares).sum())
+
+    for found in _find(part, settings, tables, at_once // 4, shapes):
+        waiting.append(found)
+        if sum(len(each.key) for each in waiting) >= at_once // 2:
+            total += flush()
+    return written._replace(total=total + (flush() if waiting else 0))
+
+
+def to_shares(weight: Tensor) -> Tensor:
+    return (weight.double() * _SHARES**2).round().long()
+
+
+def whole_counts(shares: Tensor) -> Tensor:
+    return (shares + _SHARES**2 // 2) // _SHARES**2
+
+
+def _find(
+    part: CorpusPart,
+    settings: GrammarSettings,
+    tables: WordTables,
+    at_once: int,
+    shapes: SeenShapes,
+) -> Iterator[Found]:
+    bitext, longest = part.bitext, settings.max_phrase
+    spans = find_phrases(bitext, longest, longest, settings.phrases == "loose")
+    phrases = Phrases(bitext, torch.nn.functional.pad(spans, (0, 0, 0, 1)), settings.max_symbols)
+    by_phrase = phrases.sums_over_words(*tables.word_values(bitext))
+    for cuts in cut_all(
+        phrases, *_hole_limits(bitext, spans, settings), settings.max_holes, at_once
+    ):
+        spelling = phrases.spell(cuts)
+        shapes.add(spelling.links_hash, lambda rows: phrases.shapes(take(cuts, rows)))  # noqa: B023
+        whole, left, right = (cuts.long() % len(phrases.spans)).unbind(1)
+        span, symbols = take(phrases.spans, whole).long(), spelling.symbols
+        values = take(by_phrase, whole) - take(by_phrase, left) - take(by_phrase, right)
+        size = span[:, SOURCE_END, None] - span[:, SOURCE_START, None]
+        runs = torch.cat(phrases.target_runs(cuts), 1) - span[:, TARGET_START, None]
+        yield Found(
+            symbols[:, 0] << 32 | symbols[:, 1:2].sum(1), symbols.int(), *spelling[3:],
+            (values / TICKS).half(), phrases.weigh(cuts, fold_keys([*spelling[3:]])),
+            span[:, SOURCE_START] + part.source_start, span[:, TARGET_START] + part.target_start,
+            torch.cat([size, runs], 1).to(torch.uint8),
         )  # fmt: skip
-        return Spelling(symbols, links, *rest)
-
-    def shapes(self, cuts: Tensor) -> list[Shape]:
-        rows = zip(*(column.tolist() for column in self.spell(cuts)[:3]), strict=True)
-        return [
-            Shape(
-                tuple(place for place, symbol in enumerate(symbols) if symbol == HOLE),
-                tuple(bits for symbol, bits in zip(symbols, links, strict=True) if symbol),
-                target_size,
-            )
-            for symbols, links, target_size in rows
-        ]
-
-    def weigh(self, cuts: Tensor, variant: Tensor) -> Tensor:
-        """A rule counts once at one place in the corpus, however many ways its holes are filled."""
-        start, hole = self.spans[cuts[:, 0], SOURCE_START], self.spans[cuts[:, 1]]
-        opens = (cuts[:, 1] >= 0) & (hole[:, SOURCE_START] == start)
-        place = Interner()(variant << 32 | torch.where(opens, hole[:, SOURCE_END], start))
-        return take(1 / torch.bincount(place), place)
-
-    def sum_over_words(self, cuts: Tensor, values: Tensor, side: int) -> Tensor:
-        """Add up [position] values over each rule's own words. `side` is a start column."""
-        running = torch.nn.functional.pad(values.double().cumsum(0), (1, 0))
-        inside = take(running, self.spans[:, side + 1]) - take(running, self.spans[:, side])
-        return (inside[cuts[:, 0]] - inside[cuts[:, 1]] - inside[cuts[:, 2]]).float()
-
-    def target_runs(self, cuts: Tensor) -> tuple[Tensor, Tensor]:
-        """Twice [occurrence, 3]: the starts and ends of the words around and between the holes."""
-        starts, ends = self.spans[:, TARGET_START][cuts], self.spans[:, TARGET_END][cuts]
-        absent, end = cuts[:, 1:] < 0, ends[:, :1]
-        hole_starts = torch.where(absent, end, starts[:, 1:]).aminmax(dim=1)
-        hole_ends = torch.where(absent, end, ends[:, 1:]).aminmax(dim=1)
-        return torch.stack([starts[:, 0], *hole_ends], 1), torch.stack([*hole_starts, end[:, 0]], 1)
-
-    @cached_property
-    def _link_bits(self) -> Tensor:
-        """[source position] a bit for each of its links, counted from the first."""
-        source, target = self.bitext.links.T
-        distance = (target - self.bitext.source_reach[source, 0]).clamp_(max=62)
-        return sum_by(source, 1 << distance, len(self.bitext.source.values))
 
 
-def cut_all(
-    phrases: Phrases, aligned: Tensor, can_be_hole: Tensor, max_holes: int
-) -> Iterator[Tensor]:
-    """The cuts of a few sentences at a time. `cut_rules` explains the arguments."""
-    source, spans = phrases.bitext.source, phrases.spans[:-1]
-    first_phrase = group_offsets(spans[:, SOURCE_START].contiguous(), len(source.values))
-    sentence_starts = take(first_phrase, source.offsets)
-    marks = torch.searchsorted(sentence_starts, torch.arange(0, len(spans), _PHRASES_AT_ONCE))
-    bounds = list(pairwise(sorted({*take(sentence_starts, marks).tolist(), len(spans)})))
-    for start, end in progress(bounds, "extracting", "part"):
-        limits = start, end, phrases.max_symbols, max_holes
-        cuts = filled(partial(cut_rules, spans, first_phrase, aligned, can_be_hole, *limits), 3)
-        if len(cuts):
-            yield cuts
-
-
-@helper
-def _close_up(bits: int, spans: Array, hole: int, origin: int) -> int:
-    """Shrink a hole to one place in a set of target positions counted from `origin`."""
-    if hole < 0:
-        return bits
-    kept = spans[hole, TARGET_START] - origin + 1
-    return bits & ((1 << kept) - 1) | bits >> (spans[hole, TARGET_END] - origin) << kept
-
-
-@kernel
-def _spell(
-    cuts: Array,
-    spans: Array,
-    source: Array,
-    target: Array,
-    reach: Array,
-    link_bits: Array,
-    symbols: Array,
-    links: Array,
-    rest: Array,
-) -> None:
-    for row in range(len(cuts)):
-        whole, left, right = cuts[row, 0], cuts[row, 1], cuts[row, 2]
-        origin = spans[whole, TARGET_START]
-        early, late = left, right
-        if right >= 0 and spans[right, TARGET_START] < spans[left, TARGET_START]:
-            early, late = right, left
-
-        position, size, source_hash, links_hash = spans[whole, SOURCE_START], 0, 1, 1
-        while position < spans[whole, SOURCE_END]:
-            hole = left if left >= 0 and position == spans[left, SOURCE_START] else -1
-            hole = right if right >= 0 and position == spans[right, SOURCE_START] else hole
-            if hole >= 0:
-                symbol, bits = HOLE, 1 << (spans[hole, TARGET_START] - origin)
-                position = spans[hole, SOURCE_END]
-            else:
-                symbol, bits = (
-                    source[position],
-                    link_bits[position] << max(reach[position, 0] - origin, 0),
-                )
-                position += 1
-            bits = _close_up(_close_up(bits, spans, late, origin), spans, early, origin)
-            symbols[row, size], links[row, size], size = symbol, bits, size + 1
-            source_hash, links_hash = (
-                mix(source_hash, symbol + 1),
-                mix(mix(links_hash, bits), symbol == HOLE),
-            )
-
-        position, size, target_hash = origin, 0, 1
-        while position < spans[whole, TARGET_END]:
-            if left >= 0 and position == spans[left, TARGET_START]:
-                symbol, position = -1, spans[left, TARGET_END]
-            elif right >= 0 and position == spans[right, TARGET_START]:
-                symbol, position = -2, spans[right, TARGET_END]
-            else:
-                symbol, position = target[position], position + 1
-            target_hash, size = mix(target_hash, symbol), size + 1
-        rest[0, row], rest[1, row], rest[2, row] = size, source_hash, target_hash
-        rest[3, row] = mix(links_hash, size)
+def _hole_limits(bitext: Bitext, spans: Tensor, settings: GrammarSettings) -> tuple[Tensor, Tensor]:
+    """Each phrase's aligned source words, and whether it may be cut out of another."""
+    running = offsets_of(bitext.source_reach[:, 0] >= 0)
+    aligned = take(running, spans[:, SOURCE_END]) - take(running, spans[:, SOURCE_START])
+    can_be_hole = torch.ones(len(spans), dtype=torch.bool)
+    if not settings.loose_holes:
+        for reach, side in (bitext.source_reach, SOURCE_START), (bitext.target_reach, TARGET_START):
+            can_be_hole &= (reach[spans[:, side], 0] >= 0) & (reach[spans[:, side + 1] - 1, 0] >= 0)
+    return aligned, can_be_hole

@@ -1,17 +1,23 @@
 """The feature values of extracted rules."""
 
-from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from tensor_hiero.grammar.occurrences import Phrases
-from tensor_hiero.grammar.phrases import SOURCE_START, TARGET_START
-from tensor_hiero.lm.kneser_ney import discounts
+from tensor_hiero.corpus.bitext import Bitext, CorpusPart
+from tensor_hiero.kernels.scores import TICKS, to_ticks
 from tensor_hiero.ragged import sum_by, take
+from tensor_hiero.shards.sorted_runs import Counts, Run, add_up, write_run
+from tensor_hiero.shards.workspace import Stored, Workspace
 
+NAMES = (
+    "TargetGivenSource", "SourceGivenTarget", "LexicalTargetGivenSource",
+    "LexicalSourceGivenTarget", "UnalignedSource", "UnalignedTarget", "SeenOnce", "SeenTwice",
+    "SourceSeenOnce", "LogSourceCount", "RulePenalty",
+)  # fmt: skip
 # Where tuning starts, on a scale where the language model has 1.
 FIRST_WEIGHTS = {
     "TargetGivenSource": 0.22,
@@ -23,55 +29,70 @@ FIRST_WEIGHTS = {
     "Glue": -0.5,
     "PassThrough": -2.0,
 }
+_ANY_WORD = (1 << 32) - 1
+_BYTES_FOR_A_WORD = 400
 
 
-class Counts(NamedTuple):
-    source: Tensor  # [rule] its source side
-    target: Tensor  # [rule] its target side
+class RuleCounts(NamedTuple):
     seen: Tensor  # [rule]
+    source: Tensor  # [rule] how often its source side was seen
+    target: Tensor  # [rule]
 
 
-def score_rules(phrases: Phrases, examples: Tensor, counts: Counts) -> dict[str, Tensor]:
-    """examples: [rule, 3] an occurrence of each rule with its most frequent alignment.
-
-    Half precision is finer than these estimates are, and the values are most of a model's size.
-    """
-    return {name: values.half() for name, values in _values(phrases, examples, counts)}
-
-
-def _values(phrases: Phrases, examples: Tensor, counts: Counts) -> Iterator[tuple[str, Tensor]]:
-    def total_of(side: Tensor) -> Tensor:
-        return take(sum_by(side, counts.seen, int(side.max()) + 1), side)
-
-    seen, source_total = counts.seen.round().long(), total_of(counts.source)
-    discounted = counts.seen - take(discounts(seen).float(), seen.clamp(max=3))
-    yield "TargetGivenSource", (discounted / source_total).log()
-    yield "SourceGivenTarget", (discounted / total_of(counts.target)).log()
-
-    bitext, over_words = phrases.bitext, partial(phrases.sum_over_words, examples)
-    source, target, links = bitext.source.values, bitext.target.values, bitext.links
-    given_source = _word_scores(target, source, links.flip(1))
-    yield "LexicalTargetGivenSource", over_words(given_source, TARGET_START)
-    yield "LexicalSourceGivenTarget", over_words(_word_scores(source, target, links), SOURCE_START)
-    yield "UnalignedSource", over_words(bitext.source_reach[:, 0] < 0, SOURCE_START)
-    yield "UnalignedTarget", over_words(bitext.target_reach[:, 0] < 0, TARGET_START)
-    yield "SeenOnce", seen == 1
-    yield "SeenTwice", seen == 2
-    yield "SourceSeenOnce", source_total < 1.5
-    yield "LogSourceCount", source_total.log()
-    yield "RulePenalty", torch.ones(len(examples))
+def score_rules(counts: RuleCounts, word_values: Tensor, discounts: Tensor) -> Tensor:
+    """[rule, name]. Half precision is finer than these estimates, which are most of a model."""
+    seen, source, target = counts
+    discounted = seen - take(discounts, seen.clamp(max=3))
+    columns = [
+        (discounted / source).log(), (discounted / target).log(), *word_values.unbind(1),
+        seen == 1, seen == 2, source == 1, source.double().log(), torch.ones_like(seen),
+    ]  # fmt: skip
+    return torch.stack([column.half() for column in columns], 1)
 
 
-def _word_scores(words: Tensor, others: Tensor, links: Tensor) -> Tensor:
-    """[position] the log of a word's mean probability given the words it is aligned to.
+class WordTables(NamedTuple):
+    """How often each word is aligned to each other one, or to none (Koehn, Och and Marcu, 2003)."""
 
-    An unaligned word counts as aligned to a null word (Koehn, Och and Marcu, 2003).
-    """
-    unaligned = (torch.bincount(links[:, 0], minlength=len(words)) == 0).nonzero()[:, 0]
-    position = torch.cat([links[:, 0], unaligned])
-    given = torch.cat([take(others, links[:, 1]), torch.zeros_like(unaligned)])
-    _, pair, together = (given << 32 | take(words, position)).unique(
-        return_inverse=True, return_counts=True
-    )
-    probability = take(together, pair).double() / take(torch.bincount(given), given)
-    return (sum_by(position, probability, len(words)) / torch.bincount(position)).log()
+    given_source: Stored[Counts]
+    given_target: Stored[Counts]
+
+    @classmethod
+    def count(cls, space: Workspace, bitext: Bitext) -> "WordTables":
+        parts = bitext.parts(space.rows(_BYTES_FOR_A_WORD))
+        runs = zip(*space.map(partial(_count_links, space.folder), parts), strict=True)
+        return cls(*(add_up(space, each) for each in runs))
+
+    def word_values(self, bitext: Bitext) -> tuple[Tensor, Tensor]:
+        """For each side, [position, 4] in ticks: what a word adds to the word sums of NAMES."""
+        source, target = (
+            torch.zeros((len(side.values), 4), dtype=torch.int64)
+            for side in (bitext.source, bitext.target)
+        )
+        for column, values, table, (position, keys) in zip(
+            (0, 1), (target, source), self, _links(bitext), strict=True
+        ):
+            counts = table.get()
+            share = counts.find(keys).double() / counts.find(keys | _ANY_WORD)
+            mean = sum_by(position, share, len(values)) / torch.bincount(position)
+            values[:, column] = to_ticks(mean.log())
+        source[:, 2] = (bitext.source_reach[:, 0] < 0) * TICKS
+        target[:, 3] = (bitext.target_reach[:, 0] < 0) * TICKS
+        return source, target
+
+
+def _count_links(folder: Path, part: CorpusPart) -> list[Run[Counts]]:
+    return [
+        write_run(folder, Counts.of(torch.cat([keys, keys | _ANY_WORD])))
+        for _, keys in _links(part.bitext)
+    ]
+
+
+def _links(bitext: Bitext) -> list[tuple[Tensor, Tensor]]:
+    """For target words and then source words: each link's position, and `given << 32 | word`."""
+    found, sides = [], (bitext.source.values, bitext.target.values)
+    for own in 1, 0:
+        linked, given = bitext.links[:, own], take(sides[1 - own], bitext.links[:, 1 - own])
+        unaligned = (torch.bincount(linked, minlength=len(sides[own])) == 0).nonzero()[:, 0]
+        position, given = torch.cat([linked, unaligned]), torch.cat([given, unaligned * 0])
+        found.append((position, given << 32 | take(sides[own], position)))
+    return found

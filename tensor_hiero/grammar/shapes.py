@@ -1,10 +1,10 @@
 """A rule's shape: where its holes are and how its symbols are aligned, without its words.
 
-Millions of rules share a few thousand shapes, so reordering models work on shapes.
+Many rules share one shape, so reordering models work on shapes.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import torch
@@ -35,20 +35,41 @@ class Shapes:
     swapped: Tensor  # [shape] bool: the right hole comes first in the target
 
     @classmethod
-    def from_list(cls, shapes: Sequence[Shape]) -> "Shapes":
-        widest = max(len(shape.links) for shape in shapes)
+    def of(cls, holes: Tensor, links: Tensor, source_size: Tensor, target_size: Tensor) -> "Shapes":
+        left, right = links.gather(1, holes.clamp(min=0)).unbind(1)
         return cls(
-            torch.tensor([(*holes, NO_HOLE, NO_HOLE)[:2] for holes, _, _ in shapes]),
-            torch.tensor([links + (0,) * (widest - len(links)) for _, links, _ in shapes]),
-            torch.tensor([len(shape.links) for shape in shapes]),
-            torch.tensor([shape.target_size for shape in shapes]),
-            torch.tensor(
-                [
-                    len(holes) == 2 and links[holes[0]] > links[holes[1]]
-                    for holes, links, _ in shapes
-                ]
-            ),
+            holes, links, source_size, target_size, (holes[:, 1] != NO_HOLE) & (left > right)
         )
+
+    @classmethod
+    def from_list(cls, shapes: Sequence[Shape]) -> "Shapes":
+        widest = max((len(shape.links) for shape in shapes), default=1)
+        rows = [
+            (
+                *(*holes, NO_HOLE, NO_HOLE)[:2],
+                len(links),
+                target_size,
+                *links,
+                *(0,) * (widest - len(links)),
+            )
+            for holes, links, target_size in shapes
+        ]
+        table = torch.tensor(rows, dtype=torch.int64).view(-1, 4 + widest)
+        return cls.of(
+            *(part.contiguous() for part in (table[:, :2], table[:, 4:], table[:, 2], table[:, 3]))
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Shapes"]) -> "Shapes":
+        widest = max(part.links.shape[1] for part in parts)
+        wide = (
+            replace(p, links=torch.nn.functional.pad(p.links, (0, widest - p.links.shape[1])))
+            for p in parts
+        )
+        return cls(*map(torch.cat, zip(*(vars(part).values() for part in wide), strict=True)))
+
+    def select(self, rows: Tensor) -> "Shapes":
+        return Shapes(*(column[rows] for column in vars(self).values()))
 
     def to_list(self) -> list[Shape]:
         columns = self.holes, self.links, self.source_size, self.target_size

@@ -7,6 +7,7 @@ its own with its own number, and the sides after those are the nodes of the sour
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -27,7 +28,7 @@ STRAIGHT = 3  # X -> X1 X2, X1 X2
 INVERTED = 4  # X -> X1 X2, X2 X1
 FIRST_COPY = 5
 
-_BUILT_IN_SHAPES = [
+BUILT_IN_SHAPES = [
     Shape((0,), (0b10,), 2),
     Shape((0, 1), (0b01, 0b10), 2),
     Shape((0,), (0b01,), 2),
@@ -59,7 +60,7 @@ PENALTIES = {
 
 @dataclass(frozen=True)
 class Rules:
-    """Rules as extraction or a file gives them. Words are vocabulary numbers."""
+    """Rules as a file gives them. Words are vocabulary numbers."""
 
     sources: Ragged  # [side, symbol] with HOLE for a hole
     phrases: Ragged  # [phrase, word] target words; a phrase may be empty
@@ -105,27 +106,54 @@ def pack_grammar(
     """Returns the grammar, and the number that each of `rules` has in it."""
     sources, node = Trie.build(rules.sources.values, rules.sources.starts, rules.sources.sizes)
     order, offsets = group_by(HOST, take(node, rules.source), len(sources))
-    every_word = torch.arange(target_words)
     runs, run = Trie.build(
-        torch.cat([rules.phrases.values, every_word]),
-        torch.cat([rules.phrases.starts, len(rules.phrases.values) + every_word]),
-        torch.cat([rules.phrases.sizes, torch.ones_like(every_word)]),
-        backwards=True,
-    )
-    first_rule = FIRST_COPY + target_words
-    own_runs = torch.zeros((first_rule, 3), dtype=torch.int32)
-    own_runs[OPEN, 0], own_runs[CLOSE, 1] = vocabulary.START + 1, vocabulary.END + 1
-    own_runs[FIRST_COPY:, 0] = every_word + 1
-    rule_runs = torch.cat([own_runs, take(run.int(), take(rules.runs, order).view(-1)).view(-1, 3)])
-    own_shapes = torch.arange(first_rule).clamp_(max=FIRST_COPY)
-    rule_shape = torch.cat([own_shapes, take(rules.shape, order) + len(_BUILT_IN_SHAPES)]).int()
-    shapes = Shapes.from_list(_BUILT_IN_SHAPES + rules.shapes)
-
-    names = tuple(dict.fromkeys([*rules.values, *penalties]))
-    precision = next((given.dtype for given in rules.values.values()), torch.float32)
-    values = torch.zeros((len(rule_shape), len(rules.values)), dtype=precision)
+        rules.phrases.values, rules.phrases.starts, rules.phrases.sizes,
+        backwards=True, singles=torch.arange(target_words),
+    )  # fmt: skip
+    types = {name: values.dtype for name, values in rules.values.items()}
+    grammar = blank_grammar(
+        sources, runs, Shapes.from_list(rules.shapes), len(order), types, target_words, max_span,
+        pass_through, penalties,
+    )  # fmt: skip
+    own = slice(grammar.first_rule, None)
+    grammar.side_offsets[own] = offsets + grammar.first_rule
+    grammar.rule_runs[own] = take(run.int(), take(rules.runs, order).view(-1)).view(-1, 3)
+    grammar.rule_shape[own] = take(rules.shape, order) + len(BUILT_IN_SHAPES)
     for column, given in enumerate(rules.values.values()):
-        values[first_rule:, column] = take(given, order)
+        grammar.rule_values[own, column] = take(given, order)
+    numbers = torch.arange(len(order)) + grammar.first_rule
+    return grammar, torch.empty_like(order).scatter_(0, order, numbers)
+
+
+def blank_grammar(
+    sources: Trie,
+    runs: Trie,
+    own_shapes: Shapes,
+    rules: int,
+    columns: dict[str, torch.dtype],
+    target_words: int,
+    max_span: int,
+    pass_through: PassThrough,
+    penalties: dict[str, Penalty],
+    zeros: Callable[..., Tensor] = torch.zeros,
+) -> Grammar:
+    """Has the built-in and pass-through rules, and rows of zeros for the others and their sides."""
+    first_rule = FIRST_COPY + target_words
+    side_offsets = zeros(first_rule + len(sources) + 1, dtype=torch.int64)
+    side_offsets[: first_rule + 1] = torch.arange(first_rule + 1)
+    rule_runs = zeros(first_rule + rules, 3, dtype=torch.int32)
+    rule_runs[OPEN, 0], rule_runs[CLOSE, 1] = vocabulary.START + 1, vocabulary.END + 1
+    rule_runs[FIRST_COPY:first_rule, 0] = torch.arange(target_words) + 1
+    rule_shape = zeros(first_rule + rules, dtype=torch.int32)
+    rule_shape[:first_rule] = torch.arange(first_rule).clamp_(max=FIRST_COPY)
+    values = zeros(
+        first_rule + rules, len(columns), dtype=next(iter(columns.values()), torch.float32)
+    )
+
+    shapes, names = (
+        Shapes.joined([Shapes.from_list(BUILT_IN_SHAPES), own_shapes]),
+        tuple(columns | penalties),
+    )
     by_shape = torch.zeros((len(shapes.holes), len(names)))
     words = shapes.target_size - (shapes.holes >= 0).sum(1)
     for name, penalty in penalties.items():
@@ -133,11 +161,7 @@ def pack_grammar(
         own[OPEN], own[CLOSE], own[FIRST_COPY] = penalty.open, penalty.close, penalty.copy
         own[[GLUE, STRAIGHT]], own[FIRST_COPY + 1 :] = penalty.glue, penalty.rule
         own[FIRST_COPY:] += words[FIRST_COPY:] * penalty.word
-
-    side_offsets = torch.cat([torch.arange(first_rule), offsets + first_rule])
-    grammar = Grammar(
+    return Grammar(
         sources, runs, shapes, side_offsets, rule_runs, rule_shape, values, by_shape, names,
         first_rule, max_span, pass_through,
     )  # fmt: skip
-    numbers = torch.empty_like(order).scatter_(0, order, torch.arange(len(order)) + first_rule)
-    return grammar, numbers

@@ -9,10 +9,11 @@ from tensor_hiero.corpus.annotations import annotate, find_annotations
 from tensor_hiero.corpus.text import check_writable, open_for_writing, read_lines, require_file
 from tensor_hiero.errors import InputError
 from tensor_hiero.inspection.derivation_tree import Analyser, Analysis, Node
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.lines import LineTranslator, Translation
 from tensor_hiero.model import Model
 from tensor_hiero.progress import log
 from tensor_hiero.reordering.base import Reordering
-from tensor_hiero.translator import Translation, Translator
 from tensor_hiero.typed import Positive
 
 _CHOICES = 100  # the translations among which each reordering model names its favourite
@@ -41,11 +42,11 @@ def explain(settings: ExplainSettings) -> None:
         log.warning("only the first %d lines are shown; limit= raises that", settings.limit)
     columns = []
     for path in settings.model:
-        translator = Translator.load(path, glossary=settings.glossary)
-        model = translator._model
+        translator = LineTranslator.load(path, Backend.choose(), glossary=settings.glossary)
+        model = translator.model
         files = find_annotations(source, settings.annotations, model.needs, "annotations")
         annotated = list(annotate(lines, str(source), files, model.needs, settings.encoding))
-        found = translator._translate(annotated[: settings.limit], max(_CHOICES, settings.nbest))
+        found = translator.translate(annotated[: settings.limit], max(_CHOICES, settings.nbest))
         analyse = Analyser(model)
         columns.append(
             [

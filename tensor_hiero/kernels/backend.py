@@ -1,9 +1,10 @@
 """Where tensors live, which version of the kernels runs, and on how many threads."""
 
 import dataclasses
+import functools
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from tensor_hiero.progress import log
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 Held = TypeVar("Held")
+_BYTES_FOR_TABLES = 1.5e9  # on the host, more would also take too long to rank when a model loads
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Backend:
     device: torch.device
     fused: bool
     threads: int
+    asked: tuple[str, str] = ("cpu", "auto")  # the device and kernels as the user named them
 
     @classmethod
     def choose(
@@ -37,7 +40,16 @@ class Backend:
         if threads is not None and threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}")
         chosen = _find_device(device)
-        return cls(chosen, kernels == "auto" and chosen.type == "cpu", threads or _usable_cores())
+        return cls(
+            chosen,
+            kernels == "auto" and chosen.type == "cpu",
+            threads or _usable_cores(),
+            (device, kernels),
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another machine chooses for itself what `auto` means, and gives a job one thread."""
+        return _on_a_worker, self.asked
 
     def __str__(self) -> str:
         kernels = "fused" if self.fused else "torch"
@@ -52,17 +64,33 @@ class Backend:
         """How many batches run at once: one for each core, or one on an accelerator."""
         return self.threads if self.on_host else 1
 
-    def put(self, held: Held) -> Held:
-        """Move a tensor, or a dataclass of tensors, to the device."""
+    def put(self, held: Held, leave: Container[str] = ()) -> Held:
+        """Move a tensor to the device, or all those in a container but the fields to `leave`."""
+        value: Any = held
         if self.on_host:
             return held
-        value: Any = held
         if isinstance(value, torch.Tensor):
             value = value.to(self.device)
+        elif isinstance(value, list):
+            value = list(map(self.put, value))
+        elif hasattr(value, "_fields"):
+            value = type(value)(*map(self.put, value))
         elif dataclasses.is_dataclass(value) and not isinstance(value, type):
-            moved = {f.name: self.put(getattr(value, f.name)) for f in dataclasses.fields(value)}
-            value = dataclasses.replace(value, **moved)
+            own = {
+                f.name: getattr(value, f.name)
+                for f in dataclasses.fields(value)
+                if f.name not in leave
+            }
+            moved = {name: self.put(part) for name, part in own.items()}
+            if any(moved[name] is not own[name] for name in own):  # else it keeps what it cached
+                value = dataclasses.replace(value, **moved)
         return value
+
+    def spare_bytes(self) -> float:
+        """What a model's tables may take on the device, beside the search."""
+        if self.device.type == "cuda":
+            return torch.cuda.mem_get_info(self.device)[0] / 2
+        return _BYTES_FOR_TABLES
 
     def map(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
         """Run jobs side by side, each on one core, and yield their results in order.
@@ -82,6 +110,12 @@ class Backend:
 
 
 HOST = Backend(torch.device("cpu"), fused=True, threads=1)
+PLAIN = Backend(torch.device("cpu"), fused=False, threads=1)  # its look-ups build no hash table
+
+
+@functools.cache
+def _on_a_worker(device: str, kernels: Literal["auto", "torch"]) -> Backend:
+    return Backend.choose(device, kernels, threads=1)
 
 
 @contextmanager
@@ -98,6 +132,14 @@ def is_out_of_memory(error: Exception) -> bool:
     """Only CUDA raises a class of its own."""
     worded = re.search("out of memory|can't allocate memory", str(error))
     return bool(worded) or isinstance(error, MemoryError | torch.OutOfMemoryError)
+
+
+def visible_gpus(device: torch.device) -> list[str]:
+    """The GPUs that `device=cuda` can choose from, as CUDA_VISIBLE_DEVICES has them."""
+    if device != torch.device("cuda"):
+        return []
+    named = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return named.split(",") if named else list(map(str, range(torch.cuda.device_count())))
 
 
 def _usable_cores() -> int:

@@ -35,9 +35,11 @@ class Paths:
     offsets: Tensor  # [goal + 1] the derivations of each goal, best first
     scores: Tensor  # [derivation] in ticks
     words: Ragged  # [derivation, word]
+    origins: Tensor  # for each of `words.values`: `arc * PLACES + its place in the rule's target`
     arcs: Ragged  # [derivation, arc]: parents before children, in target order
 
 
+PLACES = 64
 # The columns of a derivation. Until it is popped it is a node of its item's skew heap.
 _ARC, _FIRST, _SECOND, _SCORE, _LOW, _HIGH, _NEXT, _HASH, _POWER = range(9)
 # The columns of an item.
@@ -58,12 +60,12 @@ def k_best(forest: Forest, runs: Trie, goals: Tensor, k: int) -> Paths:
     while True:
         offsets = torch.zeros(len(goals) + 1, dtype=torch.int64)
         found = torch.zeros((room, 3), dtype=torch.int64)
-        words, arcs = torch.empty((2, 4 * room), dtype=torch.int64)
+        words, origins, arcs = torch.empty((3, 4 * room), dtype=torch.int64)
         items = np.full((number.count, 5), _UNKNOWN, np.int64)
         if _k_best(
             head, first, second, score, arc_runs, runs.keys, goals, k,
             items, scratch(len(head)), scratch(room, 9), scratch(4 * room),
-            offsets, found, words, arcs,
+            offsets, found, words, origins, arcs,
         ):  # fmt: skip
             break
         room *= 4
@@ -72,6 +74,7 @@ def k_best(forest: Forest, runs: Trie, goals: Tensor, k: int) -> Paths:
         offsets,
         scores[1:],
         Ragged(words[: int(word_offsets[-1])], word_offsets),
+        origins[: int(word_offsets[-1])],
         Ragged(arcs[: int(arc_offsets[-1])], arc_offsets),
     )
 
@@ -221,6 +224,7 @@ def _k_best(
     offsets: Array,
     found: Array,
     words: Array,
+    origins: Array,
     arcs: Array,
 ) -> bool:
     """Returns False if any of the buffers was too small."""
@@ -239,11 +243,12 @@ def _k_best(
                 return False
             if items[goal, _LATEST] == before:
                 break
-            # Read the derivation off. The stack holds 3 * derivation + the run to write next.
-            stack[0], depth = 3 * items[goal, _LATEST], 1
+            # Read it off. The stack holds a derivation, its next run, and where that run starts.
+            stack[0], depth = 3 * items[goal, _LATEST] * PLACES, 1
             while depth:
                 depth -= 1
-                derivation, part = stack[depth] // 3, stack[depth] % 3
+                run_of, place = stack[depth] // PLACES, stack[depth] % PLACES
+                derivation, part = run_of // 3, run_of % 3
                 arc = pool[derivation, _ARC]
                 if part == 0:
                     if arc_count == len(arcs):
@@ -254,11 +259,13 @@ def _k_best(
                     if word_count == len(words):
                         return False
                     words[word_count], run = _pop_word(keys, run)
-                    word_count += 1
+                    origins[word_count] = arc * PLACES + place
+                    word_count, place = word_count + 1, place + 1
                 if part < 2:
-                    stack[depth] += 1
-                    stack[depth + 1] = 3 * pool[derivation, _FIRST + part]
-                    depth += 2 if stack[depth + 1] else 1
+                    child = pool[derivation, _FIRST + part]
+                    stack[depth] = (run_of + 1) * PLACES + place + (child > 0)
+                    stack[depth + 1] = 3 * child * PLACES
+                    depth += 2 if child else 1
             count += 1
             found[count, 0] = pool[items[goal, _LATEST], _SCORE]
             found[count, 1], found[count, 2] = word_count, arc_count

@@ -7,10 +7,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tensor_hiero.cache import cache_folder
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, prefetch
+from tensor_hiero.shards.files import zeros_on_disk
 
 _AHEAD = 16  # look-ups whose memory is already on its way
+_LARGEST_IN_MEMORY = 1 << 28  # bytes; the system can drop a larger table's pages if it must
 
 
 @dataclass(frozen=True)
@@ -23,8 +26,10 @@ class KeyMap:
     @cached_property
     def slots(self) -> Array:
         slots = _empty_slots(len(self.keys))
-        values = torch.arange(len(self.keys)) if self.values is None else self.values
-        _insert(slots, self.keys, values)
+        if slots.nbytes > _LARGEST_IN_MEMORY:
+            slots = zeros_on_disk(cache_folder("tables"), slots.shape, torch.int64).numpy()
+        values = torch.arange(len(self.keys)) if self.values is None else self.values.cpu()
+        _insert(slots, self.keys.cpu(), values)
         return slots
 
     def find(self, backend: Backend, keys: Tensor) -> Tensor:

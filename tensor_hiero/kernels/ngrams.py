@@ -28,13 +28,15 @@ from tensor_hiero.trie import child_key
 
 # An n-gram's entry is `weight << 32 | node << 2 | flags`.
 EXTENDS_LEFT, EXTENDS_RIGHT = 1, 2
-_NODE_MASK, _LEFT_MASK = (1 << 30) - 1, (1 << 31) - 1
+MOST_NGRAMS = 1 << 30
+_NODE_MASK, _LEFT_MASK = MOST_NGRAMS - 1, (1 << 31) - 1
 _LOW_HALF, _LEFT_BITS = (1 << 32) - 1, _LEFT_MASK << 1
 _SEAM_BITS, _BLOCK = 14, 256
 
 
-def pack_entries(weights: Tensor, extends_left: Tensor, extends_right: Tensor) -> Tensor:
-    node = torch.arange(len(weights))
+def pack_entries(
+    weights: Tensor, node: Tensor, extends_left: Tensor, extends_right: Tensor
+) -> Tensor:
     return weights << 32 | node << 2 | extends_left * EXTENDS_LEFT | extends_right * EXTENDS_RIGHT
 
 

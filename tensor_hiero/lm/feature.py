@@ -8,14 +8,16 @@ from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import UNKNOWN
 from tensor_hiero.grammar.table import Grammar
-from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.kernels.backend import HOST, PLAIN
 from tensor_hiero.kernels.ngrams import Ngrams, join_states, single_words
 from tensor_hiero.kernels.scores import TICKS
-from tensor_hiero.lm.packed import pack
+from tensor_hiero.lm.packed import additive, pack
 from tensor_hiero.lm.rest_costs import rest_costs
 from tensor_hiero.lm.table import NgramTable
+from tensor_hiero.lm.walk import Walk
 from tensor_hiero.ragged import take
 from tensor_hiero.search.features import Batch, Candidates, Feature, Scores
+from tensor_hiero.shards.workspace import UNLIMITED, Workspace
 from tensor_hiero.trie import Trie
 
 
@@ -24,6 +26,7 @@ class LanguageModel(Feature):
     """Its value is the log probability in base 10, with the sentence's start and end."""
 
     kind: ClassVar[str] = "language_model"
+    by_run: ClassVar[tuple[str, ...]] = ("run_states", "run_scores")
 
     name: str
     ngrams: Ngrams
@@ -33,11 +36,15 @@ class LanguageModel(Feature):
     run_scores: Tensor  # [run, (log probability, rest cost)]
 
     @classmethod
-    def build(cls, name: str, table: NgramTable, grammar: Grammar) -> "LanguageModel":
-        ngrams = pack(table, rest_costs(table))
-        states, scores = _score_runs(ngrams, table, grammar.runs)
-        run_scores = torch.stack([scores.float(), ngrams.rest_of(states)], 1)
-        return cls(name, ngrams, table.log_probability, table.backoff, states, run_scores)
+    def build(
+        cls, name: str, table: NgramTable, grammar: Grammar, space: Workspace = UNLIMITED
+    ) -> "LanguageModel":
+        walk = Walk(table.trie, space)
+        parts = additive(table, walk)
+        ngrams = pack(walk, parts.weights, rest_costs(table, walk, parts))
+        del walk, parts
+        runs = _score_runs(ngrams, table, grammar.runs, space)
+        return cls(name, ngrams, table.log_probability, table.backoff, *runs)
 
     @property
     def table(self) -> NgramTable:
@@ -64,20 +71,22 @@ class LanguageModel(Feature):
         return Scores(value[:, None], rest[:, None], state[:, None])
 
 
-def _score_runs(ngrams: Ngrams, table: NgramTable, runs: Trie) -> tuple[Tensor, Tensor]:
+def _score_runs(
+    ngrams: Ngrams, table: NgramTable, runs: Trie, space: Workspace
+) -> tuple[Tensor, Tensor]:
     """A run is its first word joined to a shorter run, so score them from short to long."""
     assert ngrams.entries.values is not None
-    word, rest = runs.symbols, runs.parents
-    unigram = table.trie.child(HOST, torch.zeros_like(word), word)
+    words, *longer = runs.levels()
+    unigram = table.trie.child(PLAIN, torch.zeros(1, dtype=torch.int64), runs[words].symbols)
     unigram[unigram == 0] = table.unigram(UNKNOWN)
-    ticks, states = single_words(take(ngrams.entries.values, unigram))
-    ticks[0] = states[0] = 0
-    scores = ticks.double() / TICKS
+    states, scores = space.zeros(len(runs)), space.zeros(len(runs), 2, dtype=torch.float32)
+    ticks, states[words] = single_words(take(ngrams.entries.values, unigram))
+    scores[words] = torch.stack([ticks / TICKS, ngrams.rest_of(states[words])], 1)
     no_runs = torch.zeros((1, 3), dtype=torch.int64)
-    for level in runs.levels():
-        itself = torch.arange(level.start, level.stop)
-        seam, _, states[level] = join_states(
-            HOST, ngrams, no_runs, torch.zeros_like(itself), states, itself, rest[level]
+    for block in space.blocks(*longer):
+        word, rest = runs[block].symbols + 1, runs[block].parents
+        seam, scores[block, 1], states[block] = join_states(
+            HOST, ngrams, no_runs, word * 0, states, word, rest
         )
-        scores[level] += seam + take(scores, rest[level])
+        scores[block, 0] = seam + take(scores[:, 0], word) + take(scores[:, 0], rest)
     return states, scores

@@ -4,42 +4,52 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END, START, UNKNOWN
-from tensor_hiero.lm.table import NgramTable, prefixes_in
-from tensor_hiero.ragged import Ragged, expand, offsets_of, sum_by, take
-from tensor_hiero.trie import Trie
+from tensor_hiero.lm.table import NgramTable
+from tensor_hiero.lm.walk import Walk
+from tensor_hiero.ragged import Ragged, expand, take
+from tensor_hiero.shards.sorted_runs import even_parts
+from tensor_hiero.shards.tries import substring_trie
+from tensor_hiero.shards.workspace import UNLIMITED, Workspace
 
 _FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)
+_BYTES_FOR_A_WORD = 100
 
 
-def estimate(sentences: Ragged, order: int) -> NgramTable:
-    trie, counts = _count(sentences, order)
-    suffix, prefix = trie.parents, prefixes_in(trie)
-    levels = list(trie.levels())
-    start = 1 + int((trie.symbols[levels[0]] == START).nonzero())
+def estimate(sentences: Ragged, order: int, space: Workspace = UNLIMITED) -> NgramTable:
+    walk, counts = _count(sentences, order, space)
+    trie, prefix, unigrams = walk.trie, walk.prefix, walk.levels[0]
+    start = 1 + int((trie[unigrams].symbols == START).nonzero())
     counts[start] = 0  # it is never predicted
 
-    discount = torch.zeros(len(trie), dtype=torch.float64)
-    for level in levels:
-        discount[level] = discounts(counts[level])[counts[level].clamp(max=3)]
-    total = sum_by(prefix, counts.double(), len(trie))
-    backoff = torch.where(total > 0, sum_by(prefix, discount, len(trie)) / total, 1.0)
+    total, discounted, probability = walk.zeros(), walk.zeros(), walk.zeros()
+    log_probability, backoff = walk.zeros(torch.float32), walk.zeros(torch.float32)
+    probability[0] = 1 / (unigrams.stop - 2)  # uniform over the words, START aside
+    for level in walk.levels:
+        having = torch.zeros(6, dtype=torch.int64)
+        for block in space.blocks(level):
+            having += torch.bincount(counts[block].clamp(max=5), minlength=6)
+        for block in space.blocks(level):
+            discount = take(discounts(having), counts[block].clamp(max=3))
+            total.index_add_(0, prefix[block], counts[block].double())
+            discounted.index_add_(0, prefix[block], discount)
+            probability[block] = counts[block] - discount
+        for block in space.blocks(level):
+            spare, whole = take(discounted, prefix[block]), take(total, prefix[block])
+            probability[block] += spare * take(probability, walk.suffix[block])
+            probability[block] /= whole
+            log_probability[block] = probability[block].log10()
+            backoff[prefix[block]] = (spare / whole).log10().float()
+    log_probability[start] = backoff[0] = 0.0
+    return NgramTable(trie, log_probability, backoff)
 
-    probability = (counts - discount) / take(total, prefix)
-    probability[0] = 1 / (levels[0].stop - 2)  # uniform over the words, START aside
-    for level in levels:
-        probability[level] += take(backoff, prefix[level]) * take(probability, suffix[level])
-    probability[[0, start]] = backoff[0] = 1.0
-    return NgramTable(trie, probability.log10().float(), backoff.log10().float())
 
-
-def discounts(counts: Tensor) -> Tensor:
-    """What to take off counts of 0, 1, 2, and 3 or more.
+def discounts(having: Tensor) -> Tensor:
+    """What to take off counts of 0, 1, 2, and 3 or more. having: [count] how many have it.
 
     A tiny corpus can lack n-grams of some count, or give estimates out of range. Then fixed
     discounts keep the model a proper distribution.
     """
-    having = torch.bincount(counts.clamp(max=5), minlength=6)[1:5].double()
-    count = torch.arange(1, 4)
+    having, count = having[1:5].double(), torch.arange(1, 4)
     scale = having[0] / (having[0] + 2 * having[1])
     estimated = count - (count + 1) * scale * having[1:] / having[:3]
     if bool(((estimated > 0) & (estimated < count)).all()):
@@ -47,17 +57,26 @@ def discounts(counts: Tensor) -> Tensor:
     return torch.tensor(_FALLBACK_DISCOUNTS, dtype=torch.float64)
 
 
-def _count(sentences: Ragged, order: int) -> tuple[Trie, Tensor]:
+def _count(sentences: Ragged, order: int, space: Workspace) -> tuple[Walk, Tensor]:
     """Occurrences for n-grams that nothing can precede; for the rest, the words that do."""
-    offsets = offsets_of(sentences.sizes + 2)
-    position = expand(sentences.sizes + 2)[1]
-    words = torch.full((len(position) + 1,), UNKNOWN)
-    words[offsets[:-1]], words[offsets[1:] - 1] = START, END
-    sentence, index = expand(sentences.sizes)
-    words[take(offsets, sentence) + index + 1] = sentences.values
-    # The last entry is UNKNOWN on its own, which gets a node and no count.
-    sizes = torch.nn.functional.pad(position + 1, (0, 1), value=1).clamp_(max=order)
-    trie, nodes = Trie.build(words, torch.arange(len(words)) + 1 - sizes, sizes, backwards=True)
-    counts = torch.bincount(torch.cat([nodes[:-1], trie.parents]), minlength=len(trie))
-    counts[0] = 0
-    return trie, counts
+    size = len(sentences.values) + 2 * len(sentences)
+    words, longest = space.zeros(size), space.zeros(size, dtype=torch.uint8)
+    singles, done = torch.tensor([UNKNOWN, START, END]), 0
+    for rows in even_parts(sentences.offsets, space.rows(_BYTES_FOR_A_WORD)):
+        part = sentences.part(rows)
+        sentence, index = expand(part.sizes + 2)
+        marked = torch.where(index == 0, START, END)
+        marked[(index > 0) & (index <= take(part.sizes, sentence))] = part.values
+        own, done = slice(done, done + len(index)), done + len(index)
+        words[own], longest[own] = marked, (index + 1).clamp_(max=order)
+        singles = torch.bincount(torch.cat([singles, marked])).nonzero()[:, 0]
+        space.tidy()
+    ngrams = substring_trie(space, words, longest, singles)
+    walk = Walk(ngrams.trie, space)
+    counts = walk.zeros(torch.int64)
+    for block in space.blocks(size):
+        node = take(ngrams.nodes, ngrams.offsets[1:][block] - 1).long()
+        counts.index_add_(0, node, torch.ones_like(node))
+    for block in walk.upwards(slice(1, None)):
+        counts.index_add_(0, walk.suffix[block], torch.ones_like(walk.suffix[block]))
+    return walk, counts

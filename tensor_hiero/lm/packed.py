@@ -9,57 +9,72 @@ probabilities telescope to that of each word's longest match, and a context's ba
 when it is seen and refunded if it turns out to have the next word.
 """
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END, START
+from tensor_hiero.errors import InputError
 from tensor_hiero.kernels.lookup import KeyMap
-from tensor_hiero.kernels.ngrams import Ngrams, pack_entries
+from tensor_hiero.kernels.ngrams import MOST_NGRAMS, Ngrams, pack_entries
 from tensor_hiero.kernels.scores import to_ticks
-from tensor_hiero.lm.table import NgramTable, prefixes_in
+from tensor_hiero.lm.table import NgramTable
+from tensor_hiero.lm.walk import Walk
 from tensor_hiero.ragged import take
-from tensor_hiero.trie import Trie
 
 _LOWEST = -999.0  # a weight has 32 bits
 
 
-def pack(table: NgramTable, rest: Tensor) -> Ngrams:
-    trie = table.trie
-    suffix, prefix = trie.parents, prefixes_in(trie)
-    extends_left, extends_right = torch.zeros((2, len(trie)), dtype=torch.bool)
-    extends_left[suffix], extends_right[prefix] = True, True
-    entries = pack_entries(to_ticks(ngram_weights(table)), extends_left, extends_right)
-    entries[0] = 0
+class Additive(NamedTuple):
+    """Each is [node]. No word follows the end of a sentence, and the top order is no context."""
 
-    levels = list(trie.levels())
-    last_words = torch.full((levels[-1].start, len(levels)), -1, dtype=torch.int32)
-    prefixes = torch.zeros_like(last_words)
-    for place, level in enumerate(levels[:-1]):
-        last_words[level] = take(last_words, suffix[level])
-        last_words[level, place] = trie.symbols[level].int()
-        prefixes[level] = take(prefixes, prefix[level])
-        prefixes[level, place] = torch.arange(level.start, level.stop, dtype=torch.int32)
+    weights: Tensor  # float64
+    backoffs_paid: Tensor  # float64
+    ends_sentence: Tensor
+
+
+def additive(table: NgramTable, walk: Walk) -> Additive:
+    weights, paid, ends = walk.zeros(), walk.zeros(), walk.zeros(torch.bool)
+    start = table.unigram(START)
+
+    def log_probability(nodes: Tensor) -> Tensor:
+        return take(table.log_probability, nodes).double().clamp_(min=_LOWEST) * (nodes != start)
+
+    for block in walk.upwards():
+        suffix = walk.suffix[block]
+        ends[block] = torch.where(suffix == 0, table.trie[block].symbols == END, take(ends, suffix))
+        if block.start < walk.levels[-1].start:
+            paid[block] = table.backoff[block].clamp(min=_LOWEST) * ~ends[block]
+        own = log_probability(torch.arange(block.start, block.stop)) - log_probability(suffix)
+        weights[block] = own - take(paid, walk.prefix[block]) + paid[block]
+    return Additive(weights, paid, ends)
+
+
+def pack(walk: Walk, weights: Tensor, rest: Tensor) -> Ngrams:
+    trie, suffix, prefix = walk.trie, walk.suffix, walk.prefix
+    if len(trie) > MOST_NGRAMS:
+        raise InputError(f"a language model has more than {MOST_NGRAMS:,} n-grams: lower its order")
+    extends_left, extends_right, entries = (
+        walk.zeros(torch.bool),
+        walk.zeros(torch.bool),
+        walk.zeros(torch.int64),
+    )
+    for block in walk.downwards():
+        extends_left[suffix[block]], extends_right[prefix[block]] = True, True
+        node = torch.arange(block.start, block.stop)
+        entries[block] = pack_entries(
+            to_ticks(weights[block]), node, extends_left[block], extends_right[block]
+        )
+
+    last_words, prefixes = (
+        walk.space.zeros(len(rest), len(walk.levels), dtype=torch.int32) for _ in range(2)
+    )
+    last_words[0] = -1
+    for place, level in enumerate(walk.levels[:-1]):
+        for block in walk.space.blocks(level):
+            last_words[block] = take(last_words, suffix[block])
+            last_words[block, place] = trie[block].symbols.int()
+            prefixes[block] = take(prefixes, prefix[block])
+            prefixes[block, place] = torch.arange(block.start, block.stop, dtype=torch.int32)
     return Ngrams(KeyMap(trie.keys, entries), last_words, prefixes, rest)
-
-
-def ngram_weights(table: NgramTable) -> Tensor:
-    """[node] float64."""
-    trie = table.trie
-    log_probability = table.log_probability.double().clamp_(min=_LOWEST)
-    log_probability[table.unigram(START)] = 0.0
-    backoff = backoffs_paid(table)
-    return log_probability - log_probability[trie.parents] - backoff[prefixes_in(trie)] + backoff
-
-
-def backoffs_paid(table: NgramTable) -> Tensor:
-    """[node] float64. No word follows the end of a sentence, and the top order is no context."""
-    backoff = table.backoff.double().clamp_(min=_LOWEST).masked_fill_(ends_sentence(table.trie), 0)
-    backoff[list(table.trie.levels())[-1]] = 0.0
-    return backoff
-
-
-def ends_sentence(trie: Trie) -> Tensor:
-    ends, suffix = trie.symbols == END, trie.parents
-    for level in list(trie.levels())[1:]:
-        ends[level] = ends[suffix[level]]
-    return ends

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END, START, UNKNOWN
-from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.kernels.backend import PLAIN
+from tensor_hiero.lm.walk import Walk
 from tensor_hiero.ragged import Ragged, expand, take
 from tensor_hiero.trie import Trie
 
@@ -38,7 +39,7 @@ class NgramTable:
         table.log_probability[0] = 0.0
         table.log_probability[nodes[-3]] = UNKNOWN_LOG_PROBABILITY
         table.log_probability[given], table.backoff[given] = log_probability, backoff
-        suffix, prefix = trie.parents, prefixes_in(trie)
+        suffix, prefix = trie.parents, Walk(trie).prefix
         for depth, level in enumerate(trie.levels(), 1):
             known = table.log_probability[level]
             if depth == 1:
@@ -53,12 +54,4 @@ class NgramTable:
         return len(list(self.trie.levels()))
 
     def unigram(self, word: int) -> int:
-        return int(self.trie.child(HOST, torch.tensor([0]), word))
-
-
-def prefixes_in(trie: Trie) -> Tensor:
-    """[node] the node of each n-gram without its last word."""
-    prefix, suffix, first_word = torch.zeros_like(trie.keys), trie.parents, trie.symbols
-    for level in list(trie.levels())[1:]:
-        prefix[level] = trie.child(HOST, take(prefix, suffix[level]), first_word[level])
-    return prefix
+        return int(self.trie.child(PLAIN, torch.tensor([0]), word))

@@ -3,32 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from tensor_hiero.corpus.bitext import Bitext
-from tensor_hiero.corpus.sentence import Sentence
-from tensor_hiero.grammar.extract import Occurrences
-from tensor_hiero.grammar.table import Grammar
-from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.ragged import Ragged
+from tensor_hiero.reordering.corpus import Corpus, Training
 from tensor_hiero.search.features import Feature
 
-
-@dataclass(frozen=True)
-class Corpus:
-    backend: Backend
-    seed: int
-    sentences: list[Sentence]  # the source side, with its annotations
-    bitext: Bitext
-    tags: Ragged  # [sentence, word] the source's tags or classes, if a model asked for them
-    tag_names: list[str]  # numbered from RESERVED; empty if classes were induced
-    source_words: int  # the sizes of the vocabularies
-    target_words: int
-    summary: list[str]  # lines for the summary that training prints
-
-
-@dataclass(frozen=True)
-class Training(Corpus):
-    grammar: Grammar
-    occurrences: Occurrences  # with the rules numbered as in `grammar`
+__all__ = ["Corpus", "Reordering", "Training"]
 
 
 @dataclass(frozen=True)
@@ -39,6 +17,9 @@ class Reordering(Feature):
     uses_tree: ClassVar[bool] = False
     searches: ClassVar[tuple[str, ...]] = ("chart",)
     reorders_source: ClassVar[bool] = False  # then it is trained on a Corpus, before the grammar
+    # What training holds for each source word. A corpus that would not fit is sampled for it.
+    # One that goes through the corpus in parts says 0, and gets it all.
+    bytes_for_a_word: ClassVar[int] = 1000
 
     @classmethod
     def train(cls, settings: Any, data: Any) -> Self:

@@ -20,6 +20,7 @@ from tensor_hiero.reordering.base import Reordering, Training
 from tensor_hiero.reordering.btg_examples import adjacent_blocks
 from tensor_hiero.reordering.linear_model import Learning, train_linear
 from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
+from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.trie import Trie
 from tensor_hiero.typed import Count, Positive
 
@@ -65,6 +66,8 @@ class SwapGlue(Reordering):
 @dataclass(frozen=True)
 class Btg(SwapGlue):
     kind: ClassVar[str] = "btg"
+    bytes_for_a_word: ClassVar[int] = 3000
+    by_run: ClassVar[tuple[str, ...]] = ("run_ends",)
     uses_tags: ClassVar[bool] = True
 
     @dataclass(frozen=True)
@@ -115,7 +118,7 @@ class Btg(SwapGlue):
         if settings.target_words:
             by_target = table("target", torch.arange(data.target_words)) + table("class", classes)
             by_target = torch.nn.functional.pad(by_target.T, (1, 0)).contiguous()
-            run_ends = _run_ends(data.grammar.runs)
+            run_ends = _run_ends(data.grammar.runs, data.space)
         logarithm = settings.scores == "log_probability"
         return cls(True, settings.max_span, logarithm, by_word, by_tag, by_target, run_ends)
 
@@ -180,8 +183,7 @@ class Btg(SwapGlue):
 
 def _direction(rules: Tensor) -> Tensor:
     """1 for inverted glue, -1 for straight glue, and 0 for any other rule."""
-    directions = [(rule == INVERTED) - (rule in (GLUE, STRAIGHT)) for rule in range(INVERTED + 2)]
-    return take(rules.new_tensor(directions), rules.clamp(max=INVERTED + 1))
+    return (rules == INVERTED).long() - ((rules == GLUE) | (rules == STRAIGHT)).long()
 
 
 def _source_odds(parts: Tensor, edges: Edges) -> Tensor:
@@ -198,11 +200,10 @@ def _keys(name: str, values: Tensor) -> Tensor:
     return (1 + ("word", "tag", "target", "class").index(name)) << 40 | _ROLES << 32 | values
 
 
-def _run_ends(runs: Trie) -> Tensor:
-    word = runs.symbols
-    first = (word + 1) * ((word == UNKNOWN) | (word >= RESERVED))  # sentence marks are no words
-    first[0] = 0
-    last, rest = first.clone(), runs.parents
-    for level in list(runs.levels())[1:]:
-        last[level] = last[rest[level]]
-    return first << 32 | last
+def _run_ends(runs: Trie, space: Workspace) -> Tensor:
+    ends = space.zeros(len(runs))
+    for block in space.blocks(*runs.levels()):
+        word, rest = runs[block].symbols, runs[block].parents
+        first = (word + 1) * ((word == UNKNOWN) | (word >= RESERVED))  # sentence marks are no words
+        ends[block] = first << 32 | torch.where(rest == 0, first, take(ends, rest) & _WORD)
+    return ends

@@ -64,6 +64,7 @@ class Dependency(Reordering):
     @dataclass(frozen=True)
     class Settings(Variant):
         cross_validate: bool
+        optional: bool
 
     variant: Variant
     relations: list[str]

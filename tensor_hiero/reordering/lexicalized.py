@@ -10,15 +10,16 @@ monotone exactly when no aligned source word lies between theirs, and that is ho
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
+from tensor_hiero.grammar.occurrences import Occurrences, target_runs
 from tensor_hiero.grammar.shapes import Shape
 from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, OPEN, Grammar
-from tensor_hiero.kernels.lookup import number_distinct
+from tensor_hiero.kernels.distinct import DistinctRows
 from tensor_hiero.kernels.orientations import (
     ABSENT,
     DISCONTINUOUS,
@@ -31,18 +32,21 @@ from tensor_hiero.kernels.orientations import (
     SWAP,
     join_ports,
 )
-from tensor_hiero.kernels.recombine import fold_keys
-from tensor_hiero.ragged import expand, first_of_each, offsets_of, sum_by, take
+from tensor_hiero.ragged import expand, offsets_of, places, sum_by, take
 from tensor_hiero.reordering.base import Reordering, Training
 from tensor_hiero.search.features import Batch, Candidates, Scores
 from tensor_hiero.typed import Between
 
 _NO_PHRASE, _UNSEEN = 0, 1  # the table's first rows
+_PARTS_OF_A_COUNT = 720
+_BYTES_FOR_A_WORD = 300
 
 
 @dataclass(frozen=True)
 class Lexicalized(Reordering):
     kind: ClassVar[str] = "lexicalized"
+    bytes_for_a_word: ClassVar[int] = 0
+    by_rule: ClassVar[tuple[str, ...]] = ("profile",)
     has_minor_state: ClassVar[bool] = True
 
     @dataclass(frozen=True)
@@ -57,17 +61,18 @@ class Lexicalized(Reordering):
 
     @classmethod
     def train(cls, settings: Settings, data: Training) -> Self:
-        grammar, counts = data.grammar, [torch.zeros((2, 3))]
-        rows = torch.zeros((len(grammar), 6), dtype=torch.int32)
-        for column, seen in enumerate(_count_orientations(data)):
-            row = number_distinct(fold_keys(list((seen * 64).round().long().unbind(1))))
-            rows[:, column] = (row + sum(map(len, counts))) * (seen.sum(1) > 0)
-            counts.append(take(seen, first_of_each(row)))
-        rows[FIRST_COPY : grammar.first_rule, :2] = _UNSEEN
-        profile = number_distinct(fold_keys([column.long() for column in rows.unbind(1)]))
-        rows = take(rows, first_of_each(profile))
-
-        seen = torch.cat(counts)
+        grammar, profile = data.grammar, data.space.zeros(len(data.grammar), dtype=torch.int32)
+        counts, profiles = DistinctRows(), DistinctRows()
+        counts(torch.tensor([[0, 0, 0], [0, 0, -1]]))  # _NO_PHRASE, and a stand-in for _UNSEEN
+        profile[FIRST_COPY : grammar.first_rule] = profiles(
+            torch.tensor([[0] * 6, [_UNSEEN] * 2 + [0] * 4])
+        )[1]
+        corpus = _CorpusOrientations.find(data)
+        for share in data.occurrences:
+            rows = torch.stack(list(map(counts, corpus.count(share))), 1)
+            profile[places(share.first_rules, share.sizes)] = profiles(rows).int()
+            data.space.tidy()
+        rows, seen = profiles.rows().int(), counts.rows().clamp_(min=0) / _PARTS_OF_A_COUNT
         log_probability = _shares(seen + settings.smoothing).log()
         table = torch.stack([log_probability, log_probability * _shares(seen + 1e-6)], 1)
         table[_NO_PHRASE] = 0
@@ -120,17 +125,34 @@ def word_orientations(bitext: Bitext) -> tuple[Tensor, Tensor]:
     )
 
 
-def _count_orientations(data: Training) -> Iterator[Tensor]:
-    """[rule, orientation] for each phrase, towards the previous word and then the next."""
-    occurrences, (to_previous, to_next) = data.occurrences, word_orientations(data.bitext)
-    rank = offsets_of(data.bitext.target_reach[:, 0] >= 0).int()
-    starts, ends = occurrences.phrases.target_runs(occurrences.cuts)
-    for phrase in range(3):
-        first, last = take(rank, starts[:, phrase]), take(rank, ends[:, phrase]) - 1
-        aligned = first <= last
-        rule, weight = occurrences.rule[aligned].long(), occurrences.weight[aligned]
-        for orientation in take(to_previous, first[aligned]), take(to_next, last[aligned]):
-            yield sum_by(3 * rule + orientation, weight, 3 * len(data.grammar)).view(-1, 3)
+class _CorpusOrientations(NamedTuple):
+    rank: Tensor  # [target position + 1] the aligned words before it
+    to_previous: Tensor  # [aligned target word] int8
+    to_next: Tensor
+
+    @classmethod
+    def find(cls, data: Training) -> "_CorpusOrientations":
+        rank, to_previous, to_next = columns = [data.space.column() for _ in range(3)]
+        rank.append(torch.zeros(1, dtype=torch.int64))
+        for part in data.bitext.parts(data.space.rows(_BYTES_FOR_A_WORD)):
+            rank.append((part.bitext.target_reach[:, 0] >= 0).cumsum(0) + to_next.size)
+            for column, found in zip(
+                (to_previous, to_next), word_orientations(part.bitext), strict=True
+            ):
+                column.append(found.to(torch.int8))
+        return cls(*(column.finish() for column in columns))
+
+    def count(self, share: Occurrences) -> Iterator[Tensor]:
+        """[rule, orientation] for each phrase, towards the previous word and then the next."""
+        starts, ends = target_runs(share.target_start, share.extent)
+        for phrase in range(3):
+            first, last = take(self.rank, starts[:, phrase]), take(self.rank, ends[:, phrase]) - 1
+            aligned = (first <= last).nonzero()[:, 0]
+            rule = take(share.rule, aligned).long()
+            weight = (take(share.weight, aligned) * _PARTS_OF_A_COUNT).round().long()
+            for orientations, word in (self.to_previous, first), (self.to_next, last):
+                cell = 3 * rule + take(orientations, take(word, aligned))
+                yield sum_by(cell, weight, 3 * int(share.sizes.sum())).view(-1, 3)
 
 
 def _layout(shape: Shape) -> list[int]:

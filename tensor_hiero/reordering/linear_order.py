@@ -79,6 +79,7 @@ class PairOrder(Reordering):
 @dataclass(frozen=True)
 class LinearOrder(PairOrder):
     kind: ClassVar[str] = "linear_order"
+    bytes_for_a_word: ClassVar[int] = 5000
     uses_tags: ClassVar[bool] = True
 
     @dataclass(frozen=True)

@@ -10,7 +10,10 @@ from typing import Any, ClassVar, Self
 import torch
 from torch import Tensor
 
+from tensor_hiero.corpus.bitext import Bitext
+from tensor_hiero.corpus.labels import label_rows
 from tensor_hiero.corpus.sentence import Sentence
+from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.reordering.base import Corpus, Reordering
@@ -18,10 +21,13 @@ from tensor_hiero.reordering.pair_model import PairModel, PairSettings, padded_p
 from tensor_hiero.search.derivations import Derivation
 from tensor_hiero.search.features import Batch
 
+_BYTES_FOR_A_WORD_IN_A_PART = 1000
+
 
 @dataclass(frozen=True)
 class Preorder(Reordering):
     kind: ClassVar[str] = "preorder"
+    bytes_for_a_word: ClassVar[int] = 5000
     uses_tags: ClassVar[bool] = True
     reorders_source: ClassVar[bool] = True
     searches: ClassVar[tuple[str, ...]] = ("chart", "left_to_right")
@@ -34,19 +40,31 @@ class Preorder(Reordering):
         return cls(PairModel.train(settings, data))
 
     def reorder(self, data: Corpus) -> Corpus:
-        backend, source = data.backend, data.bitext.source
-        on_device, found = backend.put(self.pairs), dict[int, list[int]]()
-        for words, tags, lengths, numbers in padded_parts(data):
-            prefix = on_device.prefix_sums(backend, *map(backend.put, (words, tags, lengths)))
-            found.update(zip(numbers.tolist(), best_orders(prefix, lengths.tolist()), strict=True))
-        orders = [found[number] for number in range(len(source))]
-        order = Ragged.from_lists(orders).values + source.starts.repeat_interleave(source.sizes)
-        return replace(
-            data,
-            sentences=list(map(Sentence.select, data.sentences, orders)),
-            bitext=data.bitext.with_source_order(order),
-            tags=Ragged(data.tags.values[order], source.offsets),
+        backend, whole = data.backend, data.bitext
+        on_device, (words, links, labels) = (
+            backend.put(self.pairs),
+            (data.space.column() for _ in range(3)),
         )
+        names, origin = (
+            [Vocabulary(each[RESERVED:]) for each in (data.labels.tags, data.labels.relations)],
+            [0, 0],
+        )
+        for part in data.parts(data.space.rows(_BYTES_FOR_A_WORD_IN_A_PART)):
+            source, found = part.bitext.source, dict[int, list[int]]()
+            for *rows, numbers in padded_parts(part):
+                prefix = on_device.prefix_sums(backend, *map(backend.put, rows))
+                found.update(
+                    zip(numbers.tolist(), best_orders(prefix, rows[2].tolist()), strict=True)
+                )
+            orders = [found[number] for number in range(len(source))]
+            order = Ragged.from_lists(orders).values + source.starts.repeat_interleave(source.sizes)
+            moved = part.bitext.with_source_order(order)
+            words.append(moved.source.values)
+            links.append(moved.links + torch.tensor(origin))
+            labels.append(label_rows(list(map(Sentence.select, part.sentences, orders)), *names))
+            origin = [words.size, origin[1] + len(moved.target.values)]
+        bitext = Bitext(Ragged(words.finish(), whole.source.offsets), whole.target, links.finish())
+        return replace(data, bitext=bitext, labels=replace(data.labels, rows=labels.finish()))
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.sentence import Sentence
+from tensor_hiero.corpus.sentence import FORCED, Sentence
 from tensor_hiero.corpus.vocabulary import RESERVED, UNKNOWN, Vocabulary
 from tensor_hiero.grammar.table import FIRST_COPY
 from tensor_hiero.kernels.jit import Array
@@ -15,6 +15,7 @@ from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.ragged import expand, sum_by, take
 from tensor_hiero.search.features import Batch, Edges
 from tensor_hiero.search.items import Items
+from tensor_hiero.search.rescoring import rescore
 from tensor_hiero.search.scoring import BatchScorer
 from tensor_hiero.trie import Trie
 
@@ -54,15 +55,24 @@ class Derivation(NamedTuple):
 
 
 def read_derivations(
-    scorer: BatchScorer, items: Items, goals: Tensor, k: int, runs: Trie, target: Vocabulary
+    scorer: BatchScorer,
+    items: Items,
+    goals: Tensor,
+    k: int,
+    target: Vocabulary,
+    runs: Trie,
+    rule_numbers: Tensor | None,
 ) -> list[list[Derivation]]:
-    """runs: the grammar's run trie on the host."""
+    """runs: the grammar's run trie on the host.  rule_numbers: [rule] what to call each."""
     batch = scorer.batch
-    if not items.levels:  # no sentence can be covered
+    if bool((goals < 0).all()):
         return [[] for _ in batch.sentences]
     edges, arcs = items.arcs_below(goals.clamp(min=0))
-    unknown, arc_runs = _name_copies(batch, edges, target)
-    paths = k_best(Forest(*arcs, arc_runs), runs, goals, k)
+    unknown, arc_runs = _name_copies(batch, edges, len(target))
+    paths = k_best(Forest(*arcs, arc_runs), runs, goals, max(k, scorer.scorer.rescored))
+    late = None
+    if scorer.scorer.rescored:
+        paths, late = rescore(scorer, edges, paths, k, len(target))
 
     used, step = torch.unique(paths.arcs.values, return_inverse=True)
     used = batch.backend.put(used)
@@ -79,8 +89,11 @@ def read_derivations(
         for row in paths.words.to_lists()
     ]
     scores = (paths.scores.double() / TICKS).tolist()
-    totals = sum_by(derivation, take(values.cpu().double(), step), len(words)).numpy()
+    totals = sum_by(derivation, take(values.cpu().double(), step), len(words))
+    totals = (totals if late is None else totals + late).numpy()
     table, steps = torch.stack([edges.rule, *bounds], 1).cpu().numpy(), step.numpy()
+    if rule_numbers is not None:
+        table[:, 0] = rule_numbers.numpy()[table[:, 0]]
     sentence = expand(paths.offsets.diff())[0].tolist()
     found = [
         Derivation(
@@ -96,14 +109,14 @@ def read_derivations(
     return [found[start:end] for start, end in pairwise(paths.offsets.tolist())]
 
 
-def _name_copies(batch: Batch, edges: Edges, target: Vocabulary) -> tuple[list[str], Tensor]:
-    """One rule copies every unknown word. Number them after the vocabulary, to tell them apart."""
+def _name_copies(batch: Batch, edges: Edges, known: int) -> tuple[list[str], Tensor]:
+    """One rule copies all unknown words and forced terms. Number them after the vocabulary."""
     unknown = Vocabulary()
-    words = [sentence.words for sentence in batch.sentences]
-    known, new = target.encode(words).padded(), unknown.learn(words).padded()
-    table = batch.backend.put(torch.where(known == UNKNOWN, new + len(target), known)).int()
-    copying = ((edges.rule >= FIRST_COPY) & (edges.rule < edges.grammar.first_rule)).nonzero()[:, 0]
-    span = edges.spans(take(edges.cell, copying))
-    runs = take(edges.grammar.rule_runs, edges.rule)
-    runs[copying, 0] = ~table[span.sentence, span.start]
+    new = unknown.learn(sentence.words for sentence in batch.sentences).padded(spare=1)
+    is_term = torch.tensor([FORCED in word for word in unknown.words])[new]
+    new, is_term = map(batch.backend.put, (new, is_term))
+    table = torch.where((batch.copies == UNKNOWN) | is_term, new + known, batch.copies).int()
+    copying = (edges.rule >= FIRST_COPY) & (edges.rule < edges.grammar.first_rule)
+    span, runs = edges.spans(edges.cell), take(edges.grammar.rule_runs, edges.rule)
+    runs[:, 0] = torch.where(copying, ~table[span.sentence, span.start], runs[:, 0])
     return unknown.words, runs

@@ -2,7 +2,8 @@
 
 A derivation's score is weights times feature values. A feature may add to its values for a rule,
 for an edge (a rule on a span, with its holes' spans) and for a candidate (an edge with an item in
-each hole). The earlier it does, the cheaper it is and the more it guides pruning.
+each hole). The earlier it does, the cheaper it is and the more it guides pruning. What needs a
+whole translation is added last, to the k best.
 
 Every method works on all the rules, edges or candidates of a batch at once. A row's result must
 not depend on the other rows, not even in its last bit: avoid float reductions along them.
@@ -19,7 +20,7 @@ from torch import Tensor
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.ragged import select, take
+from tensor_hiero.ragged import Ragged, select, take
 
 if TYPE_CHECKING:
     from tensor_hiero.search.derivations import Derivation
@@ -137,6 +138,17 @@ class Candidates:
     states: Tensor  # [item, state width] this feature's states
 
 
+class Hypotheses(NamedTuple):
+    """Whole translations, on the host."""
+
+    sentence: Tensor  # [hypothesis] ascending
+    words: Ragged  # [hypothesis, word] target vocabulary numbers
+    sources: Tensor  # for each of `words.values`, its first aligned source word, or -1
+
+    def renumbered(self, number: Tensor) -> "Hypotheses":
+        return self._replace(words=Ragged(take(number, self.words.values), self.words.offsets))
+
+
 @dataclass(frozen=True)
 class Feature:
     """Subclass it as a frozen dataclass. Its fields are what a model stores and a device gets."""
@@ -145,6 +157,9 @@ class Feature:
     # Where a cell's beam is full, candidates that differ only in such a state compete for one
     # place. Otherwise its many variants of one string would crowd the other strings out.
     has_minor_state: ClassVar[bool] = False
+    # Its tensors that have a row for each rule, and for each run. A batch may get a share of them.
+    by_rule: ClassVar[tuple[str, ...]] = ()
+    by_run: ClassVar[tuple[str, ...]] = ()
     kinds: ClassVar[dict[str, type["Feature"]]] = {}
 
     def __init_subclass__(cls) -> None:
@@ -181,6 +196,14 @@ class Feature:
     def join(self, batch: Batch, prepared: Any, candidates: Candidates) -> Scores:
         """An item's estimate must follow from its state."""
         return Scores()
+
+    def rescores(self) -> int:
+        """How many of each sentence's best translations it wants to see in `rescore`."""
+        return 0
+
+    def rescore(self, batch: Batch, hypotheses: Hypotheses) -> Tensor:
+        """[hypothesis, name] on the host. Search has ranked them without these values."""
+        raise NotImplementedError
 
     def describe(self, grammar: Grammar, derivation: "Derivation") -> dict[str, Any]:
         """More to say about a translation, for the detailed output. Runs on the host."""

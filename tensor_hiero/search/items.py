@@ -36,7 +36,7 @@ class Items:
         zero = scorer.batch.lengths.new_zeros(1)
         self._score, self._promise = Growing(zero), Growing(zero)
         self._states = [Growing(zero.new_zeros((1, width))) for width in scorer.state_widths]
-        self.levels: list[_Level] = []
+        self._levels: list[_Level] = []
 
     @property
     def promise(self) -> Tensor:
@@ -91,14 +91,14 @@ class Items:
             # One that lost with another state is no way to make the item. It goes to no item.
             same = minor == take(take(minor, survivors.winners), survivors.item_of)
             losers = torch.where(same, survivors.item_of, len(survivors.winners)), score
-        self.levels.append(_Level(new, edges, chosen, survivors.winners, losers))
+        self._levels.append(_Level(new, edges, chosen, survivors.winners, losers))
         return survivors.offsets + new.start
 
     def arcs_below(self, goals: Tensor) -> tuple[Edges, Arcs]:
         """The arcs that lead to these items, with one edge for each. Few of a chart's do."""
         needed = torch.zeros_like(self.promise, dtype=torch.bool).index_fill_(0, goals, True)
         all_edges, all_arcs = [], []
-        for items, edges, candidates, winners, losers in reversed(self.levels):
+        for items, edges, candidates, winners, losers in reversed(self._levels):
             if losers is None:
                 head = needed[items].nonzero()[:, 0]
                 arc, score = take(winners, head), take(self._score.rows[items], head)

@@ -42,9 +42,9 @@ class Scorer:
             for feature in self.features
         ]
         # How far the scores that only search can find may move a first guess.
-        self.uncertainty = max(
-            (abs(weights[name]) for feature in features for name in feature.names), default=0.0
-        )
+        searched = [name for each in features if not each.rescores() for name in each.names]
+        self.uncertainty = max((abs(weights[name]) for name in searched), default=0.0)
+        self.rescored = max(feature.rescores() for feature in self.features)
 
     def extra_rules(self) -> dict[int, int]:
         spans = [pair for feature in self.features for pair in feature.extra_rules().items()]

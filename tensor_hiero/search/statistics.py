@@ -20,6 +20,10 @@ class RuleStatistics:
                 self._uses[kind] += 1
                 self._symbols[kind] += len(span) - sum(map(len, holes)) + len(holes)
 
+    def merge(self, other: "RuleStatistics") -> None:
+        self._uses += other._uses
+        self._symbols += other._symbols
+
     def report(self) -> dict[str, Any]:
         """Lengths are of source sides, with a hole as one symbol."""
         total = self._uses.total()

@@ -4,58 +4,86 @@ from collections.abc import Sequence
 
 import torch
 
-from tensor_hiero.corpus.sentence import Sentence
-from tensor_hiero.decoder import Decoder
 from tensor_hiero.evaluate.metrics import bleu_tokenizer
+from tensor_hiero.model import Model
 from tensor_hiero.progress import log, progress
+from tensor_hiero.tune.dev_decoder import DevDecoder
 from tensor_hiero.tune.expected_bleu import ExpectedBleu
 from tensor_hiero.tune.mert import Mert
 from tensor_hiero.tune.pool import Pool
 
 Tuner = Mert | ExpectedBleu
+References = Sequence[Sequence[str]]  # [reference, sentence]
 _JITTER = 0.1
 _SETTLED = 0.02  # the share of new hypotheses below which another round finds nothing
+_FULL_ROUNDS, _EARLY_BEAM = 3, 150  # before the last few, the weights are too rough to need more
+_RESCORING_STEPS = 3
 
 
 def tune(
-    decoder: Decoder,
-    sentences: Sequence[Sentence],
-    references: Sequence[Sequence[str]],
-    tuner: Tuner,
-    seed: int,
+    decode: DevDecoder, references: References, tuner: Tuner, seed: int
 ) -> tuple[dict[str, float], float]:
-    """references: [reference, sentence].  Returns the best weights tried, and their BLEU."""
-    model, names = decoder.model, decoder.model.feature_names
-    tokenizer = model.target_tokenizer
-    split = bleu_tokenizer(tokenizer)
-    pool = Pool(
-        [[split(line) for line in lines] for lines in references],
-        len(names),
-        (lambda words: words)
-        if tokenizer.pieces is None
-        else (lambda w: split(tokenizer.join(w, model.target))),
+    """Returns the best weights tried, and their BLEU."""
+    model, names = decode.model, decode.model.feature_names
+    pool, first = (
+        _empty_pool(model, references),
+        torch.tensor([model.weights[name] for name in names]),
     )
-    weights = torch.tensor([model.weights[name] for name in names])
     # Each seed starts somewhere else, so that the spread between seeds is the tuner's own.
-    first = weights
     weights = first + first * _JITTER * torch.randn(
         len(names), generator=torch.Generator().manual_seed(seed)
     )
     best, best_bleu = model.weights, -1.0
     rounds = progress(range(tuner.rounds + 1), "tuning", "round")
     for number in rounds:
-        named = {
-            name: round(weight, 6) for name, weight in zip(names, weights.tolist(), strict=True)
-        }
-        decoder.set_weights(named)
-        last = number == tuner.rounds
-        bleu, new = pool.add(decoder.decode(sentences, 1 if last else tuner.nbest))
+        named, last, beam = _named(names, weights), number == tuner.rounds, model.search.beam
+        beam = min(beam, _EARLY_BEAM) if number <= tuner.rounds - _FULL_ROUNDS else beam
+        bleu, new = pool.add(decode(named, 1 if last else tuner.nbest, beam))
         log.debug("round %d: dev BLEU %.2f, %d new hypotheses", number, bleu, new)
         rounds.set_postfix_str(f"dev BLEU {bleu:.2f}", refresh=False)
         if bleu > best_bleu:
             best, best_bleu = named, bleu
         if last or new < _SETTLED * len(pool.sentence):
             break
-        weights = tuner.optimize(pool, weights, first, decoder.backend, seed * 1000 + number)
+        weights = tuner.optimize(pool, weights, first, decode.backend, seed * 1000 + number)
     rounds.close()
     return best, best_bleu
+
+
+def tune_rescoring(
+    decode: DevDecoder, references: References, tuner: Tuner, seed: int
+) -> tuple[dict[str, float], float]:
+    """Tune the last feature, which rescores. The others stay, and so do the k-best lists.
+
+    Were they tuned with it, they would lean on a feature that search does not have.
+    """
+    model, late = decode.model, decode.model.features[-1]
+    pool, count = _empty_pool(model, references), len(late.names)
+    pool.add(decode(model.weights, late.rescores(), model.search.beam))
+    known = torch.tensor([model.weights[name] for name in model.feature_names])
+    pool.values = torch.cat(
+        [pool.values[:, :-count] @ known[:-count, None], pool.values[:, -count:]], 1
+    )
+    tried = [torch.cat([torch.ones(1), known[-count:]])]
+    for step in range(_RESCORING_STEPS):
+        weights = tuner.optimize(pool, tried[-1], tried[0], decode.backend, seed * 1000 + step)
+        if weights[0] > 0:
+            tried.append(weights / weights[0])
+    best = max(tried[-1], tried[0] * (torch.arange(count + 1) == 0), key=pool.bleu_under)
+    return model.weights | _named(late.names, best[1:]), pool.bleu_under(best)
+
+
+def _empty_pool(model: Model, references: References) -> Pool:
+    tokenizer = model.target_tokenizer
+    split = bleu_tokenizer(tokenizer)
+
+    def to_tokens(words: list[str]) -> list[str]:
+        return words if tokenizer.pieces is None else split(tokenizer.join(words, model.target))
+
+    return Pool(
+        [list(map(split, lines)) for lines in references], len(model.feature_names), to_tokens
+    )
+
+
+def _named(names: Sequence[str], weights: torch.Tensor) -> dict[str, float]:
+    return {name: round(weight, 6) for name, weight in zip(names, weights.tolist(), strict=True)}

@@ -8,8 +8,11 @@ from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.evaluate.bleu import COLUMNS, bleu, bleu_counts
+from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.kernels.lookup import Interner
 from tensor_hiero.kernels.recombine import fold_keys
+from tensor_hiero.kernels.scores import to_ticks
+from tensor_hiero.kernels.sorting import best_first
 from tensor_hiero.ragged import expand, group_offsets, offsets_of, take
 from tensor_hiero.search.derivations import Derivation
 
@@ -49,3 +52,7 @@ class Pool:
         self.values = take(torch.cat([self.values, take(values, new)]), order)
         self.counts = take(torch.cat([self.counts, take(counts, new)]), order)
         return bleu(take(counts, offsets_of(sizes)[:-1]).sum(0).numpy()), len(new)
+
+    def bleu_under(self, weights: Tensor) -> float:
+        order = best_first(HOST, to_ticks(self.values @ weights), self.offsets)
+        return bleu(take(self.counts, take(order, self.offsets[:-1])).sum(0).numpy())

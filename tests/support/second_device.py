@@ -43,7 +43,7 @@ class SecondDevice(TorchFunctionMode):
                 return DEVICE
         if name == "to" and arguments[1:] == (DEVICE,):
             self.bytes_moved += arguments[0].nbytes * (not there)
-            return self._placed(arguments[0].clone())
+            return arguments[0] if there else self._placed(arguments[0].clone())
         if there and any(type(tensor) is not OnDevice and tensor.dim() for tensor in tensors):
             raise RuntimeError(f"{name} mixes host and device tensors")
         if there and name in ("numpy", "__array__"):

@@ -37,6 +37,7 @@ def rule_ranges(shape: Shape) -> Order:
 @dataclass(frozen=True)
 class Hiero(ReorderingModule):
     kind: ClassVar[str] = "hiero"
+    bytes_for_a_word: ClassVar[int] = 3000
     Settings: ClassVar[type[Any]] = PatternSettings
 
     patterns: Patterns

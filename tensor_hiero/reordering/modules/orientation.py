@@ -11,14 +11,20 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from tensor_hiero.corpus.bitext import Bitext
+from tensor_hiero.grammar.occurrences import Occurrences
+from tensor_hiero.grammar.phrases import find_phrases
 from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, OPEN, Grammar
+from tensor_hiero.kernels.distinct import DistinctRows
 from tensor_hiero.kernels.orientations import DISCONTINUOUS, MONOTONE, SIDES_AND_ORIENTATIONS, SWAP
-from tensor_hiero.ragged import expand, sum_by, take
+from tensor_hiero.ragged import distinct_keys, places, sum_by, take
 from tensor_hiero.reordering.base import Reordering, Training
 from tensor_hiero.search.features import Batch, Candidates, Scores
 
 ORIENTATION_NAMES = tuple(f"Orientation{name}" for name in SIDES_AND_ORIENTATIONS)
 _SMOOTHING = 0.5
+_BYTES_FOR_A_WORD = 4000
+_TOP_LEFT, _TOP_RIGHT, _BOTTOM_LEFT, _BOTTOM_RIGHT = range(4)
 _POSITION_BITS = 12  # a state is `row << 24 | start << 12 | end`, of its last phrase
 _POSITION = (1 << _POSITION_BITS) - 1
 
@@ -26,6 +32,8 @@ _POSITION = (1 << _POSITION_BITS) - 1
 @dataclass(frozen=True)
 class Orientation(Reordering):
     kind: ClassVar[str] = "orientation"
+    bytes_for_a_word: ClassVar[int] = 0
+    by_rule: ClassVar[tuple[str, ...]] = ("row",)
     searches: ClassVar[tuple[str, ...]] = ("left_to_right",)
 
     table: Tensor  # [row, (previous, next), orientation] log probabilities; row 0 is no phrase
@@ -35,18 +43,23 @@ class Orientation(Reordering):
 
     @classmethod
     def train(cls, settings: None, data: Training) -> Self:
-        occurrences, rules = data.occurrences, len(data.grammar)
-        plain = occurrences.cuts[:, 1] < 0
-        seen = one_hot(_orientations(data)[occurrences.cuts[plain, 0]], 3).view(-1, 6)
-        counts, row = sum_by(occurrences.rule[plain], seen, rules).unique(
-            dim=0, return_inverse=True
+        corners, counts = _corners(data), DistinctRows()
+        row = data.space.zeros(len(data.grammar), dtype=torch.int32)
+        row[FIRST_COPY : data.grammar.first_rule] = (
+            counts(torch.zeros((1, 6), dtype=torch.int64)) + 1
         )
-        smoothed = counts.view(-1, 2, 3) + _SMOOTHING
+        for share in data.occurrences:
+            plain = share.extent[:, 4] == share.extent[:, 6]  # its first target run is all of it
+            seen = (
+                one_hot(_orientations(data.bitext, corners, share), 3).view(-1, 6) * plain[:, None]
+            )
+            found = counts(sum_by(share.rule.long(), seen, int(share.sizes.sum())))
+            row[places(share.first_rules, share.sizes)] = found.int() + 1
+            data.space.tidy()
+        smoothed = counts.rows().view(-1, 2, 3) + _SMOOTHING
         probability = torch.nn.functional.pad(
             smoothed / smoothed.sum(2, keepdim=True), (0, 0, 0, 0, 1, 0), value=1
         )
-        row = (row + 1).int()
-        row[:FIRST_COPY] = 0
         return cls(probability.log(), (probability * probability.log()).view(-1, 6), row)
 
     @property
@@ -87,23 +100,46 @@ def _unpack(state: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return state >> 2 * _POSITION_BITS, state >> _POSITION_BITS & _POSITION, state & _POSITION
 
 
-def _orientations(data: Training) -> Tensor:
-    """[phrase, (previous, next)]. Neighbouring phrases share a corner of the alignment grid."""
-    source, target = data.bitext.source, data.bitext.target
-    start, end, top, bottom = data.occurrences.phrases.spans[:-1].long().unbind(1)
-    sentence, every = take(expand(source.sizes)[0], start), torch.arange(len(source))
+def _corner(kind: int, source: Tensor, target: Tensor) -> Tensor:
+    """A cell of the alignment grid. The low bits of a target position tell it within a sentence."""
+    return (source << 16 | target & 0xFFFF) << 2 | kind
 
-    def corners(across: Tensor, down: Tensor, sentence: Tensor = sentence) -> Tensor:
-        return (across + sentence) << 32 | down  # a sentence's end is not the next one's start
 
-    def orientation(straight: Tensor, beside: Tensor, swapped: Tensor, across: Tensor) -> Tensor:
-        otherwise = torch.where(torch.isin(swapped, across), SWAP, DISCONTINUOUS)
-        return otherwise.masked_fill_(torch.isin(straight, beside), MONOTONE)
+def _corners(data: Training) -> Tensor:
+    """The corner cells of every phrase pair, ascending."""
+    corners, longest = data.space.column(), data.limits.max_phrase
+    for bitext, _, across, down in data.bitext.parts(data.space.rows(_BYTES_FOR_A_WORD)):
+        sides = bitext.source.offsets, bitext.target.offsets
+        sentences = torch.stack([ends for each in sides for ends in (each[:-1], each[1:])], 1)
+        spans = find_phrases(bitext, longest, longest, data.limits.phrases == "loose")
+        origin = torch.tensor([across, across - 1, down, down - 1])
+        (left, right, top, bottom), whole = (spans + origin).T, (sentences + origin).T
+        found = [
+            _corner(_TOP_LEFT, left, top), _corner(_TOP_RIGHT, right, top),
+            _corner(_BOTTOM_LEFT, left, bottom), _corner(_BOTTOM_RIGHT, right, bottom),
+            # To its neighbours, a sentence stands for their end and their start.
+            _corner(_TOP_LEFT, whole[0], whole[2]), _corner(_BOTTOM_RIGHT, whole[1], whole[3]),
+        ]  # fmt: skip
+        corners.append(distinct_keys(torch.cat(found))[0])
+    return corners.finish()
 
-    ends = torch.cat([corners(end, bottom), corners(source.starts, target.starts, every)])
-    starts = torch.cat(
-        [corners(start, top), corners(source.offsets[1:], target.offsets[1:], every)]
+
+def _orientations(bitext: Bitext, corners: Tensor, share: Occurrences) -> Tensor:
+    """[occurrence, (previous, next)]. A neighbouring phrase touches it at a corner."""
+    before, above = share.source_start - 1, share.target_start - 1
+    after, below = share.source_start + share.extent[:, 0], share.target_start + share.extent[:, 6]
+
+    def has(kind: int, source: Tensor, target: Tensor) -> Tensor:
+        keys = _corner(kind, source, target)
+        return take(corners, torch.searchsorted(corners, keys).clamp_(max=len(corners) - 1)) == keys
+
+    def orientation(straight: Tensor, swapped: Tensor) -> Tensor:
+        return torch.where(swapped, SWAP, DISCONTINUOUS).masked_fill_(straight, MONOTONE)
+
+    opens = (before < 0) & (above < 0)
+    closes = (after == len(bitext.source.values)) & (below == len(bitext.target.values))
+    to_previous = orientation(
+        has(_BOTTOM_RIGHT, before, above) | opens, has(_BOTTOM_LEFT, after, above)
     )
-    to_previous = orientation(corners(start, top), ends, corners(end, top), corners(start, bottom))
-    to_next = orientation(corners(end, bottom), starts, corners(start, bottom), corners(end, top))
+    to_next = orientation(has(_TOP_LEFT, after, below) | closes, has(_TOP_RIGHT, before, below))
     return torch.stack([to_previous, to_next], 1)

@@ -13,8 +13,8 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.vocabulary import HOLE
+from tensor_hiero.grammar.cuts import Phrases, cut_all
 from tensor_hiero.grammar.match import match_sides
-from tensor_hiero.grammar.occurrences import Phrases, cut_all
 from tensor_hiero.grammar.phrases import SOURCE_END, SOURCE_START, find_phrases
 from tensor_hiero.grammar.shapes import Shape
 from tensor_hiero.kernels.backend import HOST
@@ -123,7 +123,9 @@ def count_patterns(
     common = take(sum_by(pattern, weight, number_pattern.count), pattern) > settings.min_count - 0.5
     if not bool(common.any()):
         return counts
-    orders = [ranges_of(each) for each in phrases.shapes(take(cuts, first_of_each(shape)))]
+    orders = [
+        ranges_of(each) for each in phrases.shapes(take(cuts, first_of_each(shape))).to_list()
+    ]
     variant = _number_variants(pattern[common], shape[common])
     example = first_of_each(variant)
     spelled = phrases.spell(take(cuts[common], example)).symbols.tolist()

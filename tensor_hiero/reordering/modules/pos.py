@@ -41,6 +41,7 @@ class Symbols:
 @dataclass(frozen=True)
 class Pos(ReorderingModule):
     kind: ClassVar[str] = "pos"
+    bytes_for_a_word: ClassVar[int] = 3000
     uses_tags: ClassVar[bool] = True
 
     @dataclass(frozen=True)

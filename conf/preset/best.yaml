@@ -1,0 +1,14 @@
+# @package _global_
+# The strongest setup that the corpus's annotations allow.
+defaults:
+  - override /reordering: [lexicalized, linear_order, btg, neural_order, dependency_if_parsed]
+  - override /rescore: both_ways
+
+grammar:
+  max_phrase: 15
+
+lm:
+  order: 6
+
+search:
+  beam: 1000

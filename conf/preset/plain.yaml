@@ -1,0 +1,2 @@
+# @package _global_
+# Hiero alone, and whatever else the command names.

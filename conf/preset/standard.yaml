@@ -1,0 +1,11 @@
+# @package _global_
+# The strongest setup that needs no annotations and trains in minutes on 45,000 pairs.
+defaults:
+  - override /reordering: [lexicalized, linear_order, btg, neural_order]
+  - override /rescore: joint
+
+grammar:
+  max_phrase: 15
+
+lm:
+  order: 6

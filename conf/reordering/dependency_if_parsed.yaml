@@ -1,0 +1,6 @@
+defaults:
+  - dependency
+  - _self_
+
+dependency:
+  optional: true

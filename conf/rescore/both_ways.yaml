@@ -1,0 +1,6 @@
+defaults:
+  - joint
+  - _self_
+
+directions: [forward, backward]
+hypotheses: 50

@@ -1,0 +1,1 @@
+# The search's best translation is the one given.

@@ -1,0 +1,1 @@
+"""Work that need not fit in memory or on one machine: tensors in files, and jobs over them."""

@@ -1,0 +1,104 @@
+"""Where a training stage works: a memory budget, a folder for what exceeds it, and workers."""
+
+import math
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.cache import cache_folder
+from tensor_hiero.progress import progress
+from tensor_hiero.shards.files import (
+    Column,
+    map_tensors,
+    release_pages,
+    save_tensors,
+    zeros_on_disk,
+)
+from tensor_hiero.shards.workers import Workers
+from tensor_hiero.typed import from_plain, to_plain
+
+Value = TypeVar("Value")
+_LARGEST_JOB = 300e6  # bytes; larger ones only miss the processor's cache more
+_BYTES_FOR_A_ROW = 200  # of the temporary tensors in a loop over blocks
+
+
+@dataclass(frozen=True)
+class Stored(Generic[Value]):
+    """A dataclass or named tuple of tensors, in a file that every worker can read."""
+
+    path: Path
+    kind: type[Value]
+    plain: Any
+
+    def get(self) -> Value:
+        return from_plain(self.kind, self.plain, "", map_tensors(self.path))
+
+    def delete(self) -> None:
+        self.path.unlink()
+
+
+def store(folder: Path, value: Value) -> Stored[Value]:
+    """Every call has a file of its own, so a job that is run twice does no harm."""
+    path, tensors = folder / f"{uuid.uuid4().hex}.shard", dict[str, Tensor]()
+    plain = to_plain(value, "", tensors)
+    save_tensors(tensors, path)
+    return Stored(path, type(value), plain)
+
+
+@dataclass(frozen=True)
+class Workspace:
+    folder: Path
+    budget: float  # bytes
+    workers: Workers
+
+    def rows(self, bytes_for_one: float) -> int:
+        """How many one job may hold. The jobs that run at once share a third of the budget."""
+        share = min(self.budget / 3 / self.workers.threads, _LARGEST_JOB)
+        return max(1, int(share / bytes_for_one))
+
+    def zeros(self, *shape: int, dtype: torch.dtype = torch.int64) -> Tensor:
+        if math.prod(shape) * dtype.itemsize <= self.budget / 64:
+            return torch.zeros(shape, dtype=dtype)
+        return zeros_on_disk(self.folder, shape, dtype)
+
+    def column(self) -> Column:
+        return Column(self.folder)
+
+    def blocks(self, *ranges: slice | int) -> Iterator[slice]:
+        """Cut ranges of rows into pieces that are small enough to compute on."""
+        size = self.rows(_BYTES_FOR_A_ROW)
+        for rows in ranges:
+            start, stop = (0, rows) if isinstance(rows, int) else (rows.start, rows.stop)
+            for low in range(start, stop, size):
+                yield slice(low, min(low + size, stop))
+                self.tidy()
+
+    def accumulate(self, values: Tensor) -> Tensor:
+        """`cumsum`, in place."""
+        for block in self.blocks(len(values)):
+            values[max(block.start - 1, 0) : block.stop].cumsum_(0)
+        return values
+
+    def map(
+        self,
+        work: Callable[[Any], Value],
+        jobs: Iterable[Any],
+        what: str | None = None,
+        total: int | None = None,
+    ) -> Iterator[Value]:
+        """`work` and the jobs may be sent to other machines. Results come in order."""
+        for result in progress(self.workers.map(work, jobs), what or "", "part", total, bool(what)):
+            yield result
+            self.tidy()
+
+    def tidy(self) -> None:
+        release_pages(self.budget / 2)
+
+
+# For importing and for tests.
+UNLIMITED = Workspace(cache_folder("tables"), math.inf, Workers(1))
