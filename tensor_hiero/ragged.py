@@ -34,9 +34,12 @@ def offsets_of(sizes: Tensor) -> Tensor:
     return torch.nn.functional.pad(sizes.cumsum(0), (1, 0))
 
 
-def expand(sizes: Tensor) -> tuple[Tensor, Tensor]:
-    """For each element of rows with these sizes: its row, and its position in that row."""
-    row = torch.repeat_interleave(sizes.long())
+def expand(sizes: Tensor, total: int | None = None) -> tuple[Tensor, Tensor]:
+    """For each element of rows with these sizes: its row, and its position in that row.
+
+    Given their `total`, the host need not wait for a device to add them up.
+    """
+    row = torch.repeat_interleave(sizes.long(), output_size=total)
     return row, torch.arange(len(row), device=sizes.device) - take(offsets_of(sizes), row)
 
 
@@ -79,13 +82,17 @@ class Growing:
     def __init__(self, rows: Tensor) -> None:
         self.rows = self._room = rows
 
-    def append(self, rows: Tensor) -> slice:
-        """Returns where the new rows are."""
-        new = slice(len(self.rows), len(self.rows) + len(rows))
+    def append(self, rows: Tensor, index: Tensor | None = None) -> slice:
+        """Add the rows, or those of them in `index`. Returns where they now are."""
+        new = slice(len(self.rows), len(self.rows) + len(rows if index is None else index))
         if new.stop > len(self._room):
             self._room = rows.new_empty((4 * new.stop, *rows.shape[1:]))
             self._room[: new.start] = self.rows
-        self._room[new] = rows
+        if index is None:
+            self._room[new] = rows
+        else:
+            narrow = (1,) * (rows.dim() > 1)  # see `take`
+            torch.index_select(rows.squeeze(narrow), 0, index, out=self._room[new].squeeze(narrow))
         self.rows = self._room[: new.stop]
         return new
 

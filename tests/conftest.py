@@ -1,9 +1,14 @@
 import logging
+import os
 
 import pytest
+import torch
 from support.models import SHARED, TINY, train_aligned
 
 from tensor_hiero.cli import main
+
+if not torch.cuda.is_available():
+    os.environ["TRITON_INTERPRET"] = "1"  # Triton reads it when it is imported
 
 
 @pytest.fixture

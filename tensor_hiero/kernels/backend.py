@@ -8,6 +8,7 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any, Literal, TypeVar
 
 import torch
@@ -24,8 +25,9 @@ _BYTES_FOR_TABLES = 1.5e9  # on the host, more would also take too long to rank 
 @dataclass(frozen=True)
 class Backend:
     device: torch.device
-    fused: bool
+    fused: bool  # the Numba kernels run
     threads: int
+    triton: bool = False
     asked: tuple[str, str] = ("cpu", "auto")  # the device and kernels as the user named them
 
     @classmethod
@@ -40,10 +42,13 @@ class Backend:
         if threads is not None and threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}")
         chosen = _find_device(device)
+        fused, nvidia = kernels == "auto", chosen.type == "cuda" and torch.version.hip is None
+        triton = fused and nvidia and find_spec("triton") is not None
         return cls(
             chosen,
-            kernels == "auto" and chosen.type == "cpu",
+            fused and chosen.type == "cpu",
             threads or _usable_cores(),
+            triton,
             (device, kernels),
         )
 
@@ -52,7 +57,7 @@ class Backend:
         return _on_a_worker, self.asked
 
     def __str__(self) -> str:
-        kernels = "fused" if self.fused else "torch"
+        kernels = "fused" if self.fused or self.triton else "torch"
         return f"device={self.device}, {kernels} kernels, threads={self.threads}"
 
     @property
@@ -178,7 +183,7 @@ def _computes_as_the_host_does(device: torch.device) -> bool:
         keys = (group % 23 + 1) * -0x61C8864680B583EB
         ascending, order = keys.sort(stable=True)
         found = [
-            order, keys >> group % 63, keys // 7, (keys >> 9).cumsum(0), keys.cummax(0).values,
+            order, keys >> group % 63, keys // 7, (keys >> 9).cumsum(0),
             keys.unique(), ascending.unique_consecutive(), torch.searchsorted(ascending, keys),
             keys.scatter_reduce(0, group % 5, keys, "amax", include_self=False),
             keys.index_add(0, group % 5, keys), torch.repeat_interleave(group % 3),

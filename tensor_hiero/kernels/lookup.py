@@ -32,6 +32,10 @@ class KeyMap:
         _insert(slots, self.keys.cpu(), values)
         return slots
 
+    @cached_property
+    def slots_on_device(self) -> Tensor:
+        return torch.from_numpy(self.slots).to(self.keys.device)
+
     def find(self, backend: Backend, keys: Tensor) -> Tensor:
         if backend.fused:
             found = torch.empty(keys.shape, dtype=torch.int64)

@@ -20,6 +20,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.cuda import fused_or
 from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, prefetch, scratch
 from tensor_hiero.kernels.lookup import KeyMap, home_slot, slot_of
 from tensor_hiero.kernels.scores import TICKS
@@ -115,6 +116,18 @@ def join_states(
             np.empty(_BLOCK, np.uint64),
         )
         return value, rest, state
+    return fused_or(_join_plain, "ngrams", backend, ngrams, runs, edge, states, first, second)
+
+
+def _join_plain(
+    backend: Backend,
+    ngrams: Ngrams,
+    runs: Tensor,
+    edge: Tensor,
+    states: Tensor,
+    first: Tensor,
+    second: Tensor,
+) -> tuple[Tensor, Tensor, Tensor]:
     state, middle, last = take(runs, edge).unbind(1)
     score = torch.zeros_like(state)
     for part in take(states, first), middle, take(states, second), last:
@@ -129,12 +142,13 @@ def _concatenate_plain(
     words, prefixes = ngrams.last_words, ngrams.prefixes
     state = _state(left_node(before), right_node(after), torch.ones_like(before))
     state = torch.where(before == 0, after, torch.where(after == 0, before, state))
-    # Most seams have no bigram, and then they have no longer n-gram either.
     ending, opening = take(words, right_node(before)), take(prefixes, left_node(after))
-    bigram = ngrams.entries.find(backend, child_key(opening[:, 0], ending[:, 0])) * (
-        opening[:, 0] > 0
-    )
-    live = bigram.nonzero()[:, 0]
+    has_seam, live = (before != 0) & (after != 0), torch.arange(len(state), device=state.device)
+    # Most seams have no bigram, and so no n-gram at all. A device does better to look them all up
+    # than to stop and count the others.
+    if backend.on_host:
+        bigram = ngrams.entries.find(backend, child_key(opening[:, 0], ending[:, 0]))
+        live = (bigram * (opening[:, 0] > 0)).nonzero()[:, 0]
     before, after = take(before, live), take(after, live)
     ending, opening = take(ending, live).long(), take(opening, live).long()
 
@@ -154,7 +168,9 @@ def _concatenate_plain(
             left, right = torch.where(new_left, node, left), torch.where(new_right, node, right)
             closed &= ~(new_left & new_right)
     seam = torch.zeros_like(state).index_copy_(0, live, score)
-    return seam, state.index_copy_(0, live, _state(left, right, closed))
+    return seam, torch.where(
+        has_seam, state.index_copy(0, live, _state(left, right, closed)), state
+    )
 
 
 @helper

@@ -1,5 +1,6 @@
 """Merge each group's candidates that have the same state, and rank the survivors."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,18 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.cuda import fused_or
 from tensor_hiero.kernels.jit import GOLDEN, Array, kernel, scratch
-from tensor_hiero.kernels.sorting import best_first_plain, position_in, sort_distinct, sort_key
+from tensor_hiero.kernels.sorting import (
+    best_first_plain,
+    position_in,
+    sort_distinct,
+    sort_key,
+    true_places,
+)
 from tensor_hiero.ragged import expand, group_offsets, take
+
+_LARGEST_GROUP_TO_COMPARE = 2000  # on average; the GPU kernel's work is a group's size squared
 
 
 class Survivors(NamedTuple):
@@ -30,7 +40,15 @@ def fold_keys(columns: list[Tensor]) -> Tensor:
 def recombine(backend: Backend, keys: Tensor, scores: Tensor, offsets: Tensor) -> Survivors:
     """keys, scores: [candidate] int64.  offsets: [group + 1].  Ties go to the earlier."""
     if not backend.fused:
-        return _plain(keys, scores, offsets)
+        plain = len(keys) > _LARGEST_GROUP_TO_COMPARE * len(offsets)
+        return fused_or(
+            _plain,
+            "recombine",
+            replace(backend, triton=False) if plain else backend,
+            keys,
+            scores,
+            offsets,
+        )
     winners, item_of = torch.empty((2, len(keys)), dtype=torch.int64)
     kept = torch.empty_like(offsets)
     longest = int(offsets.diff().max())
@@ -40,8 +58,8 @@ def recombine(backend: Backend, keys: Tensor, scores: Tensor, offsets: Tensor) -
     return Survivors(winners[: int(kept[-1])], kept, item_of)
 
 
-def _plain(keys: Tensor, scores: Tensor, offsets: Tensor) -> Survivors:
-    group, groups = expand(offsets.diff())[0], len(offsets) - 1
+def _plain(backend: Backend, keys: Tensor, scores: Tensor, offsets: Tensor) -> Survivors:
+    group, groups = expand(offsets.diff(), len(keys))[0], len(offsets) - 1
     ranked = best_first_plain(scores, group, groups)
     # A stable sort by key leaves equal states together, group by group, the best one first.
     ascending, by_key = take(keys, ranked).sort(stable=True)
@@ -49,8 +67,7 @@ def _plain(keys: Tensor, scores: Tensor, offsets: Tensor) -> Survivors:
     leads[1:] = (ascending.diff() != 0) | (take(group, by_key).diff() != 0)
     wins = torch.empty_like(leads).scatter_(0, by_key, leads)
     winning_ranks = wins.nonzero()[:, 0]
-    place = torch.arange(len(keys), device=keys.device)
-    leader = take(by_key, (place * leads).cummax(0).values)
+    leader = take(take(by_key, true_places(leads, len(winning_ranks))), leads.cumsum(0) - 1)
     item = take(wins.cumsum(0) - 1, leader)
     item_of = torch.empty_like(item).scatter_(0, take(ranked, by_key), item)
     kept = group_offsets(take(group, winning_ranks), groups)

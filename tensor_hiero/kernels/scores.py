@@ -9,7 +9,9 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.cuda import fused_or
 from tensor_hiero.kernels.jit import Array, kernel
+from tensor_hiero.ragged import take
 
 TICKS = 1 << 20  # in one unit of score
 IMPOSSIBLE = -(1 << 56)  # a few of these can be added without overflow
@@ -27,7 +29,30 @@ def add_weighted(backend: Backend, scores: Tensor, values: Tensor, weights: Tens
     if backend.fused:
         _add_weighted(scores, values.contiguous(), weights)
     else:
-        scores += to_ticks(values * weights).sum(1, dtype=torch.int64)
+        scores += fused_or(_weigh_plain, "scores", backend, values, weights)
+
+
+def _weigh_plain(backend: Backend, values: Tensor, weights: Tensor) -> Tensor:
+    return to_ticks(values * weights).sum(1, dtype=torch.int64)
+
+
+def add_parts(
+    backend: Backend, own: Tensor, edge: Tensor, items: Tensor, first: Tensor, second: Tensor
+) -> Tensor:
+    """[candidate] its edge's own score and its two items'."""
+    if not backend.fused:
+        return take(own, edge) + take(items, first) + take(items, second)
+    _add_parts(own, edge, items, first, second, scores := torch.empty_like(edge))
+    return scores
+
+
+@kernel
+def _add_parts(
+    own: Array, edges: Array, items: Array, firsts: Array, seconds: Array, scores: Array
+) -> None:
+    for row in range(len(scores)):
+        below = items[np.uint64(firsts[row])] + items[np.uint64(seconds[row])]
+        scores[row] = own[np.uint64(edges[row])] + below
 
 
 @kernel

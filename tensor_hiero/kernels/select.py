@@ -12,13 +12,15 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.cuda import fused_or
 from tensor_hiero.kernels.jit import Array, helper, kernel, scratch
 from tensor_hiero.kernels.scores import IMPOSSIBLE
-from tensor_hiero.kernels.sorting import best_first_plain
-from tensor_hiero.ragged import expand, group_offsets, take
+from tensor_hiero.kernels.sorting import best_first_plain, true_places
+from tensor_hiero.ragged import expand, offsets_of, sum_by, take
 
 UNLIMITED = 1 << 40
-_BUCKETS = 64
+_BUCKETS, _PROBES = 64, 7
+_SIZE_CLASSES = 48
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,12 @@ class SortedLists:
 class Choice(NamedTuple):
     lists: SortedLists
     which: Tensor  # [row] the list that each row draws from
+
+    def by_row(self) -> SortedLists:
+        lists = self.lists
+        return SortedLists(
+            lists.scores, take(lists.starts, self.which), take(lists.sizes, self.which)
+        )
 
 
 class Sums(NamedTuple):
@@ -51,7 +59,7 @@ def best_sums(
     The result is ordered by row, first entry and second entry, and ties go to the earlier.
     """
     if not backend.fused:
-        return _plain(base, first, second, offsets, limits)
+        return _in_two_steps(backend, base, first, second, offsets, limits)
     cubes, kept = scratch(len(base), 5), torch.empty_like(offsets)
     most = _measure(
         base, *_arrays(first), *_arrays(second), offsets, limits, cubes, kept
@@ -59,7 +67,8 @@ def best_sums(
     row, one, two = torch.empty((3, int(kept[-1])), dtype=torch.int64)
     _choose(
         cubes, first.lists.scores, second.lists.scores, offsets, kept, row, one, two,
-        scratch(4 * most + 1, 4), scratch(_BUCKETS), np.full(64, 1 << 20),
+        scratch(4 * most + 1, 3), scratch(2, 4 * most + 1), scratch(_BUCKETS),
+        np.full(2 * _SIZE_CLASSES, 1 << 20),
     )  # fmt: skip
     return Sums(row, one, two, kept)
 
@@ -70,51 +79,70 @@ def best_of(
     """`best_sums` with one list to draw from, or with none."""
     zero = base.new_zeros(1)
     nothing = Choice(SortedLists(zero, zero, zero + 1), torch.zeros_like(base))
-    return best_sums(backend, base, choice or nothing, nothing, offsets, limits)
+    if backend.fused:
+        return best_sums(backend, base, choice or nothing, nothing, offsets, limits)
+    lists = (choice or nothing).by_row()
+    row, entry, kept = fused_or(_extend, "select", backend, base, lists, offsets, limits)
+    return Sums(row, entry, torch.zeros_like(row), kept)
+
+
+def kept_offsets(sizes: Tensor, offsets: Tensor, limits: Tensor) -> Tensor:
+    return offsets_of(torch.minimum(take(offsets_of(sizes), offsets).diff(), limits))
 
 
 def _arrays(choice: Choice) -> tuple[Tensor, ...]:
     return choice.lists.scores, choice.lists.starts, choice.lists.sizes, choice.which
 
 
-def _plain(base: Tensor, first: Choice, second: Choice, offsets: Tensor, limits: Tensor) -> Sums:
-    group = expand(offsets.diff())[0]
-    starts, sizes = take(second.lists.starts, second.which), take(second.lists.sizes, second.which)
-    # The best sums overall are among the best that use the top of the second list.
-    top = _top_scores(second.lists.scores, starts, sizes)
-    first_starts = take(first.lists.starts, first.which)
-    first_sizes = take(first.lists.sizes, first.which) * (sizes > 0)
-    row, one = _extend(base + top, group, first.lists.scores, first_starts, first_sizes, limits)
-    base, group = take(base, row) + take(first.lists.scores, one), take(group, row)
-    kept, two = _extend(
-        base, group, second.lists.scores, take(starts, row), take(sizes, row), limits
-    )
-    offsets = group_offsets(take(group, kept), len(limits))
+def _in_two_steps(
+    backend: Backend, base: Tensor, first: Choice, second: Choice, offsets: Tensor, limits: Tensor
+) -> Sums:
+    """The best sums overall are among the best that use the top of the second list."""
+    ones, twos = first.by_row(), second.by_row()
+    top = take(twos.scores, twos.starts * (twos.sizes > 0))
+    ones = SortedLists(ones.scores, ones.starts, ones.sizes * (twos.sizes > 0))
+    row, one, offsets = fused_or(_extend, "select", backend, base + top, ones, offsets, limits)
+    base, twos = take(base, row) + take(ones.scores, one), Choice(twos, row).by_row()
+    kept, two, offsets = fused_or(_extend, "select", backend, base, twos, offsets, limits)
     return Sums(take(row, kept), take(one, kept), two, offsets)
 
 
-def _top_scores(scores: Tensor, starts: Tensor, sizes: Tensor) -> Tensor:
-    return take(scores, starts * (sizes > 0)).masked_fill_(sizes == 0, IMPOSSIBLE)
-
-
 def _extend(
-    base: Tensor, group: Tensor, scores: Tensor, starts: Tensor, sizes: Tensor, limits: Tensor
-) -> tuple[Tensor, Tensor]:
-    """The one-list case. Returns the row and the entry of each sum."""
-    rank = _ranks(base + _top_scores(scores, starts, sizes), group, len(limits))
-    # Entry k of the row ranked r has k + r better sums ahead of it, so few entries can matter.
-    reach = (take(limits, group) - rank).clamp_(min=0)
-    row, position = expand(torch.minimum(sizes, reach))
-    entry, group = take(starts, row) + position, take(group, row)
-    rank = _ranks(take(base, row) + take(scores, entry), group, len(limits))
-    kept = (rank < take(limits, group)).nonzero()[:, 0]
-    return take(row, kept), take(entry, kept)
+    backend: Backend, base: Tensor, lists: SortedLists, offsets: Tensor, limits: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """With a list for each row. Returns the row and the entry of each sum, and their offsets."""
+    group, kept = expand(offsets.diff(), len(base))[0], kept_offsets(lists.sizes, offsets, limits)
+    reach = _reach(base, lists, group, limits)
+    tried, count = torch.stack([reach.sum(), kept[-1]]).tolist()
+    row, position = expand(reach, tried)
+    entry, group = take(lists.starts, row) + position, take(group, row)
+    order = best_first_plain(take(base, row) + take(lists.scores, entry), group, len(limits))
+    last = take(take(offsets_of(reach), offsets[:-1]) + limits, group)
+    wins = torch.arange(tried, device=row.device) < last
+    chosen = true_places(torch.empty_like(wins).scatter_(0, order, wins), count)
+    return take(row, chosen), take(entry, chosen), kept
 
 
-def _ranks(scores: Tensor, group: Tensor, groups: int) -> Tensor:
-    place = torch.arange(len(scores), device=scores.device)
-    rank = place - take(group_offsets(group, groups), group)
-    return torch.empty_like(rank).scatter_(0, best_first_plain(scores, group, groups), rank)
+def _reach(base: Tensor, lists: SortedLists, group: Tensor, limits: Tensor) -> Tensor:
+    """[row] a bound on its sums among the best, from a histogram of its 1st, 2nd, 4th and so on."""
+    reached = 1 << torch.arange(_PROBES, device=base.device)
+    exists = reached <= lists.sizes[:, None]
+    probe = (lists.starts[:, None] + reached - 1) * exists
+    sums = base[:, None] + take(lists.scores, probe.view(-1)).view(probe.shape)
+    best = torch.full_like(limits, 4 * IMPOSSIBLE)
+    best.scatter_reduce_(0, group, sums[:, 0].masked_fill(~exists[:, 0], 4 * IMPOSSIBLE), "amax")
+    gap = (take(best, group)[:, None] - sums).clamp_(1, 1 << 31)
+    bucket = (gap.float().view(torch.int32) >> 20) - 127 * 8  # eight for each doubling
+    # A probe vouches for the entries since the one before.
+    counts = sum_by(
+        (group[:, None] * 256 + bucket).view(-1),
+        ((reached - reached // 2) * exists).view(-1),
+        len(limits) * 256,
+    )
+    enough = (counts.view(-1, 256).cumsum(1) < limits[:, None]).sum(1)
+    within = ((bucket <= take(enough, group)[:, None]) & exists).sum(1)
+    reach = torch.where(within == _PROBES, UNLIMITED, (1 << within) - 1)
+    return torch.minimum(torch.minimum(reach, lists.sizes), take(limits, group))
 
 
 @kernel
@@ -155,7 +183,15 @@ def _measure(
 
 @helper
 def _gather_within(
-    cubes: Array, start: int, end: int, ones: Array, twos: Array, width: int, ties: int, out: Array
+    cubes: Array,
+    start: int,
+    end: int,
+    ones: Array,
+    twos: Array,
+    width: int,
+    ties: int,
+    out: Array,
+    gaps: Array,
 ) -> int:
     """List the sums whose gap is under `width`, and `ties` of those at it, until `out` is full."""
     count = 0
@@ -173,7 +209,7 @@ def _gather_within(
                         break
                     ties -= 1
                 place = np.uint64(count)
-                out[place, 0], out[place, 1], out[place, 2], out[place, 3] = gap, row, one, two
+                gaps[place], out[place, 0], out[place, 1], out[place, 2] = gap, row, one, two
                 count += 1
                 if count == len(out):
                     return count
@@ -183,25 +219,26 @@ def _gather_within(
 
 
 @helper
-def _cut_off(found: Array, count: int, wanted: int, width: int, buckets: Array) -> tuple[int, int]:
+def _cut_off(gaps: Array, spare: Array, wanted: int, width: int, buckets: Array) -> tuple[int, int]:
     """The largest gap among the `wanted` best, and how many with that gap are among them."""
     low, high = 0, width
-    while count > wanted and low < high:
+    while len(gaps) > wanted and low < high:
         shift = 0
         while (high - low) >> shift >= _BUCKETS:
             shift += 1
         for bucket in range(_BUCKETS):
             buckets[bucket] = 0
-        for place in range(len(found)):
-            above = np.uint64(found[place, 0] - low)
-            buckets[(above >> np.uint64(shift)) & np.uint64(_BUCKETS - 1)] += above <= np.uint64(
-                high - low
-            )
+        for gap in gaps:
+            buckets[np.uint64((gap - low) >> shift)] += 1
         bucket = 0
         while buckets[bucket] < wanted:
             wanted -= buckets[bucket]
             bucket += 1
-        count, low = buckets[bucket], low + (bucket << shift)
+        count = np.uint64(0)
+        for gap in gaps:
+            spare[count] = gap
+            count += np.uint64((gap - low) >> shift == bucket)
+        gaps, low = spare[: np.int64(count)], low + (bucket << shift)
         high = min(high, low + (1 << shift) - 1)
     return high, wanted
 
@@ -217,12 +254,14 @@ def _choose(
     firsts: Array,
     seconds: Array,
     found: Array,
+    gaps: Array,
     buckets: Array,
     guesses: Array,
 ) -> None:
     """Search for a width that holds one to four times the sums wanted, then trim to the best.
 
-    The search starts from the width that last served a group of similar size.
+    The search starts from the width that last served a group of similar size. Where the rows
+    are a shortlist, that is scaled by their spread, which says how far the sums must reach.
     """
     for group in range(len(offsets) - 1):
         wanted = kept[group + 1] - kept[group]
@@ -232,11 +271,15 @@ def _choose(
         while wanted >> size_class > 1:
             size_class += 1
         room = found[: 4 * wanted + 1]
-        width, too_narrow, too_wide = guesses[size_class], -1, -1
+        start, end, scale = offsets[group], offsets[group + 1], 1 << 20
+        if 8 < wanted <= 3 * (end - start) <= 3 * wanted:
+            size_class, scale = size_class + _SIZE_CLASSES, 0
+            for row in range(start, end):
+                scale += min(cubes[row, 0], 1 << 25)
+            scale = scale // (end - start) + 1
+        width, too_narrow, too_wide = guesses[size_class] * scale >> 20, -1, -1
         while True:
-            count = _gather_within(
-                cubes, offsets[group], offsets[group + 1], ones, twos, width, wanted, room
-            )
+            count = _gather_within(cubes, start, end, ones, twos, width, wanted, room, gaps[0])
             if count == len(room):
                 too_wide = width
             elif count < wanted:
@@ -244,19 +287,23 @@ def _choose(
             else:
                 break
             if too_wide < 0:
-                width += width // 2 + 1
+                width += width // (3 * wanted + 3 * count) * (2 * wanted - count) + 1024
             elif too_narrow < 0:
                 width = width * 2 // 3
             else:
                 width = (too_narrow + too_wide) // 2
-        widest, ties = _cut_off(found[:count], count, wanted, width, buckets)
-        guesses[size_class] = (guesses[size_class] + min(widest + widest // 3, 1 << 30)) // 2
-        place = np.uint64(kept[group])
-        for index in range(count):
-            if place == kept[group + 1]:
+        widest, ties = _cut_off(gaps[0, :count], gaps[1], wanted, width, buckets)
+        ample = min(widest + widest // (4 if size_class < _SIZE_CLASSES else 8), 1 << 30)
+        guesses[size_class] = (3 * guesses[size_class] + min((ample << 20) // scale, 1 << 30)) // 4
+        place, full = np.uint64(kept[group]), np.uint64(kept[group + 1])
+        for index in range(np.uint64(count)):
+            if place == full:
                 break
-            rows[place], firsts[place] = found[index, 1], found[index, 2]
-            seconds[place] = found[index, 3]
-            tied = found[index, 0] == widest
+            rows[place], firsts[place], seconds[place] = (
+                found[index, 0],
+                found[index, 1],
+                found[index, 2],
+            )
+            tied = gaps[0, index] == widest
             ties -= tied
-            place += np.uint64((found[index, 0] < widest) | (tied & (ties >= 0)))
+            place += np.uint64((gaps[0, index] < widest) | (tied & (ties >= 0)))

@@ -26,11 +26,16 @@ def group_by(backend: Backend, group: Tensor, groups: int) -> tuple[Tensor, Tens
 def best_first(backend: Backend, scores: Tensor, offsets: Tensor) -> Tensor:
     """The order that puts each group's scores in descending order. Returns [row]."""
     if not backend.fused:
-        return best_first_plain(scores, expand(offsets.diff())[0], len(offsets) - 1)
+        return best_first_plain(scores, expand(offsets.diff(), len(scores))[0], len(offsets) - 1)
     order = torch.empty_like(scores)
     longest = int(offsets.diff().max()) if len(offsets) > 1 else 0
     _best_first(scores, offsets, order, scratch(longest), scratch(longest))
     return order
+
+
+def true_places(flags: Tensor, count: int) -> Tensor:
+    """`nonzero`, when it is known how many there are. The host need not wait for it."""
+    return torch.searchsorted(flags.cumsum(0), torch.arange(1, count + 1, device=flags.device))
 
 
 def best_first_plain(scores: Tensor, group: Tensor, groups: int) -> Tensor:

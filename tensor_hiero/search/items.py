@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from tensor_hiero.kernels.recombine import fold_keys, recombine
+from tensor_hiero.kernels.scores import add_parts
 from tensor_hiero.kernels.select import Sums
 from tensor_hiero.ragged import Growing, joined, take
 from tensor_hiero.search.features import Edges, Scores
@@ -64,8 +65,8 @@ class Items:
         Returns [group + 1], the offsets of the new items.
         """
         edge, first, second, offsets = chosen
-        score = take(edge_score, edge).add_(take(self._score.rows, first))
-        score += take(self._score.rows, second)
+        backend = self._scorer.batch.backend
+        score = add_parts(backend, edge_score, edge, self._score.rows, first, second)
         parts = self._scorer.join(edges, edge, first, second, self.states)
         promise = self._scorer.scorer.weigh(parts, score)
         promise = (promise >> 1 if halve_estimates else promise).add_(score)
@@ -77,15 +78,13 @@ class Items:
             keys = fold_keys(
                 [keys, minor * has_room.repeat_interleave(sizes, output_size=len(edge))]
             )
-        survivors = recombine(
-            self._scorer.batch.backend, keys, score if final else promise, offsets
-        )
+        survivors = recombine(backend, keys, score if final else promise, offsets)
 
-        new = self._score.append(take(score, survivors.winners))
-        self._promise.append(take(promise, survivors.winners))
+        new = self._score.append(score, survivors.winners)
+        self._promise.append(promise, survivors.winners)
         for states, part in zip(self._states, parts, strict=True):
             if part.state is not None:
-                states.append(take(part.state, survivors.winners))
+                states.append(part.state, survivors.winners)
         losers = (survivors.item_of, score) if self._keep_all_arcs else None
         if losers and minor is not None:
             # One that lost with another state is no way to make the item. It goes to no item.

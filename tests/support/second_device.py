@@ -16,6 +16,7 @@ _WAITS = {
     "__float__",
     "__bool__",
     "__index__",
+    "new_tensor",
     "nonzero",
     "unique",
     "unique_consecutive",
@@ -60,7 +61,7 @@ class SecondDevice(TorchFunctionMode):
         self.waits += (
             name in _WAITS
             or masked
-            or (name == "repeat_interleave" and "output_size" not in options)
+            or (name == "repeat_interleave" and options.get("output_size") is None)
         )
         if name == "cpu":
             return result.as_subclass(torch.Tensor).clone()
