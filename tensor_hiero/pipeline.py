@@ -17,7 +17,8 @@ from tensor_hiero.grammar.scores import FIRST_WEIGHTS
 from tensor_hiero.grammar.settings import GrammarSettings
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.inputs import Inputs, LanguageModelSettings, read_inputs
-from tensor_hiero.kernels.backend import Backend, torch_threads
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.threads import torch_threads
 from tensor_hiero.lm import kneser_ney
 from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.model import Model, check_destination, save_model

@@ -31,7 +31,7 @@ def joined(parts: Sequence[Columns]) -> Columns:
 
 def offsets_of(sizes: Tensor) -> Tensor:
     """Where each row starts, followed by the total: [row] -> [row + 1]."""
-    return torch.nn.functional.pad(sizes.cumsum(0), (1, 0))
+    return torch.nn.functional.pad(sizes.long().cumsum(0), (1, 0))
 
 
 def expand(sizes: Tensor, total: int | None = None) -> tuple[Tensor, Tensor]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 import torch
+from support.audit import Audit, unsupported
 from support.models import decode, random_pairs, random_sentence, train_aligned, train_model
 from support.second_device import DEVICE, SecondDevice
 
@@ -12,11 +13,14 @@ from tensor_hiero import InputError
 from tensor_hiero.corpus.tree import from_dependencies
 from tensor_hiero.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST, Backend
+from tensor_hiero.kernels.extremes import lower_to, raise_to
 
 SYSTEMS = {
     "chart": [
         "reordering=[lexicalized,linear_order,btg,dependency,neural_order]",
-        "reordering.neural_order.width=8",
+        "reordering.neural_order.width=8", "rescore=both_ways", "rescore.network.width=32",
+        "rescore.network.epochs=1", "rescore.network.optimizer.options.fused=false",
+        "reordering.neural_order.epochs=1",
     ],
     "preorder": ["reordering=[preorder,swap_glue]"],
     "left_to_right": [
@@ -64,14 +68,72 @@ def test_decoding_gives_the_hosts_results_with_work_that_does_not_grow_with_the_
     assert device.bytes_moved - moved < 1000  # the sentence, and none of the model
 
 
-def test_training_runs_on_the_device(system):
+@pytest.mark.parametrize(
+    ("models", "most"), [("", 5), ("lexicalized,linear_order,btg", 5), ("dependency", 7)]
+)
+def test_chart_search_waits_for_the_device_a_few_times_for_each_width(tmp_path, models, most):
+    model = train_aligned(tmp_path, random_pairs(0, 20), f"reordering=[{models}]", "search.beam=9")
+    waits = []
+    with SecondDevice() as device:
+        decoder = Decoder(model, Backend.choose("meta"))
+        for length in 1, 16, 20:  # the first ranks the rules
+            before = device.waits
+            decoder.decode([random_sentence(random.Random(0), length)])
+            waits.append(device.waits - before)
+    assert 0 < waits[2] - waits[1] <= 4 * most
+
+
+def test_a_paged_model_moves_only_the_rules_that_a_batch_can_use(system):
+    model = system[0]
+    expected = [d.words for (d,) in Decoder(model, HOST).decode(SENTENCES)]
+    moved = []
+    for paged in False, True:
+        with SecondDevice() as device:
+            decoder = Decoder(model, Backend.choose("meta"), paged=paged)
+            decoder.decode(SENTENCES[:1])
+            moved.append(device.bytes_moved)
+            assert [d.words for (d,) in decoder.decode(SENTENCES)] == expected
+    assert moved[0] - moved[1] > model.grammar.rule_values.nbytes / 2
+
+
+def test_extremes_by_halves_equal_the_hosts():
+    torch.manual_seed(0)
+    values = torch.randint(-2, 2, (60,)) << 32 | torch.randint(1 << 32, (60,))
+    index = torch.randint(9, (50,))
+    for how, operation in ("amax", raise_to), ("amin", lower_to):
+        with SecondDevice():
+            found = operation(
+                *(each.to(DEVICE) for each in (values[:10], index, values[10:]))
+            ).cpu()
+        assert found.equal(values[:10].scatter_reduce(0, index, values[10:], how))
+
+
+def test_training_and_search_use_only_what_cuda_and_mps_support(system):
     _, folder, settings = system
     settings = [*settings, "tune.rounds=1", "align.model1_iterations=1", "align.hmm_iterations=1"]
-    expected = train_model(folder, *settings)
-    with SecondDevice() as device:
+    expected, searching, training = train_model(folder, *settings), Audit(), Audit()
+    with SecondDevice(lambda: searching):
+        Decoder(expected, Backend.choose("meta")).decode(SENTENCES, 3)
+    with SecondDevice(lambda: training) as device:
         found = train_model(folder, *settings, "device=meta")
     assert device.operations["addmm_"] > 0  # the aligner's
     assert found.weights == pytest.approx(expected.weights, abs=1e-4)
+    assert len(searching.seen) > 80
+    assert unsupported(searching.seen | training.seen) == set()
+    assert searching.order_matters == set()
+    assert "index_add" in training.order_matters  # as the manual warns
+
+
+def test_the_audit_finds_what_it_should():
+    with Audit() as audit:
+        numbers, zeros = torch.arange(2), torch.zeros(2, dtype=torch.int64)
+        numbers.scatter_reduce(0, zeros, numbers, "amax"), numbers @ numbers
+        zeros.scatter(0, zeros, numbers), numbers.float().cumsum(0)
+    assert {(name, device) for name, _, device in unsupported(audit.seen)} == {
+        ("scatter_reduce.amax", "mps"),
+        ("dot", "cuda"),
+    }
+    assert audit.order_matters == {"scatter", "cumsum"}
 
 
 def test_running_out_of_memory_halves_the_batch(system, monkeypatch):

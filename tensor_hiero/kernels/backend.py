@@ -5,8 +5,6 @@ import functools
 import os
 import re
 from collections.abc import Callable, Container, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any, Literal, TypeVar
@@ -14,6 +12,8 @@ from typing import Any, Literal, TypeVar
 import torch
 
 from tensor_hiero.errors import InputError
+from tensor_hiero.kernels.extremes import largest_of_each
+from tensor_hiero.kernels.threads import side_by_side
 from tensor_hiero.progress import log
 
 Job = TypeVar("Job")
@@ -98,20 +98,7 @@ class Backend:
         return _BYTES_FOR_TABLES
 
     def map(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
-        """Run jobs side by side, each on one core, and yield their results in order.
-
-        Kernels and torch operations release the interpreter lock. Whole batches on their own
-        threads scale better than splitting each small operation among the cores.
-        """
-        with torch_threads(1):
-            if self.workers == 1 or len(jobs) == 1:
-                yield from map(work, jobs)
-                return
-            pool = ThreadPoolExecutor(self.workers, initializer=lambda: torch.set_num_threads(1))
-            try:
-                yield from pool.map(work, jobs)
-            finally:
-                pool.shutdown(cancel_futures=True)
+        return side_by_side(work, jobs, min(self.workers, len(jobs)), len(jobs))
 
 
 HOST = Backend(torch.device("cpu"), fused=True, threads=1)
@@ -121,16 +108,6 @@ PLAIN = Backend(torch.device("cpu"), fused=False, threads=1)  # its look-ups bui
 @functools.cache
 def _on_a_worker(device: str, kernels: Literal["auto", "torch"]) -> Backend:
     return Backend.choose(device, kernels, threads=1)
-
-
-@contextmanager
-def torch_threads(count: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 def is_out_of_memory(error: Exception) -> bool:
@@ -185,7 +162,7 @@ def _computes_as_the_host_does(device: torch.device) -> bool:
         found = [
             order, keys >> group % 63, keys // 7, (keys >> 9).cumsum(0),
             keys.unique(), ascending.unique_consecutive(), torch.searchsorted(ascending, keys),
-            keys.scatter_reduce(0, group % 5, keys, "amax", include_self=False),
+            largest_of_each(group % 5, keys >> 2, 5),
             keys.index_add(0, group % 5, keys), torch.repeat_interleave(group % 3),
         ]  # fmt: skip
         return [each.tolist() for each in found]

@@ -67,8 +67,8 @@ def _plain(backend: Backend, keys: Tensor, scores: Tensor, offsets: Tensor) -> S
     leads[1:] = (ascending.diff() != 0) | (take(group, by_key).diff() != 0)
     wins = torch.empty_like(leads).scatter_(0, by_key, leads)
     winning_ranks = wins.nonzero()[:, 0]
-    leader = take(take(by_key, true_places(leads, len(winning_ranks))), leads.cumsum(0) - 1)
-    item = take(wins.cumsum(0) - 1, leader)
+    leader = take(take(by_key, true_places(leads, len(winning_ranks))), leads.long().cumsum(0) - 1)
+    item = take(wins.long().cumsum(0) - 1, leader)
     item_of = torch.empty_like(item).scatter_(0, take(ranked, by_key), item)
     kept = group_offsets(take(group, winning_ranks), groups)
     return Survivors(take(ranked, winning_ranks), kept, item_of)

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.cuda import fused_or
+from tensor_hiero.kernels.extremes import largest_of_each
 from tensor_hiero.kernels.jit import Array, helper, kernel, scratch
 from tensor_hiero.kernels.scores import IMPOSSIBLE
 from tensor_hiero.kernels.sorting import best_first_plain, true_places
@@ -124,13 +125,14 @@ def _extend(
 
 
 def _reach(base: Tensor, lists: SortedLists, group: Tensor, limits: Tensor) -> Tensor:
-    """[row] a bound on its sums among the best, from a histogram of its 1st, 2nd, 4th and so on."""
+    """[row] a bound on its sums among the best, from a histogram of the 1st, 2nd, 4th, ...."""
     reached = 1 << torch.arange(_PROBES, device=base.device)
     exists = reached <= lists.sizes[:, None]
     probe = (lists.starts[:, None] + reached - 1) * exists
     sums = base[:, None] + take(lists.scores, probe.view(-1)).view(probe.shape)
-    best = torch.full_like(limits, 4 * IMPOSSIBLE)
-    best.scatter_reduce_(0, group, sums[:, 0].masked_fill(~exists[:, 0], 4 * IMPOSSIBLE), "amax")
+    best = largest_of_each(
+        group, sums[:, 0].masked_fill(~exists[:, 0], 4 * IMPOSSIBLE), len(limits)
+    )
     gap = (take(best, group)[:, None] - sums).clamp_(1, 1 << 31)
     bucket = (gap.float().view(torch.int32) >> 20) - 127 * 8  # eight for each doubling
     # A probe vouches for the entries since the one before.

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.extremes import largest_of_each
 from tensor_hiero.kernels.jit import Array, helper, kernel, scratch
 from tensor_hiero.ragged import expand, group_offsets, take
 
@@ -35,11 +36,13 @@ def best_first(backend: Backend, scores: Tensor, offsets: Tensor) -> Tensor:
 
 def true_places(flags: Tensor, count: int) -> Tensor:
     """`nonzero`, when it is known how many there are. The host need not wait for it."""
-    return torch.searchsorted(flags.cumsum(0), torch.arange(1, count + 1, device=flags.device))
+    return torch.searchsorted(
+        flags.long().cumsum(0), torch.arange(1, count + 1, device=flags.device)
+    )
 
 
 def best_first_plain(scores: Tensor, group: Tensor, groups: int) -> Tensor:
-    best = scores.new_zeros(groups).scatter_reduce_(0, group, scores, "amax", include_self=False)
+    best = largest_of_each(group, scores, groups)
     gap = (take(best, group) - scores).clamp_(max=WIDEST_GAP)
     if groups < 1 << POSITION_BITS:
         return (group * (WIDEST_GAP + 1) + gap).argsort(stable=True)

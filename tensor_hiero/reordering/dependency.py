@@ -13,6 +13,7 @@ from torch import Tensor
 
 from tensor_hiero.corpus.tree import ROOT
 from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
+from tensor_hiero.kernels.extremes import lower_to, raise_to
 from tensor_hiero.kernels.lookup import KeyMap
 from tensor_hiero.kernels.scores import TICKS, to_ticks
 from tensor_hiero.kernels.sorting import group_by
@@ -134,8 +135,8 @@ class Dependency(Reordering):
         high = torch.maximum(take(high, pairs.first), take(high, pairs.second)) + 1
         table = torch.cat([torch.stack([left, right, low, high], 1) % stride, to_ticks(scores)], 1)
         order, offsets = group_by(backend, right, len(heads))
-        first = position.scatter_reduce(0, right, left, "amin")
-        last = position.scatter_reduce(0, left, right, "amax")
+        first = lower_to(position.clone(), right, left)
+        last = raise_to(position.clone(), left, right)
         partners = (torch.stack([first, last], 1) % stride).view(-1, stride, 2)
         return WordPairs(take(table, order), offsets, partners)
 

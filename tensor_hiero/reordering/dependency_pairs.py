@@ -8,6 +8,7 @@ from torch import Tensor
 
 from tensor_hiero.corpus.sentence import Parse, Sentence
 from tensor_hiero.corpus.tree import PART, ROOT
+from tensor_hiero.kernels.extremes import lower_to, raise_to
 from tensor_hiero.ragged import expand, take
 
 
@@ -44,8 +45,8 @@ def subtree_bounds(heads: Tensor, longest: int) -> tuple[Tensor, Tensor]:
     low = high = torch.arange(len(heads), device=heads.device)
     ancestor = torch.where(heads == ROOT, low, heads)
     for _ in range(longest.bit_length()):  # each step looks twice as far up
-        low = low.scatter_reduce(0, ancestor, low, "amin")
-        high = high.scatter_reduce(0, ancestor, high, "amax")
+        low = lower_to(low.clone(), ancestor, low)
+        high = raise_to(high.clone(), ancestor, high)
         ancestor = take(ancestor, ancestor)
     return low, high
 

@@ -1,6 +1,7 @@
 """A simulated accelerator. Its tensors hold real values, and it is as strict as CUDA or MPS."""
 
 from collections import Counter
+from contextlib import nullcontext
 
 import torch
 from torch.overrides import TorchFunctionMode
@@ -28,8 +29,10 @@ class OnDevice(torch.Tensor):
 
 
 class SecondDevice(TorchFunctionMode):
-    def __init__(self):
+    def __init__(self, watch=nullcontext):
+        """`watch()` is entered around each call on the device."""
         super().__init__()
+        self._watch = watch
         self.operations, self.waits, self.bytes_moved = Counter(), 0, 0
 
     def __torch_function__(self, function, types, arguments=(), options=None):
@@ -51,12 +54,13 @@ class SecondDevice(TorchFunctionMode):
             raise RuntimeError("a device tensor was read as a NumPy array")
         if options.get("device") == DEVICE:
             options["device"], there = "cpu", True
-        result = function(*arguments, **options)
         if not there:
-            return result
+            return function(*arguments, **options)
+        with self._watch():
+            result = function(*arguments, **options)
         self.operations[name] += any(isinstance(leaf, torch.Tensor) for leaf in tree_leaves(result))
         masked = name in ("__getitem__", "__setitem__") and any(
-            t.dtype == torch.bool for t in tensors[1:]
+            getattr(index, "dtype", None) == torch.bool for index in tree_leaves(arguments[1])
         )
         self.waits += (
             name in _WAITS

@@ -34,7 +34,7 @@ class Skip(ReorderingModule):
     def jumps(self, batch: Batch, prepared: Any, places: Places) -> Jumps:
         covered = places.covered_words(self.words + self.window)
         offset = torch.arange(covered.shape[1], device=covered.device)
-        passed = covered.cumsum(1)
+        passed = covered.long().cumsum(1)
         skipped, ahead = offset - passed, passed[:, -1:]
         # A skipped word may always be taken up. Going further on uses up the window.
         room = torch.where(passed < ahead, WINDOW, self.window - ahead)

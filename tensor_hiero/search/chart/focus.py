@@ -7,6 +7,7 @@ worse the best derivation through that cell is. The beam shrinks as the regret g
 import torch
 from torch import Tensor
 
+from tensor_hiero.kernels.extremes import lower_to, raise_to
 from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS
 from tensor_hiero.kernels.select import UNLIMITED
 from tensor_hiero.ragged import take
@@ -47,12 +48,12 @@ def _regrets(graph: Hypergraph, best_rule: Tensor) -> Tensor:
     for matches in levels:
         below = take(inside, graph.left[matches]) + take(inside, graph.right[matches])
         through.append(below.add_(best_rule[matches]))
-        inside.scatter_reduce_(0, graph.cell[matches], through[-1], "amax")
+        raise_to(inside, graph.cell[matches], through[-1])
     regret = torch.full_like(inside, -IMPOSSIBLE)
     regret[graph.goals] *= take(inside, graph.goals) < IMPOSSIBLE // 2
     for matches, score in zip(reversed(levels), reversed(through), strict=True):
         cell = graph.cell[matches]
         loss = take(regret, cell) + take(inside, cell) - score
-        regret.scatter_reduce_(0, graph.left[matches], loss, "amin")
-        regret.scatter_reduce_(0, graph.right[matches], loss, "amin")
+        lower_to(regret, graph.left[matches], loss)
+        lower_to(regret, graph.right[matches], loss)
     return regret
