@@ -110,9 +110,7 @@ def test_search_gives_the_networks_each_words_source(model):
 def test_the_first_is_the_best_of_the_searchs_list_under_all_the_weights(model):
     joint = model.features[-1]
     off = with_weights(model, **dict.fromkeys(joint.names, 0.0))
-    # The networks now outweigh a search that prefers to keep the source's order.
-    model = with_weights(model, Glue=5.0, **dict.fromkeys(joint.names[:4], 3.0))
-    off, changed = with_weights(off, Glue=5.0), 0
+    model, changed = with_weights(model, **dict.fromkeys(joint.names[:4], -3.0)), 0
     for listed, (first,) in zip(
         decode(off, SENTENCES, 8, 30), decode(model, SENTENCES, 1, 30), strict=True
     ):

@@ -4,6 +4,7 @@ import math
 import random
 from collections import Counter, defaultdict
 from dataclasses import replace
+from functools import partial
 
 import pytest
 import torch
@@ -11,6 +12,7 @@ from safetensors.torch import load_file, save_file
 from support.models import random_pairs, random_sentence, train_aligned, train_model
 from support.plain_hiero import rule_occurrences, rules_of
 
+from tensor_hiero import pipeline
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.decoder import Decoder
 from tensor_hiero.grammar.pruning import surprise
@@ -34,14 +36,23 @@ def translations(model, backend=HOST, paged=False, sentences=SENTENCES):
 def test_many_small_shards_on_disk_give_the_model_that_one_gives(tmp_path, monkeypatch, aligned):
     def tensors(*settings):
         settings = "reordering=[lexicalized]", "lm.order=5", "grammar.prune.min_count=2", *settings
-        train_aligned(tmp_path, PAIRS, *settings) if aligned else train_model(tmp_path, *settings)
-        return load_file(tmp_path / "model" / "tensors.safetensors")
+        train = (
+            partial(train_aligned, tmp_path, PAIRS) if aligned else partial(train_model, tmp_path)
+        )
+        own = train(*settings).features[1]  # its rows are numbered as the shards find them
+        saved = load_file(tmp_path / "model" / "tensors.safetensors").items()
+        others = {name: each for name, each in saved if not name.startswith("features.1")}
+        return others | {"orientations": own.table[own.rows[own.profile]]}
 
     train_aligned(tmp_path, PAIRS)
     whole, on_disk, real = tensors(), [], workspace.zeros_on_disk
-    monkeypatch.setattr(workspace, "_LARGEST_JOB", 40_000)
+    monkeypatch.setattr(
+        pipeline,
+        "Workspace",
+        lambda folder, _, workers: workspace.Workspace(folder, 200_000, workers),
+    )
     monkeypatch.setattr(workspace, "zeros_on_disk", lambda *a: on_disk.append(a) or real(*a))
-    sharded = tensors("memory=1", "threads=2")
+    sharded = tensors("threads=2")
     assert on_disk
     assert [name for name in whole if not whole[name].equal(sharded[name])] == []
 
@@ -169,12 +180,13 @@ def test_rules_past_two_to_the_31st_translate(tmp_path):
 
 
 def test_words_past_two_to_the_21st_train_and_translate(tmp_path, monkeypatch):
-    expected = translations(train_aligned(tmp_path, PAIRS, "reordering=[lexicalized]"))
+    settings = "reordering=[lexicalized]", "search.beam=10", "lm.order=3"
+    expected = translations(train_aligned(tmp_path, PAIRS, *settings))
     real, unused = Vocabulary.__init__, [f"w{n}" for n in range(1 << 21)]
     monkeypatch.setattr(
         Vocabulary, "__init__", lambda self, words=None: real(self, words or unused)
     )
-    model = train_aligned(tmp_path, PAIRS, "reordering=[lexicalized]")
+    model = train_aligned(tmp_path, PAIRS, *settings)
     for vocabulary, word in (model.source, "a"), (model.target, "A"):
         assert vocabulary.encode([[word]]).values > 1 << 21
     assert [each[0][0] for each in translations(model)] == [each[0][0] for each in expected]

@@ -42,8 +42,8 @@ def read_table(
     if columns is None:
         named = len(codes) == 2 and {code.lower() for code in codes} <= set(headings)
         columns = codes if named else [0, 1]
-        for pair in ("source", "target"), ("src", "tgt"), ("src", "trg"):
-            columns = pair if set(pair) <= set(headings) else columns
+        for names in ("source", "target"), ("src", "tgt"), ("src", "trg"):
+            columns = names if set(names) <= set(headings) else columns
     for column in columns:
         if not isinstance(column, int) and str(column).lower() not in headings:
             raise InputError.at(path, line, f"data.columns: the header has no column '{column}'")

@@ -25,7 +25,7 @@ from tensor_hiero.grammar.settings import GrammarSettings
 from tensor_hiero.grammar.table import BUILT_IN_SHAPES, PENALTIES, Grammar, blank_grammar
 from tensor_hiero.lm.kneser_ney import discounts
 from tensor_hiero.ragged import places, take
-from tensor_hiero.shards.sorted_runs import add_up, key_ranges
+from tensor_hiero.shards.sorted_runs import Run, add_up, key_ranges
 from tensor_hiero.shards.tries import Substrings, TrieMerger, interleave, substring_trie
 from tensor_hiero.shards.workspace import Workspace
 
@@ -96,9 +96,9 @@ def _count(
     at_once, words = space.rows(BYTES_FOR_AN_OCCURRENCE), len(bitext.source.values)
     size = max(at_once // 2 // _OCCURRENCES_FOR_A_WORD, words // _MOST_FILES, 1)
     write = partial(
-        write_occurrences, space.folder, settings, WordTables.count(space, bitext), at_once
+        write_occurrences, space.folder, settings, WordTables.estimate(space, bitext), at_once
     )
-    found, sides, shapes, total = [], [], SeenShapes(), 0
+    found, sides, shapes, total = list[Run](), list[Run](), SeenShapes(), 0
     for part in space.map(write, bitext.parts(size), "extracting", -(-words // size)):
         found += part.found
         sides += part.targets
@@ -112,8 +112,8 @@ def _count(
     targets = add_up(space, sides, at_least=2)
     count = partial(count_rules, space.folder, settings, source_words, files, targets, total)
     counted = list(space.map(count, ranges, "counting rules", len(ranges)))
-    for file in *files, *(run.rows for run in sides):
-        file.delete()
+    for run in found + sides:
+        run.rows.delete()
     return counted, shapes
 
 

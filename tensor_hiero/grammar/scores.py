@@ -57,7 +57,7 @@ class WordTables(NamedTuple):
     given_target: Stored[Counts]
 
     @classmethod
-    def count(cls, space: Workspace, bitext: Bitext) -> "WordTables":
+    def estimate(cls, space: Workspace, bitext: Bitext) -> "WordTables":
         parts = bitext.parts(space.rows(_BYTES_FOR_A_WORD))
         runs = zip(*space.map(partial(_count_links, space.folder), parts), strict=True)
         return cls(*(add_up(space, each) for each in runs))

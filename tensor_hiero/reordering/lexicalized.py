@@ -69,7 +69,7 @@ class Lexicalized(Reordering):
         )[1]
         corpus = _CorpusOrientations.find(data)
         for share in data.occurrences:
-            rows = torch.stack(list(map(counts, corpus.count(share))), 1)
+            rows = torch.stack(list(map(counts, corpus.tally(share))), 1)
             profile[places(share.first_rules, share.sizes)] = profiles(rows).int()
             data.space.tidy()
         rows, seen = profiles.rows().int(), counts.rows().clamp_(min=0) / _PARTS_OF_A_COUNT
@@ -142,7 +142,7 @@ class _CorpusOrientations(NamedTuple):
                 column.append(found.to(torch.int8))
         return cls(*(column.finish() for column in columns))
 
-    def count(self, share: Occurrences) -> Iterator[Tensor]:
+    def tally(self, share: Occurrences) -> Iterator[Tensor]:
         """[rule, orientation] for each phrase, towards the previous word and then the next."""
         starts, ends = target_runs(share.target_start, share.extent)
         for phrase in range(3):

@@ -89,8 +89,8 @@ def read_derivations(
         for row in paths.words.to_lists()
     ]
     scores = (paths.scores.double() / TICKS).tolist()
-    totals = sum_by(derivation, take(values.cpu().double(), step), len(words))
-    totals = (totals if late is None else totals + late).numpy()
+    sums = sum_by(derivation, take(values.cpu().double(), step), len(words))
+    totals = (sums if late is None else sums + late).numpy()
     table, steps = torch.stack([edges.rule, *bounds], 1).cpu().numpy(), step.numpy()
     if rule_numbers is not None:
         table[:, 0] = rule_numbers.numpy()[table[:, 0]]
