@@ -18,6 +18,7 @@ cluster: null             # a Dask scheduler's address, or local to start worker
 device: auto              # auto, cpu, cuda, cuda:N or mps
 kernels: auto             # auto, or torch for the plain torch versions on a CPU too
 
+# The values below are those of preset=plain. The other presets change some.
 align:
   model1_iterations: 5
   hmm_iterations: 5

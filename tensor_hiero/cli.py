@@ -27,7 +27,8 @@ def _train(config: Config) -> int:
 
     tensor-hiero train data.train=corpus/train data.dev=corpus/dev data.source=ja data.target=en out=model
 
-    reordering=[lexicalized,linear_order,btg,dependency] adds any of the reordering models.
+    preset=plain is the fastest, and preset=best the strongest.
+    reordering=[lexicalized,linear_order,btg,dependency] gives Hiero with just the models named.
     search=left_to_right changes the decoder, and tune=mert the tuner. docs/settings.md has it all.
     """  # noqa: E501
     from tensor_hiero.pipeline import TrainSettings, train

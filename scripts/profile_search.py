@@ -1,0 +1,98 @@
+"""Where chart search spends its time on one CPU thread, and how its join compares with memory.
+
+python scripts/profile_search.py MODEL_DIR INPUT --beam 420
+"""
+
+import argparse
+import cProfile
+import pstats
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import torch
+
+from tensor_hiero import Translator
+from tensor_hiero.kernels.ngrams import join_states
+
+STAGES = {
+    "Joining language model states": ["join_states"],
+    "Choosing edges and candidates": ["best_sums"],
+    "Recombining": ["recombine"],
+    "Matching rules, and sharing out the beam": ["build_hypergraph", "focus"],
+}
+
+
+def print_stages(translator: Translator, lines: list[str]) -> float:
+    """Returns the seconds in the join."""
+    profile = cProfile.Profile()
+    profile.runcall(translator.translate, lines)
+    timings: Any = pstats.Stats(profile)
+    seconds = {name: entry[3] for (_, _, name), entry in timings.stats.items()}
+    stages = {stage: sum(seconds[name] for name in names) for stage, names in STAGES.items()}
+    stages["Gathers and sums between the kernels"] = seconds["fill_chart"] - sum(stages.values())
+    stages["Text in and out, and reading derivations back"] = (
+        timings.total_tt - seconds["fill_chart"]
+    )
+    for stage, taken in stages.items():
+        print(f"| {stage} | {taken / timings.total_tt:.0%} |")
+    return seconds["join_states"]
+
+
+def print_join(translator: Translator, lines: list[str], seconds: float) -> None:
+    """A candidate must read its items' states, two rest costs, and one entry for each seam."""
+    counts, sizes = Counter[str](), set()
+
+    def counting(*arguments: Any) -> Any:
+        _, ngrams, runs, edge, _, first, second = arguments
+        items = int((first > 0).sum() + (second > 0).sum())
+        seams = int((runs[edge] != 0).sum()) + items - len(edge)
+        counts.update(candidates=len(edge), reads=items + 2 * len(edge) + seams)
+        sizes.add(ngrams.entries.slots.nbytes)
+        return join_states(*arguments)
+
+    with patch("tensor_hiero.lm.feature.join_states", counting):
+        translator.translate(lines)
+    each, reads, size = (
+        seconds / counts["candidates"],
+        counts["reads"] / counts["candidates"],
+        max(sizes),
+    )
+    read = random_read_seconds(size)
+    print(
+        f"\nThe join takes {each * 1e9:.0f} ns for a candidate, which needs {reads:.1f} reads or more. "
+        f"A random read in {size / 1e6:.0f} MB takes {read * 1e9:.1f} ns when many overlap, so the "
+        f"join takes {each / reads / read:.1f} times as long as those reads would."
+    )
+
+
+def random_read_seconds(size: int) -> float:
+    table = torch.from_numpy(np.ones(size // 8, np.int64))  # with huge pages, like the real one
+    places = torch.randint(len(table), (1 << 22,))
+    found, times = torch.zeros_like(places), []
+    for _ in range(5):
+        started = time.perf_counter()
+        torch.index_select(table, 0, places, out=found)
+        times.append(time.perf_counter() - started)
+    return min(times) / len(places)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("model", type=Path)
+    parser.add_argument("input", type=Path)
+    parser.add_argument("--beam", type=int)
+    options = parser.parse_args()
+    torch.set_num_threads(1)
+    translator = Translator.load(options.model, beam=options.beam, device="cpu", threads=1)
+    lines = options.input.read_text("utf-8").splitlines()
+    print_join(translator, lines, print_stages(translator, lines))
+
+
+if __name__ == "__main__":
+    main()
