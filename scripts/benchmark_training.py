@@ -35,11 +35,12 @@ def measure(corpus: Path, folder: Path, settings: list[str]) -> dict[str, str]:
     stages = re.findall(r"^(\w[\w ]*?) +([\d.]+) s  ", summary, re.MULTILINE)[:-1]
     counts = re.findall(r"([\d,]+) (training pairs|rules|n-grams)", summary)
     model = sum(file.stat().st_size for file in (folder / "model").iterdir())
+    memory = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return {
         **{name: count for count, name in counts},
         **{f"{name}, s": taken for name, taken in stages},
         "the whole command, s": f"{seconds:.0f}",
-        "peak memory, GB": f"{usage.ru_maxrss * (1 if sys.platform == 'darwin' else 1024) / 1e9:.2f}",
+        "peak memory, GB": f"{memory / 1e9:.2f}",
         "peak disk, GB": f"{(free[0] - min(free)) / 1e9:.1f}",
         "model, GB": f"{model / 1e9:.2f}",
     }

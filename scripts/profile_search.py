@@ -63,9 +63,9 @@ def print_join(translator: Translator, lines: list[str], seconds: float) -> None
     )
     read = random_read_seconds(size)
     print(
-        f"\nThe join takes {each * 1e9:.0f} ns for a candidate, which needs {reads:.1f} reads or more. "
-        f"A random read in {size / 1e6:.0f} MB takes {read * 1e9:.1f} ns when many overlap, so the "
-        f"join takes {each / reads / read:.1f} times as long as those reads would."
+        f"\nThe join takes {each * 1e9:.0f} ns for a candidate, which needs at least {reads:.1f} "
+        f"reads. A random read in {size / 1e6:.0f} MB takes {read * 1e9:.1f} ns when many overlap, "
+        f"so the join takes {each / reads / read:.1f} times as long as those reads would."
     )
 
 
