@@ -17,6 +17,7 @@ from tensor_hiero.tune.pool import Pool
 from tensor_hiero.typed import Amount, Count, Positive
 
 _STEPS = 30
+_WORDS_FOR_A_MATCH, _MOST_CAUTION = 8, 10  # chosen on dev sets with BLEU of 9 and of 40
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class ExpectedBleu:
         size = (weights * spread).norm().clamp(min=1e-6)
         start = weights * spread / size
         anchor = torch.nn.functional.normalize(first * spread, dim=0)
+        prior = self.prior * _caution(pool.counts_under(weights)) / sentences
         point = start.clone().requires_grad_()
         optimizer = torch.optim.LBFGS([point], max_iter=_STEPS, line_search_fn="strong_wolfe")
 
@@ -50,12 +52,18 @@ class ExpectedBleu:
             odds = (scores - take(top, sentence)).clamp(min=-40).exp()
             expected = odds / take(sum_by(sentence, odds, sentences), sentence) @ counts
             total = self.stiffness * (direction - start).square().sum() - _log_bleu(expected)
-            total += self.prior / sentences * (direction - anchor).square().sum()
+            total += prior * (direction - anchor).square().sum()
             (100 * total).backward()
             return 100 * total
 
         optimizer.step(loss)
         return point.detach() / point.detach().norm() * size / spread
+
+
+def _caution(counts: Tensor) -> float:
+    """Where few of the longest n-grams match, BLEU is mostly noise, and the weights chase it."""
+    words_for_a_match = int(counts[ORDER]) / max(int(counts[ORDER - 1]), 1)
+    return min(max(words_for_a_match / _WORDS_FOR_A_MATCH, 1) ** 2, _MOST_CAUTION)
 
 
 def _log_bleu(counts: Tensor) -> Tensor:

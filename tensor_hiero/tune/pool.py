@@ -53,6 +53,10 @@ class Pool:
         self.counts = take(torch.cat([self.counts, take(counts, new)]), order)
         return bleu(take(counts, offsets_of(sizes)[:-1]).sum(0).numpy()), len(new)
 
-    def bleu_under(self, weights: Tensor) -> float:
+    def counts_under(self, weights: Tensor) -> Tensor:
+        """The BLEU counts of each sentence's best hypothesis, summed."""
         order = best_first(HOST, to_ticks(self.values @ weights), self.offsets)
-        return bleu(take(self.counts, take(order, self.offsets[:-1])).sum(0).numpy())
+        return take(self.counts, take(order, self.offsets[:-1])).sum(0)
+
+    def bleu_under(self, weights: Tensor) -> float:
+        return bleu(self.counts_under(weights).numpy())
