@@ -13,7 +13,10 @@ from safetensors.torch import load_file
 from support.models import random_pairs, train_aligned, train_model, write
 
 from tensor_hiero import decode_command
+from tensor_hiero.errors import InputError
+from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.shards import workspace
+from tensor_hiero.shards.cluster import connect
 
 PAIRS = random_pairs(0, 80, longest=7)
 
@@ -78,6 +81,20 @@ def test_decoding_loses_and_doubles_no_line_though_a_worker_dies(
     assert run(*command, f"cluster={address}")[:2] == expected
     assert (fates / "died-in-read_derivations").exists()
     assert json.loads((tmp_path / "report").read_text())["rules"] == rules
+
+
+def test_a_worker_with_other_code_is_refused(cluster, refused, tiny, monkeypatch):
+    monkeypatch.setattr("tensor_hiero.shards.cluster.code_digest", lambda: "other")
+    command = "decode", f"model={tiny / 'model'}", f"input={tiny / 'train.s'}"
+    assert "another version" in refused(*command, f"cluster={cluster[0]}")
+
+
+def test_a_folder_that_workers_cannot_see_is_named(cluster, tmp_path):
+    with (
+        connect(cluster[0], HOST, tmp_path / "private") as workers,
+        pytest.raises(InputError, match=r"cannot see .*private"),
+    ):
+        list(workers.map(abs, [-1]))
 
 
 def test_a_local_cluster(run, tiny):

@@ -1,5 +1,7 @@
 import random
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import sacrebleu
 import torch
@@ -7,7 +9,10 @@ from support.models import decode, train_aligned
 
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.evaluate.bleu import bleu, bleu_counts
+from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.tune.expected_bleu import ExpectedBleu
 from tensor_hiero.tune.mert import line_search
+from tensor_hiero.tune.pool import Pool
 
 
 def random_lines(choose, count):
@@ -44,6 +49,23 @@ def test_line_search_finds_the_best_of_all_steps(seed):
     assert value == pytest.approx(
         max(bleu_at(x + side) for x in crossings.tolist() for side in (-1e-4, 1e-4))
     )
+
+
+def test_expected_bleu_stays_nearer_its_first_weights_where_few_long_ngrams_match(monkeypatch):
+    def moved():
+        reference = list("abcdefghijklmnopqrstuvwx")
+        pool = Pool([[reference]], 2, list)
+        hypotheses = [
+            SimpleNamespace(words=reference[:right] + ["?"] * (24 - right), values=np.array(values))
+            for right, values in [(4, [1.0, 0.0]), (5, [0.9, 1.0])]
+        ]
+        pool.add([hypotheses])
+        first = torch.tensor([1.0, 0.0])
+        return ExpectedBleu("expected_bleu", 1, 2, 2, 0, 1).optimize(pool, first, first, HOST, 1)[1]
+
+    cautious = moved()
+    monkeypatch.setattr("tensor_hiero.tune.expected_bleu._MOST_CAUTION", 1)
+    assert 0 < cautious < moved() / 5
 
 
 @pytest.mark.parametrize("tuner", ["mert", "expected_bleu"])
