@@ -166,7 +166,7 @@ def test_help_is_short_and_starts_with_an_example(run, command):
         ("data.tokenise=none", "Did you mean data.tokenize?"),
         ("data.tokenize=words", "must be one of none, sentencepiece"),
         ("reordering=[lexicalised]", "Did you mean lexicalized?"),
-        ("reordering.btg.epochs=2", "needs its model switched on"),
+        ("reordering.dependency.pairs=hd", "needs its model switched on"),
         ("search.modules=[skip]", "needs search=left_to_right"),
         ("search=left_to_right search.modules=[skips]", "Did you mean skip?"),
         ("search=left_to_right reordering=[btg]", "needs search=chart"),

@@ -63,8 +63,9 @@ def test_the_bootstrap_tells_a_real_gain_from_none():
     "name", sorted(path.stem for path in (config_folder() / "experiment").iterdir())
 )
 def test_every_system_of_every_experiment_is_a_distinct_valid_config(name):
-    systems = load_config("experiment", [f"experiment={name}"])["experiment"]["systems"]
-    configs = [load_config("train", system["settings"]) for system in systems.values()]
+    config = load_config("experiment", [f"experiment={name}"])
+    systems, base = config["experiment"]["systems"], config["for_train"]
+    configs = [load_config("train", base + system["settings"]) for system in systems.values()]
     chosen = {repr((choose(c["search"], c.get("reordering", {})), c["grammar"])) for c in configs}
     assert len(chosen) == len(systems) > 1
 
