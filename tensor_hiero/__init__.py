@@ -5,10 +5,10 @@ These three names are the Python interface. Every module below is internal.
 
 from typing import TYPE_CHECKING, Any
 
-from tensor_hiero.errors import InputError
+from tensor_hiero.util.errors import InputError
 
 if TYPE_CHECKING:
-    from tensor_hiero.translator import Translation, Translator
+    from tensor_hiero.decoding.translator import Translation, Translator
 
 __all__ = ["InputError", "Translation", "Translator"]
 
@@ -16,7 +16,7 @@ __all__ = ["InputError", "Translation", "Translator"]
 def __getattr__(name: str) -> Any:
     # Importing torch takes seconds, which `--help` should not wait for.
     if name in __all__:
-        from tensor_hiero import translator
+        from tensor_hiero.decoding import translator
 
         return getattr(translator, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

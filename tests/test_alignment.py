@@ -28,7 +28,7 @@ def aligned(sources, targets):
 
 def test_hmm_posteriors_equal_enumeration():
     torch.manual_seed(0)
-    jumps, given, emitted = hmm.Jumps.uniform(), [3, 2], [2, 4]
+    jumps, given, emitted = hmm.Transitions.uniform(), [3, 2], [2, 4]
     jumps.weights = torch.rand_like(jumps.weights) + 0.1
     move, first, last = jumps.weights.view(3, -1).tolist()
     emission, none, middle = torch.rand(4, 2, 3), torch.rand(4, 2), len(move) // 2

@@ -12,11 +12,11 @@ from distributed import Client
 from safetensors.torch import load_file
 from support.models import random_pairs, train_aligned, train_model, write
 
-from tensor_hiero import decode_command
-from tensor_hiero.errors import InputError
+from tensor_hiero.commands import decode as decode_command
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.shards import workspace
 from tensor_hiero.shards.cluster import connect
+from tensor_hiero.util.errors import InputError
 
 PAIRS = random_pairs(0, 80, longest=7)
 

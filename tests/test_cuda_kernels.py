@@ -13,8 +13,8 @@ import torch
 from test_chart_search import random_lines, random_system
 
 from tensor_hiero.corpus.sentence import Sentence
-from tensor_hiero.decoder import Decoder
-from tensor_hiero.kernels import cuda
+from tensor_hiero.decoding.decoder import Decoder
+from tensor_hiero.kernels import cuda, dispatch
 from tensor_hiero.kernels.backend import HOST, PLAIN, Backend
 from tensor_hiero.kernels.recombine import recombine
 from tensor_hiero.kernels.scores import TICKS, add_weighted
@@ -29,9 +29,9 @@ GPU = Backend(torch.device("cuda" if torch.cuda.is_available() else "cpu"), Fals
 @pytest.fixture(autouse=True)
 def unchecked(monkeypatch):
     """Otherwise the first calls would return the torch versions' results."""
-    monkeypatch.setattr(cuda, "_CHECKED_CALLS", 0)
-    monkeypatch.setattr(cuda, "_calls", Counter())
-    monkeypatch.setattr(cuda, "_refused", set())
+    monkeypatch.setattr(dispatch, "_CHECKED_CALLS", 0)
+    monkeypatch.setattr(dispatch, "_calls", Counter())
+    monkeypatch.setattr(dispatch, "_refused", set())
 
 
 def on_each_backend(operation, *arguments):
@@ -109,7 +109,7 @@ def test_a_kernel_that_fails_its_check_is_given_up(monkeypatch, caplog, fault):
     from tensor_hiero.kernels.cuda import scores
 
     real, calls = scores.run, []
-    monkeypatch.setattr(cuda, "_CHECKED_CALLS", 2)
+    monkeypatch.setattr(dispatch, "_CHECKED_CALLS", 2)
     monkeypatch.setattr(scores, "run", lambda *given: calls.append(1) or fault(real(*given)))
     total, ones = GPU.put(torch.zeros(1, dtype=torch.int64)), GPU.put(torch.ones(1, 1))
     for _ in range(4):
@@ -119,10 +119,10 @@ def test_a_kernel_that_fails_its_check_is_given_up(monkeypatch, caplog, fault):
 
 
 def test_a_kernel_that_passes_its_check_takes_over(monkeypatch, caplog):
-    monkeypatch.setattr(cuda, "_CHECKED_CALLS", 2)
+    monkeypatch.setattr(dispatch, "_CHECKED_CALLS", 2)
     plain, ones = [], GPU.put(torch.ones(1, 1))
     for _ in range(4):
-        cuda.fused_or(
+        dispatch.fused_or(
             lambda *_: plain.append(1) or ones[0].long() * TICKS, "scores", GPU, ones, ones[0]
         )
     assert len(plain) == 2

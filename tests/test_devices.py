@@ -11,7 +11,7 @@ from support.second_device import DEVICE, SecondDevice
 
 from tensor_hiero import InputError
 from tensor_hiero.corpus.tree import from_dependencies
-from tensor_hiero.decoder import Decoder
+from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST, Backend
 from tensor_hiero.kernels.extremes import lower_to, raise_to
 

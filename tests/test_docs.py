@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from support.models import decode, train_aligned, values, with_weights
 
-from tensor_hiero import config
+from tensor_hiero.commands import config
 from tensor_hiero.search.features import Feature
 
 ROOT = Path(__file__).parents[1]

@@ -8,7 +8,7 @@ from support import plain_lm
 from support.models import decode, imported, random_pairs, train_aligned, with_random_weights, write
 
 from tensor_hiero import Translator
-from tensor_hiero.model import save_model
+from tensor_hiero.model.directory import save_model
 
 LM = plain_lm.random_model(random.Random(1), ["A", "B", "&apos;s"], 3)
 MOSES_GLUE = [

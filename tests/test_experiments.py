@@ -8,10 +8,10 @@ from nltk.translate.meteor_score import meteor_score
 from nltk.translate.nist_score import corpus_nist
 from support.models import conllu, random_pairs, write
 
-from tensor_hiero.config import config_folder, load_config
+from tensor_hiero.commands.config import config_folder, load_config
 from tensor_hiero.evaluate.significance import p_value, resampled_bleu
 from tensor_hiero.evaluate.word_metrics import meteor, nist, per, ribes
-from tensor_hiero.reordering.choice import choose
+from tensor_hiero.training.choice import choose
 
 
 def random_corpus(seed, references):

@@ -7,8 +7,8 @@ from support.models import decode, train_model, values, write
 
 from tensor_hiero.corpus.text import split_tokens
 from tensor_hiero.corpus.vocabulary import Vocabulary
-from tensor_hiero.formats.arpa import read_arpa, write_arpa
 from tensor_hiero.lm import kneser_ney
+from tensor_hiero.lm.arpa import read_arpa, write_arpa
 
 
 def estimated(path, lines, order):

@@ -23,7 +23,7 @@ from support.plain_reordering import feature_of, numbered
 
 from tensor_hiero.corpus.tree import from_dependencies
 from tensor_hiero.corpus.vocabulary import HOLE
-from tensor_hiero.formats.arpa import write_arpa
+from tensor_hiero.lm.arpa import write_arpa
 
 PAIRS = random_pairs(4, 12, longest=4)
 MODULES = ["", "skip", "distortion", "hiero", "pos", "parse", "skip,distortion,hiero,pos,parse"]

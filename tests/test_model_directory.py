@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 from support.models import TINY, train_aligned, write
 
-from tensor_hiero import Translator, pipeline, stages
-from tensor_hiero.cache import cache_folder
+from tensor_hiero import Translator
+from tensor_hiero.training import pipeline, stages
+from tensor_hiero.util.cache import cache_folder
 
 FROZEN = Path(__file__).with_name("format_1")
 

@@ -8,11 +8,11 @@ import torch
 from support.models import decode, train_aligned, values, with_weights, write
 from support.plain_reordering import feature_of
 
+from tensor_hiero.corpus.formats.brackets import read_trees
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.tree import from_dependencies
 from tensor_hiero.corpus.vocabulary import HOLE, RESERVED
-from tensor_hiero.decoder import Decoder
-from tensor_hiero.formats.brackets import read_trees
+from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.reordering.modules.parse import TreeOrders
 from tensor_hiero.reordering.modules.patterns import Patterns

@@ -12,12 +12,12 @@ from support.plain_hiero import INVERTED, rules_of, tree_of
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.sentence import Parse, Sentence
 from tensor_hiero.grammar.shapes import Shape
-from tensor_hiero.kernels.orientations import DISCONTINUOUS, MONOTONE, SWAP
 from tensor_hiero.ragged import Ragged
-from tensor_hiero.reordering.dependency_pairs import collapse_prepositions, find_pairs
-from tensor_hiero.reordering.lexicalized import word_orientations
-from tensor_hiero.reordering.linear_order import symbol_order
-from tensor_hiero.reordering.preorder import best_orders
+from tensor_hiero.reordering.common.orientations import DISCONTINUOUS, MONOTONE, SWAP
+from tensor_hiero.reordering.common.target_order import symbol_order
+from tensor_hiero.reordering.dependency.pairs import collapse_prepositions, find_pairs
+from tensor_hiero.reordering.lexicalized.model import word_orientations
+from tensor_hiero.reordering.linear_order.preorder import best_orders
 from tensor_hiero.search.statistics import RuleStatistics
 
 

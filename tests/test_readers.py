@@ -12,17 +12,17 @@ from xml.sax.saxutils import escape
 import pytest
 from support.models import write
 
-from tensor_hiero.config import load_config
+from tensor_hiero.commands.config import load_config
 from tensor_hiero.corpus.annotations import Needs, annotate, make_sentence
+from tensor_hiero.corpus.formats.alignments import read_alignments
 from tensor_hiero.corpus.parallel import DataSettings, read_corpus, read_split
 from tensor_hiero.corpus.text import read_lines
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import Vocabulary
-from tensor_hiero.errors import InputError
-from tensor_hiero.formats.alignments import read_alignments
-from tensor_hiero.formats.arpa import read_arpa
+from tensor_hiero.lm.arpa import read_arpa
 from tensor_hiero.reordering.modules.tree_rules import read_rules
-from tensor_hiero.typed import from_plain
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.typed import from_plain
 
 TEXT = "café 猫\none\u2028two\x85three\x0cfour\rfive\n\nlast\n"
 SAVED = {

@@ -5,7 +5,7 @@ import torch
 from support.models import decode, imported, values
 
 from tensor_hiero.corpus.sentence import Sentence
-from tensor_hiero.decoder import Decoder
+from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.search.chart.hypergraph import build_hypergraph
 

@@ -25,7 +25,7 @@ from support.plain_hiero import (
     tree_of,
 )
 
-from tensor_hiero.formats.arpa import write_arpa
+from tensor_hiero.lm.arpa import write_arpa
 
 ALL_FOUR = "reordering=[lexicalized,linear_order,btg,dependency]"
 VARIANTS = {

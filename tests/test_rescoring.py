@@ -14,10 +14,10 @@ from support.models import (
     with_weights,
 )
 
-from tensor_hiero.config import load_config
+from tensor_hiero.commands.config import load_config
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.vocabulary import END, START
-from tensor_hiero.decoder import Decoder
+from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.rescore.network import JointNetwork

@@ -12,16 +12,16 @@ from safetensors.torch import load_file, save_file
 from support.models import random_pairs, random_sentence, train_aligned, train_model
 from support.plain_hiero import rule_occurrences, rules_of
 
-from tensor_hiero import pipeline
 from tensor_hiero.corpus.vocabulary import Vocabulary
-from tensor_hiero.decoder import Decoder
-from tensor_hiero.grammar.pruning import surprise
-from tensor_hiero.grammar.scores import RuleCounts
+from tensor_hiero.decoding.decoder import Decoder
+from tensor_hiero.grammar.extraction.pruning import negative_log_p
+from tensor_hiero.grammar.extraction.scores import RuleCounts
 from tensor_hiero.kernels.backend import HOST, PLAIN
 from tensor_hiero.shards import workspace
-from tensor_hiero.shards.files import map_tensors, save_tensors
 from tensor_hiero.shards.sorted_runs import Counts, add_up, write_run
 from tensor_hiero.shards.workers import Workers
+from tensor_hiero.training import pipeline
+from tensor_hiero.util.tensor_files import map_tensors, save_tensors
 
 PAIRS = random_pairs(0, 80, longest=7)
 SENTENCES = [random_sentence(random.Random(length), length, "abcdefz") for length in range(1, 9)]
@@ -93,7 +93,7 @@ def fisher(seen, source, target, total):
 
 def test_surprise_is_fishers_exact_test():
     cases = [(1, 1, 1), (1, 30, 4), (2, 2, 9), (7, 40, 100), (50, 60, 50)]
-    found = surprise(RuleCounts(*torch.tensor(cases).T), 5000)
+    found = negative_log_p(RuleCounts(*torch.tensor(cases).T), 5000)
     assert found.tolist() == pytest.approx([fisher(*case, 5000) for case in cases], abs=1e-6)
 
 

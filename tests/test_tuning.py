@@ -10,9 +10,9 @@ from support.models import decode, train_aligned
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.evaluate.bleu import bleu, bleu_counts
 from tensor_hiero.kernels.backend import HOST
-from tensor_hiero.tune.expected_bleu import ExpectedBleu
-from tensor_hiero.tune.mert import line_search
-from tensor_hiero.tune.pool import Pool
+from tensor_hiero.training.tune.expected_bleu import ExpectedBleu
+from tensor_hiero.training.tune.mert import line_search
+from tensor_hiero.training.tune.pool import Pool
 
 
 def random_lines(choose, count):
@@ -64,7 +64,7 @@ def test_expected_bleu_stays_nearer_its_first_weights_where_few_long_ngrams_matc
         return ExpectedBleu("expected_bleu", 1, 2, 2, 0, 1).optimize(pool, first, first, HOST, 1)[1]
 
     cautious = moved()
-    monkeypatch.setattr("tensor_hiero.tune.expected_bleu._MOST_CAUTION", 1)
+    monkeypatch.setattr("tensor_hiero.training.tune.expected_bleu._MOST_CAUTION", 1)
     assert 0 < cautious < moved() / 5
 
 

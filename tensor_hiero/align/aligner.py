@@ -23,11 +23,11 @@ from tensor_hiero.align.expectation import (
     number_pairs,
 )
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.progress import progress
 from tensor_hiero.ragged import Ragged, offsets_of, places, take
 from tensor_hiero.shards.sorted_runs import add_up
 from tensor_hiero.shards.workspace import Stored, Workspace, store
-from tensor_hiero.typed import Count, Positive
+from tensor_hiero.util.progress import progress
+from tensor_hiero.util.typed import Count, Positive
 
 _CELLS_IN_A_BATCH, _CELLS_IN_A_SHARD = 1 << 18, 1 << 20  # pairs of a source and a target word
 _JUMP_SMOOTHING = 0.3  # the share of a uniform distribution in the jumps
@@ -56,7 +56,7 @@ def align(
     )
 
     flat = Direction(
-        torch.zeros(words), torch.full((words,), 1 / words), hmm.Jumps.uniform().weights
+        torch.zeros(words), torch.full((words,), 1 / words), hmm.Transitions.uniform().weights
     )
     model = store(space.folder, Parameters(space.zeros(len(keys), dtype=torch.float32), flat, flat))
     passes = [False] * settings.model1_iterations + [True] * settings.hmm_iterations
@@ -95,7 +95,7 @@ def _next_model(
         space.zeros(len(keys), dtype=torch.float32),
         torch.zeros((2, len(old.forward.totals))),
     )
-    jumps = [hmm.Jumps.counting(each.jumps) for each in (old.forward, old.backward)]
+    jumps = [hmm.Transitions.counting(each.jumps) for each in (old.forward, old.backward)]
     for shard, found in zip(
         shards, space.map(partial(expect, backend, model, with_jumps), shards), strict=True
     ):

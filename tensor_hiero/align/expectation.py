@@ -139,7 +139,7 @@ class _Reader:
             for own, given in zip(model[1:], (keys >> 32, keys & 0xFFFFFFFF), strict=True)
         ]
         self.from_none = [self._put(own.from_none * _FROM_NONE) for own in model[1:]]
-        self.jumps = [hmm.Jumps.counting(self._put(own.jumps)) for own in model[1:]]
+        self.jumps = [hmm.Transitions.counting(self._put(own.jumps)) for own in model[1:]]
 
     def link_probabilities(self, with_jumps: bool) -> Iterator[tuple[Grid, Tensor, Tensor]]:
         """Each batch, and twice [sentence, source word, target word]."""

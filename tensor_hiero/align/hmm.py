@@ -15,17 +15,17 @@ _FLOOR = 1e-30
 
 
 @dataclass
-class Jumps:
+class Transitions:
     weights: Tensor  # [kind of jump, distance]
     taken: Tensor  # the expected counts of this pass
     offered: Tensor  # how often each could have been taken, weighted as it would have competed
 
     @classmethod
-    def counting(cls, weights: Tensor) -> "Jumps":
+    def counting(cls, weights: Tensor) -> "Transitions":
         return cls(weights, torch.zeros_like(weights), torch.zeros_like(weights))
 
     @classmethod
-    def uniform(cls) -> "Jumps":
+    def uniform(cls) -> "Transitions":
         return cls.counting(torch.ones(3 * (2 * _LONGEST_JUMP + 1)))
 
     def estimated(self, smoothing: float) -> Tensor:
@@ -41,7 +41,7 @@ def _jump_index(kind: Tensor | int, distance: Tensor) -> Tensor:
 
 
 def posteriors(
-    emission: Tensor, from_none: Tensor, given: Tensor, emitted: Tensor, jumps: Jumps
+    emission: Tensor, from_none: Tensor, given: Tensor, emitted: Tensor, jumps: Transitions
 ) -> Tensor:
     """Forward-backward. Adds to the jumps' counts, and returns each link's probability.
 

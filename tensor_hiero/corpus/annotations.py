@@ -6,6 +6,8 @@ from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tensor_hiero.corpus.formats.brackets import read_trees
+from tensor_hiero.corpus.formats.conllu import TagColumn, read_conllu
 from tensor_hiero.corpus.projection import project_sentence
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.text import (
@@ -17,9 +19,7 @@ from tensor_hiero.corpus.text import (
 )
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.tree import from_dependencies
-from tensor_hiero.errors import InputError
-from tensor_hiero.formats.brackets import read_trees
-from tensor_hiero.formats.conllu import TagColumn, read_conllu
+from tensor_hiero.util.errors import InputError
 
 _CONLLU, _TAGS, _TREES = ".conllu", ".pos", ".tree"
 

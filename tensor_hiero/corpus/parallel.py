@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from tensor_hiero.corpus.annotations import Annotated, Needs, annotate, find_annotations
+from tensor_hiero.corpus.formats.alignments import Links, read_alignments
+from tensor_hiero.corpus.formats.conllu import TagColumn
+from tensor_hiero.corpus.formats.tables import read_table
+from tensor_hiero.corpus.formats.tmx import is_tmx, read_tmx
 from tensor_hiero.corpus.text import common_length, find_file, read_lines, require_file
-from tensor_hiero.errors import InputError
-from tensor_hiero.formats.alignments import Links, read_alignments
-from tensor_hiero.formats.conllu import TagColumn
-from tensor_hiero.formats.tables import read_table
-from tensor_hiero.formats.tmx import is_tmx, read_tmx
-from tensor_hiero.typed import Positive
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.typed import Positive
 
 _MOST_HELD_OUT = 1000
 

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from tensor_hiero.corpus.annotations import make_sentence
 from tensor_hiero.corpus.bitext import Bitext
+from tensor_hiero.corpus.formats.alignments import Links
 from tensor_hiero.corpus.labels import Labels, label_rows
 from tensor_hiero.corpus.parallel import DataSettings, Pair, Split
 from tensor_hiero.corpus.projection import overlaps, project_links
@@ -17,11 +18,10 @@ from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.text import split_tokens
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import Vocabulary
-from tensor_hiero.errors import InputError
-from tensor_hiero.formats.alignments import Links
-from tensor_hiero.progress import progress
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.shards.workspace import Workspace
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import progress
 
 Item = TypeVar("Item")
 _LONGEST_DEV_SENTENCE = 250

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 from sacrebleu.metrics import BLEU, CHRF, TER
 
-from tensor_hiero.corpus.text import read_lines, same_length, split_tokens
+from tensor_hiero.corpus.text import split_tokens
 from tensor_hiero.corpus.tokenizer import Tokenizer
-from tensor_hiero.errors import InputError
 from tensor_hiero.evaluate.word_metrics import meteor, nist, per, ribes
 
 Name = Literal["bleu", "chrf", "ter", "per", "nist", "meteor", "ribes"]
@@ -47,26 +45,6 @@ class Metrics:
         }[name]
         result = metric.corpus_score(lines, references)
         return result.score, f"{result}  {metric.get_signature()}"
-
-
-@dataclass(frozen=True)
-class EvaluateSettings(Metrics):
-    hypothesis: Path
-    reference: list[Path]
-    encoding: str
-
-
-def evaluate(settings: EvaluateSettings) -> list[str]:
-    """One line for each metric."""
-    if not settings.reference:
-        raise InputError("reference needs at least one file")
-    paths = settings.hypothesis, *settings.reference
-    lines, *references = same_length(
-        [(path, list(read_lines(path, settings.encoding))) for path in paths]
-    )
-    if not lines:
-        raise InputError(f"{settings.hypothesis} is empty")
-    return [settings.score(name, lines, references)[1] for name in settings.metrics]
 
 
 def bleu_tokenizer(target: Tokenizer) -> Callable[[str], list[str]]:

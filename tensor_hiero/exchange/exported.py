@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from tensor_hiero.formats.arpa import write_arpa
-from tensor_hiero.formats.escapes import escape
+from tensor_hiero.corpus.formats.escapes import escape
 from tensor_hiero.grammar.spelling import Speller, own_rules
 from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, GLUE, OPEN
+from tensor_hiero.lm.arpa import write_arpa
 from tensor_hiero.lm.feature import LanguageModel
-from tensor_hiero.model import Model
-from tensor_hiero.progress import progress
+from tensor_hiero.model.model import Model
+from tensor_hiero.util.progress import progress
 
 Row = tuple[list[str], list[str], list[float], list[tuple[int, int]]]
 

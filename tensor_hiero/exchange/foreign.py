@@ -9,22 +9,22 @@ from typing import Any
 import torch
 
 from tensor_hiero.corpus.annotations import Needs
+from tensor_hiero.corpus.formats.escapes import unescape
 from tensor_hiero.corpus.text import find_file
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import UNKNOWN, Vocabulary
-from tensor_hiero.errors import InputError
 from tensor_hiero.exchange.rules import ParsedRule, RuleReader
-from tensor_hiero.formats.arpa import read_arpa
-from tensor_hiero.formats.escapes import unescape
 from tensor_hiero.grammar.table import Grammar, PassThrough, Penalty, pack_grammar
 from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.lm.arpa import read_arpa
 from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.lm.table import NgramTable
-from tensor_hiero.model import Model
-from tensor_hiero.progress import log
+from tensor_hiero.model.model import Model
 from tensor_hiero.ragged import take
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import Method, SearchSettings
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import log
 
 
 @dataclass

@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 
 from tensor_hiero.corpus.text import read_lines
-from tensor_hiero.errors import InputError
 from tensor_hiero.exchange.foreign import Foreign, blaming, locate
 from tensor_hiero.exchange.moses_tables import (
     LOWEST,
@@ -20,6 +19,7 @@ from tensor_hiero.reordering.modules.distance import Distance
 from tensor_hiero.reordering.modules.distortion import Distortion
 from tensor_hiero.reordering.modules.orientation import ORIENTATION_NAMES
 from tensor_hiero.search.left_to_right.modules import WINDOW
+from tensor_hiero.util.errors import InputError
 
 _Sections = dict[str, list[tuple[int, str]]]  # the number and text of each line
 # Sections that steer Moses's search or output, and leave the model's scores alone.

@@ -15,11 +15,11 @@ from torch import Tensor
 
 from tensor_hiero.corpus.text import read_lines, split_tokens
 from tensor_hiero.corpus.vocabulary import HOLE, Vocabulary
-from tensor_hiero.errors import InputError
 from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS, Shape
 from tensor_hiero.grammar.table import Rules
-from tensor_hiero.progress import progress
 from tensor_hiero.ragged import Ragged
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import progress
 
 _HOLE = re.compile(r"\[([^\s\[\],]+)(?:,(\d+))?\]")
 _MOST_FEATURES = 256  # every rule stores every feature

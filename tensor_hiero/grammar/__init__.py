@@ -1,1 +1,1 @@
-"""Rule extraction and scoring, the packed rule table, and matching it against sentences."""
+"""The packed rule table, and its extraction from a corpus."""

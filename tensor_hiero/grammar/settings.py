@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS
-from tensor_hiero.typed import Between, Count, Positive
+from tensor_hiero.util.typed import Between, Count, Positive
 
 
 @dataclass(frozen=True)

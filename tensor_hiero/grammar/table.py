@@ -18,8 +18,8 @@ from tensor_hiero.corpus import vocabulary
 from tensor_hiero.grammar.shapes import Shape, Shapes
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.kernels.sorting import group_by
+from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.ragged import Ragged, take
-from tensor_hiero.trie import Trie
 
 OPEN = 0  # S -> <s> X
 GLUE = 1  # S -> S X

@@ -11,10 +11,10 @@ from typing import Any, Literal, TypeVar
 
 import torch
 
-from tensor_hiero.errors import InputError
 from tensor_hiero.kernels.extremes import largest_of_each
-from tensor_hiero.kernels.threads import side_by_side
-from tensor_hiero.progress import log
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import log
+from tensor_hiero.util.threads import side_by_side
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

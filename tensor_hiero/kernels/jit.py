@@ -17,8 +17,8 @@ from numba.core import caching, cgutils, event
 from numba.extending import intrinsic
 from torch import Tensor
 
-from tensor_hiero.cache import cache_folder
-from tensor_hiero.progress import log
+from tensor_hiero.util.cache import cache_folder
+from tensor_hiero.util.progress import log
 
 Array = npt.NDArray[Any]
 
@@ -29,8 +29,8 @@ _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrap
 @functools.cache
 def _cache_folder() -> str:
     """Numba notices a change to a kernel's own file, but not to the helpers it inlines."""
-    files = sorted(Path(__file__).parent.glob("*.py"))
-    version = zlib.crc32(b"".join(path.read_bytes() for path in files))
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    version = zlib.crc32(b"".join(source for source in sources if b"@helper" in source))
     return str(cache_folder("kernels") / f"{version:08x}")
 
 

@@ -12,8 +12,8 @@ from torch import Tensor
 
 from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, scratch
 from tensor_hiero.kernels.lookup import Interner
+from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.ragged import Ragged
-from tensor_hiero.trie import Trie
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Forest:
 
 
 @dataclass(frozen=True)
-class Paths:
+class KBestLists:
     offsets: Tensor  # [goal + 1] the derivations of each goal, best first
     scores: Tensor  # [derivation] in ticks
     words: Ragged  # [derivation, word]
@@ -47,7 +47,7 @@ _ARCS, _BEST, _LATEST, _HEAP, _POPPED = range(5)
 _UNKNOWN, _NONE = -1, -2
 
 
-def k_best(forest: Forest, runs: Trie, goals: Tensor, k: int) -> Paths:
+def k_best(forest: Forest, runs: Trie, goals: Tensor, k: int) -> KBestLists:
     """goals: [goal] items, or -1 for a sentence that has no derivation."""
     head, first, second, score, arc_runs = (part.cpu() for part in vars(forest).values())
     # Numbered afresh, the items fit the processor's cache.
@@ -70,7 +70,7 @@ def k_best(forest: Forest, runs: Trie, goals: Tensor, k: int) -> Paths:
             break
         room *= 4
     scores, word_offsets, arc_offsets = found[: int(offsets[-1]) + 1].T.contiguous()
-    return Paths(
+    return KBestLists(
         offsets,
         scores[1:],
         Ragged(words[: int(word_offsets[-1])], word_offsets),

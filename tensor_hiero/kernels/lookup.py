@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tensor_hiero.cache import cache_folder
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, prefetch
-from tensor_hiero.shards.files import zeros_on_disk
+from tensor_hiero.util.cache import cache_folder
+from tensor_hiero.util.tensor_files import zeros_on_disk
 
 _AHEAD = 16  # look-ups whose memory is already on its way
 _LARGEST_IN_MEMORY = 1 << 28  # bytes; the system can drop a larger table's pages if it must

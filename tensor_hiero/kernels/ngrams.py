@@ -20,12 +20,12 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.cuda import fused_or
+from tensor_hiero.kernels.dispatch import fused_or
 from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, prefetch, scratch
 from tensor_hiero.kernels.lookup import KeyMap, home_slot, slot_of
 from tensor_hiero.kernels.scores import TICKS
+from tensor_hiero.kernels.trie import child_key
 from tensor_hiero.ragged import take
-from tensor_hiero.trie import child_key
 
 # An n-gram's entry is `weight << 32 | node << 2 | flags`.
 EXTENDS_LEFT, EXTENDS_RIGHT = 1, 2

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.cuda import fused_or
+from tensor_hiero.kernels.dispatch import fused_or
 from tensor_hiero.kernels.jit import GOLDEN, Array, kernel, scratch
 from tensor_hiero.kernels.sorting import (
     best_first_plain,

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.cuda import fused_or
+from tensor_hiero.kernels.dispatch import fused_or
 from tensor_hiero.kernels.jit import Array, kernel
 from tensor_hiero.ragged import take
 

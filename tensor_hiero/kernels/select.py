@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.cuda import fused_or
+from tensor_hiero.kernels.dispatch import fused_or
 from tensor_hiero.kernels.extremes import largest_of_each
 from tensor_hiero.kernels.jit import Array, helper, kernel, scratch
 from tensor_hiero.kernels.scores import IMPOSSIBLE

@@ -11,6 +11,7 @@ from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import HOST, PLAIN
 from tensor_hiero.kernels.ngrams import Ngrams, join_states, single_words
 from tensor_hiero.kernels.scores import TICKS
+from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.lm.packed import additive, pack
 from tensor_hiero.lm.rest_costs import rest_costs
 from tensor_hiero.lm.table import NgramTable
@@ -18,7 +19,6 @@ from tensor_hiero.lm.walk import Walk
 from tensor_hiero.ragged import take
 from tensor_hiero.search.features import Batch, Candidates, Feature, Scores
 from tensor_hiero.shards.workspace import UNLIMITED, Workspace
-from tensor_hiero.trie import Trie
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from tensor_hiero.ragged import Ragged, expand, take
 from tensor_hiero.shards.sorted_runs import even_parts
 from tensor_hiero.shards.tries import substring_trie
 from tensor_hiero.shards.workspace import UNLIMITED, Workspace
+from tensor_hiero.util.discounts import discounts
 
-_FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)
 _BYTES_FOR_A_WORD = 100
 
 
@@ -25,11 +25,11 @@ def estimate(sentences: Ragged, order: int, space: Workspace = UNLIMITED) -> Ngr
     log_probability, backoff = walk.zeros(torch.float32), walk.zeros(torch.float32)
     probability[0] = 1 / (unigrams.stop - 2)  # uniform over the words, START aside
     for level in walk.levels:
-        having = torch.zeros(6, dtype=torch.int64)
+        counts_of_counts = torch.zeros(6, dtype=torch.int64)
         for block in space.blocks(level):
-            having += torch.bincount(counts[block].clamp(max=5), minlength=6)
+            counts_of_counts += torch.bincount(counts[block].clamp(max=5), minlength=6)
         for block in space.blocks(level):
-            discount = take(discounts(having), counts[block].clamp(max=3))
+            discount = take(discounts(counts_of_counts), counts[block].clamp(max=3))
             total.index_add_(0, prefix[block], counts[block].double())
             discounted.index_add_(0, prefix[block], discount)
             probability[block] = counts[block] - discount
@@ -41,20 +41,6 @@ def estimate(sentences: Ragged, order: int, space: Workspace = UNLIMITED) -> Ngr
             backoff[prefix[block]] = (spare / whole).log10().float()
     log_probability[start] = backoff[0] = 0.0
     return NgramTable(trie, log_probability, backoff)
-
-
-def discounts(having: Tensor) -> Tensor:
-    """What to take off counts of 0, 1, 2, and 3 or more. having: [count] how many have it.
-
-    A tiny corpus can lack n-grams of some count, or give estimates out of range. Then fixed
-    discounts keep the model a proper distribution.
-    """
-    having, count = having[1:5].double(), torch.arange(1, 4)
-    scale = having[0] / (having[0] + 2 * having[1])
-    estimated = count - (count + 1) * scale * having[1:] / having[:3]
-    if bool(((estimated > 0) & (estimated < count)).all()):
-        return torch.nn.functional.pad(estimated, (1, 0))
-    return torch.tensor(_FALLBACK_DISCOUNTS, dtype=torch.float64)
 
 
 def _count(sentences: Ragged, order: int, space: Workspace) -> tuple[Walk, Tensor]:

@@ -15,13 +15,13 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END, START
-from tensor_hiero.errors import InputError
 from tensor_hiero.kernels.lookup import KeyMap
 from tensor_hiero.kernels.ngrams import MOST_NGRAMS, Ngrams, pack_entries
 from tensor_hiero.kernels.scores import to_ticks
 from tensor_hiero.lm.table import NgramTable
 from tensor_hiero.lm.walk import Walk
 from tensor_hiero.ragged import take
+from tensor_hiero.util.errors import InputError
 
 _LOWEST = -999.0  # a weight has 32 bits
 

@@ -7,9 +7,9 @@ from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END, START, UNKNOWN
 from tensor_hiero.kernels.backend import PLAIN
+from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.lm.walk import Walk
 from tensor_hiero.ragged import Ragged, expand, take
-from tensor_hiero.trie import Trie
 
 MAX_ORDER = 6
 UNKNOWN_LOG_PROBABILITY = -100.0  # KenLM's, for a model that has no <unk>

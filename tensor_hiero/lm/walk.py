@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import PLAIN
+from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.ragged import take
 from tensor_hiero.shards.workspace import UNLIMITED, Workspace
-from tensor_hiero.trie import Trie
 
 
 class Walk:

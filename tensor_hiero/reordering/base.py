@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from tensor_hiero.reordering.corpus import Corpus, Training
+from tensor_hiero.learning.corpus import Corpus, Training
 from tensor_hiero.search.features import Feature
 
 __all__ = ["Corpus", "Reordering", "Training"]

@@ -9,16 +9,16 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.vocabulary import END, RESERVED, UNKNOWN
-from tensor_hiero.errors import InputError
 from tensor_hiero.kernels.scores import TICKS, to_ticks
-from tensor_hiero.progress import progress
+from tensor_hiero.learning.corpus import Corpus
+from tensor_hiero.learning.linear_model import Optimizer
 from tensor_hiero.ragged import Ragged, expand, sum_by, take
-from tensor_hiero.reordering.corpus import Corpus
-from tensor_hiero.reordering.linear_model import Optimizer
 from tensor_hiero.rescore.network import JointNetwork
 from tensor_hiero.rescore.prefixes import MOST_WORDS, Prefixes, share_prefixes
 from tensor_hiero.search.features import Batch, Feature, Hypotheses
-from tensor_hiero.typed import Between, Positive
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import progress
+from tensor_hiero.util.typed import Between, Positive
 
 Direction = Literal["forward", "backward"]
 _WORDS_IN_A_STEP, _FEWEST_STEPS = 800, 50  # the steps of an epoch
@@ -27,7 +27,7 @@ _NODES_ON_HOST, _NODES_ON_DEVICE = 1 << 11, 1 << 17
 
 
 @dataclass(frozen=True)
-class Learning:
+class NetworkTraining:
     width: Annotated[int, Between(1, 512)]
     words: Annotated[int, Between(1, MOST_WORDS - RESERVED)]
     epochs: Positive
@@ -41,7 +41,7 @@ class JointSettings:
     directions: list[Direction]
     hypotheses: Positive
     order: bool
-    network: Learning
+    network: NetworkTraining
 
     def __post_init__(self) -> None:
         if self.network.width % 32:  # else a row's last bits would depend on its place in the batch
@@ -61,7 +61,7 @@ class Reader:
 
     @classmethod
     def train(
-        cls, data: Corpus, direction: Direction, learning: Learning, notes: list[str]
+        cls, data: Corpus, direction: Direction, learning: NetworkTraining, notes: list[str]
     ) -> Self:
         data = data.sample(min(int(data.space.budget / 2 / _BYTES_FOR_A_WORD), learning.most_text))
         backend, bitext, vocabularies = (

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END, START
+from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.ragged import Ragged, expand, offsets_of, take
 from tensor_hiero.search.features import Hypotheses
-from tensor_hiero.trie import Trie
 
 _WORD_BITS = 16
 MOST_WORDS = 1 << _WORD_BITS

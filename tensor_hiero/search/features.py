@@ -12,7 +12,7 @@ not depend on the other rows, not even in its last bit: avoid float reductions a
 from collections import ChainMap
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import torch
 from torch import Tensor
@@ -21,9 +21,7 @@ from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.ragged import Ragged, select, take
-
-if TYPE_CHECKING:
-    from tensor_hiero.search.derivations import Derivation
+from tensor_hiero.search.derivation import Derivation
 
 
 class Scores(NamedTuple):
@@ -205,6 +203,6 @@ class Feature:
         """[hypothesis, name] on the host. Search has ranked them without these values."""
         raise NotImplementedError
 
-    def describe(self, grammar: Grammar, derivation: "Derivation") -> dict[str, Any]:
+    def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, Any]:
         """More to say about a translation, for the detailed output. Runs on the host."""
         return {}

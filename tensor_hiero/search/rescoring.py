@@ -5,7 +5,7 @@ from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END, START, UNKNOWN
 from tensor_hiero.kernels.backend import HOST
-from tensor_hiero.kernels.kbest import PLACES, Paths
+from tensor_hiero.kernels.kbest import PLACES, KBestLists
 from tensor_hiero.kernels.scores import IMPOSSIBLE, add_weighted
 from tensor_hiero.kernels.sorting import best_first
 from tensor_hiero.ragged import Ragged, expand, offsets_of, take
@@ -14,21 +14,21 @@ from tensor_hiero.search.scoring import BatchScorer
 
 
 def rescore(
-    scorer: BatchScorer, edges: Edges, paths: Paths, k: int, known_words: int
-) -> tuple[Paths, Tensor]:
+    scorer: BatchScorer, edges: Edges, lists: KBestLists, k: int, known_words: int
+) -> tuple[KBestLists, Tensor]:
     """Returns each sentence's k best, and [derivation, name] the values that were added."""
-    sentence, rank = expand(paths.offsets.diff())
-    words = paths.words.values
+    sentence, rank = expand(lists.offsets.diff())
+    words = lists.words.values
     real = (words != START) & (words != END)
     hypotheses = Hypotheses(
         sentence,
         Ragged(
             words.masked_fill(words >= known_words, UNKNOWN)[real],
-            take(offsets_of(real), paths.words.offsets),
+            take(offsets_of(real), lists.words.offsets),
         ),
-        _first_sources(edges, scorer.batch.backend.put(paths.origins[real])).cpu(),
+        _first_sources(edges, scorer.batch.backend.put(lists.origins[real])).cpu(),
     )
-    scores, columns = paths.scores.clone(), []
+    scores, columns = lists.scores.clone(), []
     for feature, weights in zip(scorer.scorer.features, scorer.scorer.weights, strict=True):
         columns.append(torch.zeros((len(scores), len(weights))))
         if feature.rescores():
@@ -36,16 +36,16 @@ def rescore(
             add_weighted(HOST, scores, columns[-1], weights.cpu())
     # A longer list never changes the first translation, so any that would do so are left out.
     seen = torch.where(rank < scorer.scorer.rescored, scores, IMPOSSIBLE)
-    top = seen.new_zeros(len(paths.offsets) - 1).scatter_reduce_(
+    top = seen.new_zeros(len(lists.offsets) - 1).scatter_reduce_(
         0, sentence, seen, "amax", include_self=False
     )
-    kept = best_first(HOST, scores, paths.offsets)
+    kept = best_first(HOST, scores, lists.offsets)
     kept = kept[take(scores, kept) <= take(top, sentence)]
     sizes = torch.bincount(take(sentence, kept), minlength=len(top))
     kept = kept[expand(sizes)[1] < k]
-    best = Paths(
-        offsets_of(sizes.clamp_(max=k)), take(scores, kept), paths.words.select(kept),
-        Ragged(paths.origins, paths.words.offsets).select(kept).values, paths.arcs.select(kept),
+    best = KBestLists(
+        offsets_of(sizes.clamp_(max=k)), take(scores, kept), lists.words.select(kept),
+        Ragged(lists.origins, lists.words.offsets).select(kept).values, lists.arcs.select(kept),
     )  # fmt: skip
     return best, take(torch.cat(columns, 1), kept)
 

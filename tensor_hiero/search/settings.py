@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from tensor_hiero.typed import Count
+from tensor_hiero.util.typed import Count
 
 Method = Literal["chart", "left_to_right"]
 

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from tensor_hiero.grammar.table import CLOSE, GLUE, INVERTED, OPEN, STRAIGHT
-from tensor_hiero.search.derivations import Derivation
+from tensor_hiero.search.derivation import Derivation
 
 _GLUE_KINDS = {GLUE: "straight", STRAIGHT: "straight", INVERTED: "inverted"}
 

@@ -14,12 +14,12 @@ import torch
 from distributed import Client, KilledWorker, Nanny, Scheduler, SpecCluster
 from distributed.comm import CommClosedError
 
-from tensor_hiero.cache import cache_folder, code_digest
-from tensor_hiero.errors import InputError
 from tensor_hiero.kernels.backend import Backend, visible_gpus
-from tensor_hiero.kernels.threads import ahead
-from tensor_hiero.progress import log
 from tensor_hiero.shards.workers import Result, Workers
+from tensor_hiero.util.cache import cache_folder, code_digest
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import log
+from tensor_hiero.util.threads import ahead
 
 _SECONDS_TO_CONNECT, _SECONDS_BETWEEN_LOOKS = 4, 5
 

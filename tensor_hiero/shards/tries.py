@@ -6,11 +6,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from tensor_hiero.errors import InputError
+from tensor_hiero.kernels.trie import MOST_NODES, Trie, child_key
 from tensor_hiero.ragged import offsets_of, places, sum_by, take
 from tensor_hiero.shards.sorted_runs import even_parts
 from tensor_hiero.shards.workspace import Stored, Workspace, store
-from tensor_hiero.trie import MOST_NODES, Trie, child_key
+from tensor_hiero.util.errors import InputError
 
 _BYTES_FOR_A_STRING = 250
 

@@ -1,6 +1,7 @@
 """Where a training stage works: a memory budget, a folder for what exceeds it, and workers."""
 
 import math
+import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -10,17 +11,16 @@ from typing import Any, Generic, TypeVar
 import torch
 from torch import Tensor
 
-from tensor_hiero.cache import cache_folder
-from tensor_hiero.progress import progress
-from tensor_hiero.shards.files import (
+from tensor_hiero.shards.workers import Workers
+from tensor_hiero.util.progress import progress
+from tensor_hiero.util.tensor_files import (
     Column,
     map_tensors,
     release_pages,
     save_tensors,
     zeros_on_disk,
 )
-from tensor_hiero.shards.workers import Workers
-from tensor_hiero.typed import from_plain, to_plain
+from tensor_hiero.util.typed import from_plain, to_plain
 
 Value = TypeVar("Value")
 _LARGEST_JOB = 300e6  # bytes; larger ones only miss the processor's cache more
@@ -101,4 +101,4 @@ class Workspace:
 
 
 # For importing and for tests.
-UNLIMITED = Workspace(cache_folder("tables"), math.inf, Workers(1))
+UNLIMITED = Workspace(Path(tempfile.gettempdir()), math.inf, Workers(1))

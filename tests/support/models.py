@@ -4,14 +4,14 @@ import random
 from dataclasses import replace
 from pathlib import Path
 
-from tensor_hiero.config import load_config
+from tensor_hiero.commands.config import load_config
+from tensor_hiero.commands.import_ import ImportSettings, import_model
 from tensor_hiero.corpus.sentence import Parse, Sentence
-from tensor_hiero.decoder import Decoder
-from tensor_hiero.exchange.commands import ImportSettings, import_model
+from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.model import load_model
-from tensor_hiero.pipeline import TrainSettings, train
-from tensor_hiero.typed import from_plain
+from tensor_hiero.model.directory import load_model
+from tensor_hiero.training.pipeline import TrainSettings, train
+from tensor_hiero.util.typed import from_plain
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 TINY = [

@@ -5,8 +5,8 @@ import signal
 from contextlib import suppress
 from pathlib import Path
 
-from tensor_hiero import decoder
-from tensor_hiero.grammar import occurrences
+from tensor_hiero.decoding import decoder
+from tensor_hiero.grammar.extraction import occurrences
 
 
 def _make_mortal(module, name):

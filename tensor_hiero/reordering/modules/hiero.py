@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 
 from tensor_hiero.grammar.shapes import Shape
 from tensor_hiero.reordering.base import Training
+from tensor_hiero.reordering.common.target_order import target_order
 from tensor_hiero.reordering.modules.base import ReorderingModule
 from tensor_hiero.reordering.modules.patterns import (
     Order,
@@ -16,7 +17,6 @@ from tensor_hiero.reordering.modules.patterns import (
     PatternSettings,
     count_patterns,
 )
-from tensor_hiero.reordering.pair_model import target_order
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.left_to_right.modules import Plans
 

@@ -12,13 +12,18 @@ from torch import Tensor
 from torch.nn.functional import one_hot
 
 from tensor_hiero.corpus.bitext import Bitext
-from tensor_hiero.grammar.occurrences import Occurrences
-from tensor_hiero.grammar.phrases import find_phrases
+from tensor_hiero.grammar.extraction.occurrences import Occurrences
+from tensor_hiero.grammar.extraction.phrases import find_phrases
 from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, OPEN, Grammar
 from tensor_hiero.kernels.distinct import DistinctRows
-from tensor_hiero.kernels.orientations import DISCONTINUOUS, MONOTONE, SIDES_AND_ORIENTATIONS, SWAP
 from tensor_hiero.ragged import distinct_keys, places, sum_by, take
 from tensor_hiero.reordering.base import Reordering, Training
+from tensor_hiero.reordering.common.orientations import (
+    DISCONTINUOUS,
+    MONOTONE,
+    SIDES_AND_ORIENTATIONS,
+    SWAP,
+)
 from tensor_hiero.search.features import Batch, Candidates, Scores
 
 ORIENTATION_NAMES = tuple(f"Orientation{name}" for name in SIDES_AND_ORIENTATIONS)

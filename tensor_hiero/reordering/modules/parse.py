@@ -15,7 +15,7 @@ from tensor_hiero.reordering.modules.base import ReorderingModule
 from tensor_hiero.reordering.modules.tree_rules import Order, TreeRule, read_rules
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.left_to_right.modules import Plans
-from tensor_hiero.typed import Between
+from tensor_hiero.util.typed import Between
 
 _SHIPPED = Path(__file__).with_name("rules")
 

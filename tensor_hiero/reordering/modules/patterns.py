@@ -13,19 +13,19 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.vocabulary import HOLE
-from tensor_hiero.grammar.cuts import Phrases, cut_all
-from tensor_hiero.grammar.match import match_sides
-from tensor_hiero.grammar.phrases import SOURCE_END, SOURCE_START, find_phrases
+from tensor_hiero.grammar.extraction.cuts import Phrases, cut_all
+from tensor_hiero.grammar.extraction.phrases import SOURCE_END, SOURCE_START, find_phrases
 from tensor_hiero.grammar.shapes import Shape
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.kernels.lookup import Interner
 from tensor_hiero.kernels.sorting import group_by
+from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.ragged import Ragged, expand, first_of_each, sum_by, take
-from tensor_hiero.reordering.linear_order import symbol_order
+from tensor_hiero.reordering.common.target_order import symbol_order
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.left_to_right.modules import Plans
-from tensor_hiero.trie import Trie
-from tensor_hiero.typed import Between, Positive
+from tensor_hiero.search.match import match_sides
+from tensor_hiero.util.typed import Between, Positive
 
 Pattern = tuple[int, ...]  # symbols, with HOLE for a variable
 Order = tuple[tuple[int, int], ...]  # ranges of a pattern's symbols, in target order

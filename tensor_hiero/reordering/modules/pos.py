@@ -9,7 +9,6 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.vocabulary import RESERVED
-from tensor_hiero.errors import InputError
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.reordering.base import Training
 from tensor_hiero.reordering.modules.base import ReorderingModule
@@ -21,7 +20,8 @@ from tensor_hiero.reordering.modules.patterns import (
 )
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.left_to_right.modules import Plans
-from tensor_hiero.typed import Between
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.typed import Between
 
 _ANCHORS_WITHOUT_TAGS = 30  # the most frequent words, which are mostly function words
 

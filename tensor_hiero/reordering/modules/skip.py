@@ -9,7 +9,7 @@ from tensor_hiero.ragged import take
 from tensor_hiero.reordering.modules.base import ReorderingModule
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.left_to_right.modules import WINDOW, Jumps, Places
-from tensor_hiero.typed import Between
+from tensor_hiero.util.typed import Between
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import islice, pairwise
 
 from tensor_hiero.corpus.tree import Tree
-from tensor_hiero.errors import InputError
+from tensor_hiero.util.errors import InputError
 
 Order = tuple[tuple[int, int], ...]  # ranges of words, in the order to translate them
 Found = dict[int, tuple[Tree, ...]]  # the nodes that each number stands for

@@ -12,11 +12,11 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
-from tensor_hiero.grammar.match import Matches, match_grammar
 from tensor_hiero.grammar.table import CLOSE, GLUE, OPEN
 from tensor_hiero.kernels.sorting import group_by
 from tensor_hiero.ragged import expand, joined, offsets_of, select, take
 from tensor_hiero.search.features import Batch, Spans
+from tensor_hiero.search.match import Matches, match_grammar
 
 
 @dataclass(frozen=True)

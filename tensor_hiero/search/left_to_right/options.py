@@ -6,7 +6,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from tensor_hiero.grammar.match import match_grammar
 from tensor_hiero.grammar.table import GLUE
 from tensor_hiero.kernels.scores import IMPOSSIBLE
 from tensor_hiero.kernels.select import Choice, best_of
@@ -14,6 +13,7 @@ from tensor_hiero.kernels.sorting import group_by
 from tensor_hiero.ragged import offsets_of, take
 from tensor_hiero.search.features import Edges, Spans
 from tensor_hiero.search.items import Items
+from tensor_hiero.search.match import match_grammar
 from tensor_hiero.search.ranking import RankedRules
 from tensor_hiero.search.scoring import BatchScorer
 

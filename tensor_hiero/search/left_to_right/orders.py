@@ -34,7 +34,7 @@ class States(NamedTuple):
         return Places(*self[:5])
 
 
-class Paths(NamedTuple):
+class Routes(NamedTuple):
     """How a state came from a group of hypotheses, through any number of plans."""
 
     origin: Tensor  # [state] the group
@@ -86,28 +86,31 @@ class Orders:
     def by_module(self, values: Tensor) -> dict[str, Tensor]:
         return {module.kind: values[:, columns] for module, _, columns in self._modules}
 
-    def offers(self, states: States, promise: Tensor) -> tuple[States, Paths, Offers]:
+    def offers(self, states: States, promise: Tensor) -> tuple[States, Routes, Offers]:
         """All that these groups of hypotheses may do next. promise: [group] of each one's best."""
         each = torch.arange(len(promise), device=promise.device)
-        paths = Paths(each, self.no_values(len(each)))
-        reached, limit = [(states, paths)], self._beam or UNLIMITED
+        routes = Routes(each, self.no_values(len(each)))
+        reached, limit = [(states, routes)], self._beam or UNLIMITED
         while self._plans and len(reached[-1][1].origin):
             limit = -(-limit // 2) if self._beam else limit
             reached.append(self._follow(self._plans, *reached[-1], promise, limit))
-        states, paths = joined([each[0] for each in reached]), joined([each[1] for each in reached])
+        states, routes = (
+            joined([each[0] for each in reached]),
+            joined([each[1] for each in reached]),
+        )
 
-        each = torch.arange(len(paths.origin), device=promise.device)
-        moves = [Jumps(each, states.frontier, states.end, paths.values)]
+        each = torch.arange(len(routes.origin), device=promise.device)
+        moves = [Jumps(each, states.frontier, states.end, routes.values)]
         for module, prepared, columns in self._modules:
             if jumps := module.jumps(self._batch, prepared, states.places):
-                values = take(paths.values, jumps.place)
+                values = take(routes.values, jumps.place)
                 values[:, columns] += jumps.values
                 moves.append(jumps._replace(values=values))
         place, start, stop, values = joined(moves)
         states = select(states, place)
         return (
             states,
-            Paths(take(paths.origin, place), values),
+            Routes(take(routes.origin, place), values),
             self._within_gap(states, start, stop),
         )
 
@@ -151,13 +154,13 @@ class Orders:
         return Offers(start, stop, gap_end, future)
 
     def _follow(
-        self, table: PlanTable, states: States, paths: Paths, promise: Tensor, limit: int
-    ) -> tuple[States, Paths]:
+        self, table: PlanTable, states: States, routes: Routes, promise: Tensor, limit: int
+    ) -> tuple[States, Routes]:
         """The states that each sentence's most promising plans lead to."""
-        promise = take(promise, paths.origin) + self.score(paths.values) + states.future
+        promise = take(promise, routes.origin) + self.score(routes.values) + states.future
         limits = torch.full_like(self._batch.lengths, limit)
         place, plans, stop, future = table.best(states.places, promise, limits)
-        states, paths = select(states, place), select(paths, place)
+        states, routes = select(states, place), select(routes, place)
         later = self._push(states.later, stop, states.end)
         for column in reversed(range(plans.starts.shape[1])):
             later = self._push(later, plans.starts[:, column], plans.ends[:, column])
@@ -165,7 +168,7 @@ class Orders:
         states = states._replace(
             frontier=frontier, end=end, later=later, future=states.future + future
         )
-        return states, paths._replace(values=paths.values + plans.values)
+        return states, routes._replace(values=routes.values + plans.values)
 
     def _push(self, later: Tensor, start: Tensor, end: Tensor) -> Tensor:
         key = fold_keys([take(self._nodes.rows[:, 3], later), start << 20 | end])

@@ -82,10 +82,10 @@ class _Stacks:
         by_sentence = group_offsets(states.sentence, len(self.beams))
         limits = -(-self.beams // _CANDIDATES_FOR_A_GROUP)
         kept = best_of(self.backend, promise + states.future, None, by_sentence, limits).row
-        states, paths, offers = self.orders.offers(select(states, kept), take(promise, kept))
-        groups = select(groups, take(kept, paths.origin))
+        states, routes, offers = self.orders.offers(select(states, kept), take(promise, kept))
+        groups = select(groups, take(kept, routes.origin))
         numbers = self.offers.append(torch.stack([*states, *groups], 1))
-        self.values.append(paths.values)
+        self.values.append(routes.values)
 
         row = (states.sentence * stride + offers.start) * (options.longest + 1)
         room = (offers.stop - offers.start).clamp_(0, options.longest)
@@ -96,7 +96,7 @@ class _Stacks:
         future = options.cost(take(states.sentence, offer), end, take(offers.gap_end, offer))
         future += take(offers.future, offer)
         score = (
-            take(self.orders.score(paths.values), offer)
+            take(self.orders.score(routes.values), offer)
             + self.ranked.score[OPEN if covered == 0 else GLUE]
         )
         size, skipped = end - take(offers.start, offer), take(offers.start - states.frontier, offer)

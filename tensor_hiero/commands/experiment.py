@@ -1,0 +1,148 @@
+"""Train, tune and score a paper's systems on a corpus.
+
+tensor-hiero experiment experiment=cao data.train=corpus/train data.dev=corpus/dev test=corpus/test data.source=ja data.target=en out=runs
+
+experiment= is one of all_methods, cao, ge, hayashi, he, kazemi and presets. Any setting of train
+applies to all the systems.
+"""  # noqa: E501
+
+import json
+import shutil
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from tensor_hiero.commands.config import Config, load_config
+from tensor_hiero.commands.experiment_report import Result, write_report
+from tensor_hiero.corpus.annotations import Needs
+from tensor_hiero.corpus.parallel import Pair, read_split
+from tensor_hiero.decoding.lines import LineTranslator
+from tensor_hiero.evaluate.metrics import Metrics
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.training.inputs import needs_of
+from tensor_hiero.training.pipeline import TrainSettings, train
+from tensor_hiero.training.stages import digest, sole_writer
+from tensor_hiero.util.errors import InputError, suggestion
+from tensor_hiero.util.progress import log
+from tensor_hiero.util.storage import checksum
+from tensor_hiero.util.typed import Count, from_plain
+
+
+@dataclass(frozen=True)
+class System:
+    settings: list[str]  # arguments of train
+    paper: str = ""  # its gain over the first system, as the paper reports it
+
+
+@dataclass(frozen=True)
+class Experiment:
+    title: str
+    systems: dict[str, System]  # the first is the baseline
+
+
+@dataclass(frozen=True)
+class ExperimentSettings(Metrics):
+    experiment: Experiment
+    test: Path
+    test_references: list[Path]
+    out: Path
+    seeds: list[Count]
+    only: list[str]
+    keep_models: bool
+
+
+def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], Config]) -> str:
+    """`compose` gives train's config for a system's arguments. Returns the table in Markdown."""
+    systems = settings.experiment.systems
+    for name in set(settings.only) - systems.keys():
+        raise InputError(f"only: there is no system {name}. {suggestion(name, list(systems))}")
+    if not settings.seeds:
+        raise InputError("seeds needs at least one number")
+    # Every system's settings and test files are checked before the first is trained.
+    runs, tests = {}, dict[Needs, list[Pair]]()
+    for name in (name for name in systems if name in (settings.only or systems)):
+        for seed in settings.seeds:
+            paths = [
+                f"out={settings.out / name / f'model-{seed}'}",
+                f"work={settings.out / 'stages'}",
+            ]
+            config = compose([*systems[name].settings, *paths, "overwrite=true"])
+            training = from_plain(TrainSettings, config)
+            needs = needs_of(training.data, training.methods()[1])
+            if needs not in tests:
+                split = read_split(
+                    training.data, settings.test, "test", needs, [], None, settings.test_references
+                )
+                tests[needs] = list(split.pairs())
+            runs[name, seed] = training, config, tests[needs]
+
+    results: dict[str, Result] = {}
+    with sole_writer(settings.out):
+        for number, ((name, seed), run) in enumerate(runs.items(), 1):
+            log.info("== %s, seed %d (run %d of %d)", name, seed, number, len(runs))
+            result = results.setdefault(
+                name, Result(systems[name].settings, systems[name].paper, [])
+            )
+            result.runs.append(
+                _run_once(
+                    *run, seed, settings.out / name / f"run-{seed}.json", settings.keep_models
+                )
+            )
+        references = list(zip(*(pair.targets for pair in run[2]), strict=True))
+        return write_report(settings.out, settings.experiment.title, results, references, settings)
+
+
+def _run_once(
+    settings: TrainSettings, config: Config, test: list[Pair], seed: int, path: Path, keep: bool
+) -> Config:
+    inputs = digest(
+        replace(settings, out=Path(), work=None, threads=None, cluster=None),
+        _files(settings),
+        repr(test),
+    )
+    try:
+        run = json.loads(path.read_text("utf-8"))
+        if run["inputs"] == inputs and (settings.out.exists() or not keep):
+            return run
+    except (OSError, ValueError):
+        pass
+    log.info("%s", summary := train(settings, config, seed))
+    translator = LineTranslator.load(
+        settings.out, Backend.choose(settings.device, settings.kernels, settings.threads)
+    )
+    started = time.perf_counter()
+    lines = [each.text for each in translator.translate([pair.source for pair in test], 1)]
+    run = {
+        "inputs": inputs,
+        "config": config,
+        "summary": str(summary).splitlines(),
+        "weights": translator.model.weights,
+        "decode_seconds": time.perf_counter() - started,
+        "translations": lines,
+    }
+    path.write_text(json.dumps(run, ensure_ascii=False, indent=1), "utf-8")
+    del translator
+    if not keep:
+        shutil.rmtree(settings.out)
+    return run
+
+
+def _files(settings: TrainSettings) -> list[int]:
+    """Checksums of the files that are named, and of those beside them that share their names."""
+    data = settings.data
+    named = [data.train, data.dev, data.alignment, data.train_annotations, data.dev_annotations]
+    named += [*data.dev_references, *settings.lm.text, *settings.lm.arpa]
+    return [
+        checksum(file)
+        for path in filter(None, named)
+        for file in (sorted(path.parent.iterdir()) if path.parent.is_dir() else ())
+        if file.name.startswith(path.name) and file.is_file()
+    ]
+
+
+def run(config: Config) -> int:
+    shared = config.pop("for_train")
+    settings = from_plain(ExperimentSettings, config)
+    print(run_experiment(settings, lambda own: load_config("train", [*shared, *own])), end="")
+    return 0

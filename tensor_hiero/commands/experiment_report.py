@@ -1,0 +1,96 @@
+"""An experiment's results as Markdown, JSON and a plot."""
+
+import json
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from statistics import fmean, stdev
+from typing import Any, NamedTuple
+
+from tensor_hiero.evaluate.metrics import Metrics
+from tensor_hiero.evaluate.significance import p_value, resampled_bleu
+from tensor_hiero.util.progress import log
+
+
+class Result(NamedTuple):
+    settings: list[str]
+    paper: str
+    runs: list[dict[str, Any]]  # one for each seed
+
+
+def write_report(
+    folder: Path,
+    title: str,
+    results: dict[str, Result],
+    references: Sequence[Sequence[str]],
+    metrics: Metrics,
+) -> str:
+    names = list(dict.fromkeys(["bleu", *metrics.metrics]))
+    split_references = [metrics.split(lines) for lines in references]
+    rows: dict[str, dict[str, Any]] = {}
+    samples = []
+    for system, (settings, paper, runs) in results.items():
+        outputs = [run["translations"] for run in runs]
+        row = rows[system] = {"settings": settings, "paper_gain": paper}
+        for name in names:
+            scores = [metrics.score(name, lines, references)[0] for lines in outputs]
+            row[name] = {
+                "mean": fmean(scores),
+                "spread": stdev(scores) if len(scores) > 1 else None,
+                "seeds": scores,
+            }
+        samples.append(resampled_bleu(list(map(metrics.split, outputs)), split_references))
+        row["gain"] = row["bleu"]["mean"] - next(iter(rows.values()))["bleu"]["mean"]
+        row["p"] = p_value(samples[-1], samples[0])
+
+    signature = metrics.score("bleu", outputs[0], references)[1].rpartition(" ")[2]
+    report = {"title": title, "signature": signature, "systems": rows}
+    (folder / "report.json").write_text(json.dumps(report, indent=1) + "\n", "utf-8")
+    text = (
+        f"# {title}\n\n{_table(rows, names)}\n\nMeans and standard deviations over {len(outputs)} "
+        f"seed(s). p is by the paired bootstrap, on BLEU against the first system. The paper's "
+        f"gains are on its own corpus. BLEU: {signature}\n"
+    )
+    (folder / "report.md").write_text(text, "utf-8")
+    if find_spec("matplotlib"):
+        _plot(folder / "report.png", title, rows)
+    else:
+        log.warning(
+            "there is no plot, because matplotlib is not installed; the extra [plot] has it"
+        )
+    return text
+
+
+def _table(rows: dict[str, dict[str, Any]], names: Sequence[str]) -> str:
+    def cell(score: dict[str, Any]) -> str:
+        return f"{score['mean']:.2f}" + (
+            "" if score["spread"] is None else f" ± {score['spread']:.2f}"
+        )
+
+    lines = [["System", "BLEU", "Gain", "p", "Paper's gain", *map(str.upper, names[1:])]]
+    lines.append(["---"] * len(lines[0]))
+    for place, (system, row) in enumerate(rows.items()):
+        against = [f"{row['gain']:+.2f}", f"{row['p']:.3f}"] if place else ["", ""]
+        lines.append(
+            [
+                system,
+                cell(row["bleu"]),
+                *against,
+                row["paper_gain"],
+                *(cell(row[n]) for n in names[1:]),
+            ]
+        )
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _plot(path: Path, title: str, rows: dict[str, dict[str, Any]]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure((7, 1.2 + 0.35 * len(rows)), layout="constrained")
+    axes, scores = figure.subplots(), [row["bleu"] for row in rows.values()]
+    means, spreads = [s["mean"] for s in scores], [s["spread"] or 0 for s in scores]
+    axes.errorbar(means, list(rows), xerr=spreads, fmt="o", capsize=3)
+    axes.axvline(means[0], color="gray", linestyle=":")
+    axes.invert_yaxis()
+    axes.set(title=title, xlabel="Test BLEU")
+    figure.savefig(path, dpi=120)

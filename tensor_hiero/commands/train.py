@@ -1,0 +1,18 @@
+"""Learn a model from a parallel corpus.
+
+tensor-hiero train data.train=corpus/train data.dev=corpus/dev data.source=ja data.target=en out=model
+
+preset=plain is the fastest, and preset=best the strongest.
+reordering=[lexicalized,linear_order,btg,dependency] gives Hiero with just the models named.
+search=left_to_right changes the decoder, and tune=mert the tuner. docs/settings.md has it all.
+"""  # noqa: E501
+
+from tensor_hiero.commands.config import Config
+from tensor_hiero.training.pipeline import TrainSettings, train
+from tensor_hiero.util.progress import log
+from tensor_hiero.util.typed import from_plain
+
+
+def run(config: Config) -> int:
+    log.info("\n%s", train(from_plain(TrainSettings, config), config))
+    return 0

@@ -1,0 +1,1 @@
+"""From lines of text to translations, with a loaded model."""

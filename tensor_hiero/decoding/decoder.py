@@ -1,0 +1,174 @@
+"""Tokens in, derivations out: batching, threads, and the search itself."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.corpus.sentence import FORCED, Sentence
+from tensor_hiero.corpus.vocabulary import END
+from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.kernels.backend import Backend, is_out_of_memory
+from tensor_hiero.kernels.trie import Trie
+from tensor_hiero.model.model import Model
+from tensor_hiero.search.chart.search import fill_chart
+from tensor_hiero.search.derivation import Derivation
+from tensor_hiero.search.features import Batch, Feature
+from tensor_hiero.search.items import Items
+from tensor_hiero.search.kbest import read_derivations
+from tensor_hiero.search.left_to_right.search import fill_stacks
+from tensor_hiero.search.paging import excerpt, usable_sides
+from tensor_hiero.search.ranking import RankedRules, rank_rules
+from tensor_hiero.search.scoring import BatchScorer, Scorer
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import log
+from tensor_hiero.util.tensor_files import release_pages
+
+_SEARCHES = {"chart": fill_chart, "left_to_right": fill_stacks}
+_HOST_MEGABYTES, _DEVICE_MEGABYTES = 120, 4000  # for each batch in flight, unless told otherwise
+# About the bytes that a source word takes: for its matches, and for each unit of beam.
+_BYTES = {"chart": (30_000, 130), "left_to_right": (10_000, 70)}
+
+
+BYTES_FOR_A_RULE = 100  # stored, ranked, and in the hash table of source sides
+_PAGED = "sources", "runs", "side_offsets", "rule_runs", "rule_shape", "rule_values"
+
+
+class _Tables(NamedTuple):
+    scorer: Scorer
+    ranked: RankedRules
+    runs: Trie  # on the host
+    rule_numbers: Tensor | None = None  # in the whole grammar, if these are a share of it
+
+
+class Decoder:
+    def __init__(
+        self,
+        model: Model,
+        backend: Backend,
+        megabytes: int | None = None,
+        paged: bool | None = None,
+    ) -> None:
+        """`megabytes` is the memory for search, over all threads and besides the model's.
+
+        If `paged`, the rules stay in their file, and each batch brings over those it can use.
+        """
+        self.model, self.backend = model, backend
+        usual = _HOST_MEGABYTES if backend.on_host else _DEVICE_MEGABYTES
+        self._bytes = 1e6 * (megabytes / backend.workers if megabytes else usual)
+        self.paged = (
+            len(model.grammar) * BYTES_FOR_A_RULE > backend.spare_bytes()
+            if paged is None
+            else paged
+        )
+        self._grammar = backend.put(model.grammar, _PAGED * self.paged)
+        self._features = [
+            backend.put(each, (each.by_rule + each.by_run) * self.paged) for each in model.features
+        ]
+        self._whole: _Tables | None = None
+
+    def with_search(self, weights: dict[str, float], beam: int) -> "Decoder":
+        """Shares what is on the device."""
+        other = copy.copy(self)
+        other.model = replace(
+            self.model, weights=weights, search=replace(self.model.search, beam=beam)
+        )
+        other._whole = None
+        return other
+
+    def decode(self, sentences: Sequence[Sentence], k: int = 1) -> list[list[Derivation]]:
+        """Each sentence's k best distinct derivations. An empty sentence has none."""
+        found: list[list[Derivation]] = [[] for _ in sentences]
+        batches = self._batches(sentences)
+        if not self.paged and not self._whole:
+            self._whole = _Tables(
+                *self._rank(self.backend, self._grammar, self._features), self.model.grammar.runs
+            )
+        results = self.backend.map(
+            lambda batch: self._decode_within_memory([sentences[n] for n in batch], k), batches
+        )
+        for batch, result in zip(batches, results, strict=True):
+            for index, derivations in zip(batch, result, strict=True):
+                found[index] = derivations
+        return found
+
+    def make_batch(self, sentences: list[Sentence]) -> Batch:
+        model, put = self.model, self.backend.put
+        words = model.source.encode(sentence.words for sentence in sentences)
+        copies = model.target.encode(
+            [word.rpartition(FORCED)[2] for word in s.words] for s in sentences
+        )
+        tags = model.tagger.tag(sentences, words) if model.tagger else words
+        padded = (put(rows.padded(END, spare=1)) for rows in (words, copies, tags))
+        return Batch(self.backend, self._grammar, sentences, put(words.sizes), *padded)
+
+    def ordered_batch(self, sentences: list[Sentence]) -> Batch:
+        """With the words in the order that search reads them."""
+        batch = self.make_batch(sentences)
+        for feature in self._features:
+            if orders := feature.source_orders(batch):
+                batch = self.make_batch(list(map(Sentence.select, batch.sentences, orders)))
+        return batch
+
+    def _rank(
+        self, backend: Backend, grammar: Grammar, features: list[Feature]
+    ) -> tuple[Scorer, RankedRules]:
+        scorer = Scorer(backend, grammar, features, self.model.weights)
+        return scorer, rank_rules(scorer, self.model.search.table_limit or None)
+
+    def _page_in(self, batch: Batch) -> _Tables:
+        share, alone = (
+            excerpt(self._grammar, usable_sides(self._grammar, batch)),
+            replace(self.backend, threads=1),
+        )
+        features = alone.put(list(map(share.of_feature, self._features)))
+        release_pages(self.backend.spare_bytes())
+        return _Tables(
+            *self._rank(alone, alone.put(share.grammar), features), share.grammar.runs, share.rules
+        )
+
+    def _batches(self, sentences: Sequence[Sentence]) -> list[list[int]]:
+        """Sentences of similar length together, the longest first, in equal shares of words."""
+        lengths, workers = [len(sentence.words) for sentence in sentences], self.backend.workers
+        beam = self.model.search.beam or 100_000
+        for_matches, for_a_candidate = _BYTES[self.model.search.method]
+        room = self._bytes / (for_matches + beam * for_a_candidate)
+        share = sum(lengths) / (workers * math.ceil(sum(lengths) / room / workers) or 1)
+        batches: dict[int, list[int]] = {}
+        before = 0
+        for index in sorted(range(len(lengths)), key=lambda index: -lengths[index]):
+            if lengths[index]:
+                batches.setdefault(int(before / share), []).append(index)
+                before += lengths[index]
+        return list(batches.values())
+
+    def _decode_within_memory(self, sentences: list[Sentence], k: int) -> list[list[Derivation]]:
+        try:
+            return self._decode_batch(sentences, k)
+        except (RuntimeError, MemoryError) as error:
+            if not is_out_of_memory(error):
+                raise
+        # Out here the error is gone, and with it the tensors that its frames held.
+        if len(sentences) == 1:
+            raise InputError(
+                f"a sentence of {len(sentences[0].words)} tokens does not fit in the memory of "
+                f"{self.backend.device}: lower search.beam"
+            )
+        log.warning("out of memory with %d sentences at once; halving the batch", len(sentences))
+        self._bytes /= 2
+        halves = sentences[: len(sentences) // 2], sentences[len(sentences) // 2 :]
+        return [found for half in halves for found in self._decode_within_memory(half, k)]
+
+    def _decode_batch(self, sentences: list[Sentence], k: int) -> list[list[Derivation]]:
+        search = self.model.search
+        with torch.inference_mode():
+            batch = self.ordered_batch(sentences)
+            tables = self._whole or self._page_in(batch)
+            scorer = BatchScorer(tables.scorer, replace(batch, grammar=tables.scorer.grammar))
+            items = Items(scorer, keep_all_arcs=max(k, tables.scorer.rescored) > 1)
+            goals = _SEARCHES[search.method](scorer, tables.ranked, items, search.beam or None)
+            return read_derivations(scorer, items, goals, k, self.model.target, *tables[2:])

@@ -1,0 +1,98 @@
+"""A translation's derivation as a tree of spelled rules, and the word alignment that follows."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import torch
+
+from tensor_hiero.corpus.sentence import FORCED
+from tensor_hiero.grammar.spelling import Speller
+from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, INVERTED, OPEN
+from tensor_hiero.model.model import Model
+from tensor_hiero.search.derivation import Derivation
+
+
+@dataclass
+class Node:
+    kind: str  # phrase, hierarchical, glue, inverted glue, copy or glossary
+    span: tuple[int, int]  # of source tokens; the end is one past the last
+    source: str
+    target: str
+    children: list["Node"] = field(default_factory=list)  # in target order
+
+    def plain(self) -> dict[str, Any]:
+        return vars(self) | {"children": [child.plain() for child in self.children]}
+
+
+@dataclass
+class Analysis:
+    source: list[str] = field(default_factory=list)  # tokens, as they were searched
+    target: list[str] = field(default_factory=list)
+    links: list[tuple[int, int]] = field(default_factory=list)
+    trees: list[Node] = field(default_factory=list)  # one for each part of the line
+
+
+class Analyser:
+    def __init__(self, model: Model) -> None:
+        self._model, self._spell = model, Speller(model.grammar)
+
+    def __call__(self, parts: list[Derivation]) -> Analysis:
+        analysis = Analysis()
+        for derivation in parts:
+            analysis.trees.append(self._add(analysis, derivation))
+            analysis.source += [word.partition(FORCED)[0] for word in derivation.source.words]
+        analysis.links.sort()
+        return analysis
+
+    def _add(self, analysis: Analysis, derivation: Derivation) -> Node:
+        model, steps, origin = self._model, derivation.steps(), len(analysis.source)
+        pending = zip(steps, self._spell(torch.tensor([step.rule for step in steps])), strict=True)
+
+        def write(word: str, sources: list[int]) -> None:
+            analysis.links += [(origin + source, len(analysis.target)) for source in sources]
+            analysis.target.append(word)
+
+        def build() -> Node:
+            step, rule = next(pending)
+            span = origin + step.span.start, origin + step.span.stop
+            if step.rule in (OPEN, CLOSE):
+                return build()
+            if step.rule < FIRST_COPY:
+                return _glued(step.rule == INVERTED, [build(), build()])
+            if step.rule < model.grammar.first_rule:
+                word, *forced = derivation.source.words[step.span.start].split(FORCED)
+                for each in forced or [word]:
+                    write(each, [step.span.start])
+                return Node(
+                    "glossary" if forced else "copy", span, word, " ".join(forced or [word])
+                )
+            children, symbols = [], step.symbols()
+            for place, symbol in enumerate(rule.target):
+                if symbol < 0:
+                    children.append(build())
+                else:
+                    write(
+                        model.target.words[symbol],
+                        [symbols[i].start for i, j in rule.links() if j == place],
+                    )
+            sides = (
+                spelled(rule.source, model.source.words),
+                spelled(rule.target, model.target.words),
+            )
+            return Node("hierarchical" if children else "phrase", span, *sides, children)
+
+        return build()
+
+
+def spelled(symbols: tuple[int, ...], words: list[str]) -> str:
+    return " ".join(f"[X,{-symbol}]" if symbol < 0 else words[symbol] for symbol in symbols)
+
+
+def _glued(inverted: bool, children: list[Node]) -> Node:
+    """A chain of straight glue becomes one node, which keeps long sentences' trees shallow."""
+    span = min(child.span[0] for child in children), max(child.span[1] for child in children)
+    if not inverted:
+        children = [
+            n for child in children for n in (child.children if child.kind == "glue" else [child])
+        ]
+    return Node("inverted glue" if inverted else "glue", span, "", "", children)

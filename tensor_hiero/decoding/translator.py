@@ -1,0 +1,63 @@
+"""The Python interface."""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+from tensor_hiero.corpus.annotations import annotate, find_annotations
+from tensor_hiero.corpus.text import clean_line
+from tensor_hiero.decoding.lines import LineTranslator, SearchChanges, Translation
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.util.typed import Positive, from_plain
+
+__all__ = ["Translation", "Translator"]
+
+
+class Translator:
+    """A loaded model. Make one with `Translator.load`."""
+
+    def __init__(self, lines: LineTranslator) -> None:
+        self._lines = lines
+
+    @classmethod
+    def load(
+        cls,
+        path: str | PathLike[str],
+        *,
+        beam: int | None = None,
+        table_limit: int | None = None,
+        glossary: str | PathLike[str] | None = None,
+        device: str = "auto",
+        kernels: Literal["auto", "torch"] = "auto",
+        threads: int | None = None,
+        memory: int | None = None,
+        paged: bool | None = None,
+    ) -> "Translator":
+        """`beam` and `table_limit` replace the model's own, and 0 means no limit.
+
+        `memory` is the megabytes that search may use besides the model. If `paged`, each batch
+        reads only the rules that it can use; by default that is so for large models.
+        """
+        search = from_plain(SearchChanges, {"beam": beam, "table_limit": table_limit})
+        lines = LineTranslator.load(
+            Path(path), Backend.choose(device, kernels, threads), search,
+            None if glossary is None else Path(glossary),
+            from_plain(Positive | None, memory, "memory"), from_plain(bool | None, paged, "paged"),
+        )  # fmt: skip
+        return cls(lines)
+
+    def translate(
+        self,
+        lines: Iterable[str],
+        *,
+        nbest: int = 1,
+        annotations: str | PathLike[str] | None = None,
+    ) -> list[Translation]:
+        """One result for each line. `annotations` is a file of their tags, parses or trees."""
+        if isinstance(lines, str):
+            raise TypeError("translate takes a list of lines; put a single one in a list")
+        needs, named = self._lines.model.needs, None if annotations is None else Path(annotations)
+        path = find_annotations(None, named, needs, "annotations")
+        annotated = list(annotate(map(clean_line, lines), "the input", path, needs))
+        return self._lines.translate(annotated, from_plain(Positive, nbest, "nbest"))

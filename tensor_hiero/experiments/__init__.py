@@ -1,1 +1,0 @@
-"""Train, tune and score a table of systems on one corpus."""

@@ -1,1 +1,0 @@
-"""Other toolkits' files, and the decoder's output formats."""

@@ -1,0 +1,1 @@
+"""From an aligned corpus to scored rules (Chiang, 2007). `extract.py` lists the steps."""

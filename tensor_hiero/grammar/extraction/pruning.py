@@ -1,0 +1,65 @@
+"""Leave rules out by count, by significance and by their rank among a source side's."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.corpus.vocabulary import HOLE
+from tensor_hiero.grammar.extraction.scores import RuleCounts
+from tensor_hiero.grammar.settings import Pruning
+from tensor_hiero.kernels.sorting import POSITION_BITS, best_first_plain
+from tensor_hiero.ragged import group_offsets, take
+
+_MOST_FOR_A_SIDE = (1 << POSITION_BITS) - 1  # that search can rank
+_TERMS = 30
+
+
+def survivors(
+    pruning: Pruning,
+    counts: RuleCounts,
+    word_values: Tensor,
+    side: Tensor,
+    symbols: Tensor,
+    total: int,
+) -> Tensor:
+    """The rules to keep, ascending.  side: [rule].  symbols: [side, symbol].
+
+    A single word's rules need no evidence, so that pruning makes no word unknown.
+    """
+    keep = (counts.seen >= pruning.min_count) | ~take((symbols == HOLE).any(1), side)
+    if pruning.significance is not None:
+        keep &= (negative_log_p(counts, total) > math.log(total) + pruning.significance) | take(
+            (symbols > 0).sum(1) == 1, side
+        )
+    kept, limit = keep.nonzero()[:, 0], min(pruning.table_limit or math.inf, _MOST_FOR_A_SIDE)
+    if len(kept) <= limit:
+        return kept
+    lexical = (word_values[:, :2].float().sum(1) * 64).long().clamp_(min=1 - (1 << 16))
+    side, merit = take(side, kept), take((counts.seen << 16) + lexical, kept)
+    order = best_first_plain(merit, side, len(symbols))
+    side = take(side, order)
+    rank = torch.arange(len(side)) - take(group_offsets(side, len(symbols)), side)
+    return take(kept, order[rank < limit]).sort().values
+
+
+def negative_log_p(counts: RuleCounts, total: int) -> Tensor:
+    """Minus the log of the chance that the two sides meet this often or more by luck.
+
+    This is Fisher's exact test (Johnson et al., 2007), over the `total` occurrences of all rules.
+    """
+    seen, source, target = (column.double() for column in counts)
+
+    def log_choose(n: Tensor, k: Tensor) -> Tensor:
+        return (n + 1).lgamma() - (k + 1).lgamma() - (n - k + 1).lgamma()
+
+    first = log_choose(source, seen) + log_choose(total - source, target - seen)
+    first -= log_choose(seen.new_tensor(total), target)
+    tail, rows = torch.ones_like(seen), (seen * total > source * target).nonzero()[:, 0]
+    result, term = torch.zeros_like(seen, dtype=torch.bool).index_fill_(0, rows, True), tail[rows]
+    for more in range(_TERMS):  # beyond the expected count, the terms fall away quickly
+        k, one, other = take(seen, rows) + more, take(source, rows), take(target, rows)
+        term = term * (one - k) * (other - k) / ((k + 1) * (total - one - other + k + 1))
+        tail.index_add_(0, rows, term)
+        rows, term = rows[term > 1e-9], term[term > 1e-9]
+    return -(first + tail.log()) * result

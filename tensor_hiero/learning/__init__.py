@@ -1,0 +1,1 @@
+"""Classifiers that reordering models share, and the aligned corpus that they learn from."""

@@ -1,0 +1,114 @@
+"""A sparse linear classifier on 64-bit feature keys, trained with any torch optimizer."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.lookup import Interner, KeyMap
+from tensor_hiero.kernels.scores import to_ticks
+from tensor_hiero.ragged import take
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import progress
+from tensor_hiero.util.typed import Positive
+
+_LARGEST_BATCH, _FEWEST_STEPS = 8192, 100
+
+
+@dataclass(frozen=True)
+class Optimizer:
+    name: str  # a class of torch.optim
+    options: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        try:
+            weights = torch.zeros(1, requires_grad=True)
+            weights.grad = torch.zeros(1)
+            self.build(weights).step()
+        except (AttributeError, TypeError, ValueError, RuntimeError) as error:
+            raise InputError(f"the optimizer {self.name} cannot be used: {error}") from None
+
+    def build(self, *weights: Tensor) -> torch.optim.Optimizer:
+        return getattr(torch.optim, self.name)(weights, **self.options)
+
+
+@dataclass(frozen=True)
+class LinearTraining:
+    optimizer: Optimizer
+    epochs: Positive
+    min_count: Positive
+
+
+def score_keys(backend: Backend, weights: KeyMap, keys: Tensor) -> Tensor:
+    """keys: [..., feature].  Returns [...] the sum of their weights, in ticks."""
+    return weights.find(backend, keys).sum(-1)
+
+
+def weights_by_key(keys: Tensor, weights: Tensor) -> KeyMap:
+    keys, order = torch.cat([keys, torch.tensor([-1])]).sort()  # never empty
+    return KeyMap(keys, take(torch.nn.functional.pad(to_ticks(weights), (0, 1)), order))
+
+
+def train_linear(
+    examples: Iterable[tuple[Tensor, Tensor]],
+    loss: Literal["perceptron", "logistic"],
+    learning: LinearTraining,
+    backend: Backend,
+    seed: int,
+) -> tuple[KeyMap, float]:
+    """Returns the weights, averaged over all steps, and their accuracy on the examples.
+
+    examples: parts of [example, feature] keys and [example] bool labels.
+    """
+    features, signs, keys = _number_features(examples, learning.min_count)
+    if not len(signs):
+        return weights_by_key(keys, torch.zeros(0)), 0.0
+    features, signs = backend.put(features), backend.put(signs)
+    weights = torch.zeros(len(keys) + 1, device=backend.device)  # the last is for rare features
+    weights.grad, average = torch.zeros_like(weights), torch.zeros_like(weights)
+    optimizer = learning.optimizer.build(weights)
+    random = torch.Generator().manual_seed(seed)
+    size = max(1, min(_LARGEST_BATCH, len(signs) // _FEWEST_STEPS))
+
+    def margins(rows: Tensor, weights: Tensor) -> Tensor:
+        active = take(features, rows)
+        return take(weights, active.view(-1)).view(active.shape).sum(1) * take(signs, rows)
+
+    steps = 0
+    for _ in progress(range(learning.epochs), "training a classifier", "epoch"):
+        for rows in backend.put(torch.randperm(len(signs), generator=random)).split(size):
+            margin = margins(rows, weights)
+            error = (margin <= 0) if loss == "perceptron" else torch.sigmoid(-margin)
+            slope = (-take(signs, rows) * error).repeat_interleave(features.shape[1])
+            weights.grad.zero_().index_add_(0, take(features, rows).view(-1), slope)[-1] = 0
+            optimizer.step()
+            steps += 1
+            average.lerp_(weights, 1 / steps)
+
+    every = torch.arange(len(signs), device=backend.device).split(1 << 16)
+    margin = torch.cat([margins(rows, average) for rows in every])
+    if not bool(margin.abs().max() < (math.inf if loss == "perceptron" else 1e6)):
+        raise InputError(f"training with {learning.optimizer.name} diverged: lower its options.lr")
+    if loss == "perceptron":  # its scale is arbitrary
+        average /= margin.abs().mean().clamp(min=1e-6)
+    return weights_by_key(keys, average[:-1].cpu()), float((margin > 0).float().mean())
+
+
+def _number_features(
+    examples: Iterable[tuple[Tensor, Tensor]], min_count: int
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Each example's features as numbers, its label as ±1, and the key of each number."""
+    number, rows, labels = Interner(), [], []
+    for keys, label in examples:
+        rows.append(number(keys.reshape(-1)).int().view(keys.shape))
+        labels.append(label)
+    counts = sum(torch.bincount(part.view(-1), minlength=number.count) for part in rows)
+    common = torch.as_tensor(counts) >= min_count
+    renumber = torch.where(common, common.cumsum(0) - 1, common.sum()).int()
+    for part in rows:
+        part.copy_(take(renumber, part.view(-1)).view(part.shape))
+    return torch.cat(rows), torch.cat(labels) * 2.0 - 1, number.keys()[common]

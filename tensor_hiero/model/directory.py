@@ -1,0 +1,133 @@
+"""Save a model to its directory, and load it. docs/formats.md describes the files."""
+
+import json
+import os
+import zlib
+from pathlib import Path
+from typing import Any
+
+from torch import Tensor
+
+import tensor_hiero.lm.feature
+import tensor_hiero.reordering
+import tensor_hiero.rescore.joint  # noqa: F401  (these register their kinds of feature)
+from tensor_hiero.corpus.annotations import Needs
+from tensor_hiero.corpus.tagger import Tagger
+from tensor_hiero.corpus.tokenizer import Tokenizer
+from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
+from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.model.model import Model
+from tensor_hiero.model.weights import format_weights, read_weights
+from tensor_hiero.search.features import Feature
+from tensor_hiero.search.settings import SearchSettings
+from tensor_hiero.util.errors import InputError, suggestion
+from tensor_hiero.util.storage import checksum, staged_folder
+from tensor_hiero.util.tensor_files import map_tensors, save_tensors
+from tensor_hiero.util.typed import from_plain, to_plain
+
+FORMAT_VERSION = 1
+MANIFEST, TENSORS, VOCABULARY, WEIGHTS = (
+    "manifest.json", "tensors.safetensors", "vocabulary.json", "weights.txt",
+)  # fmt: skip
+_PARTS = {
+    "source_tokenizer": Tokenizer,
+    "target_tokenizer": Tokenizer,
+    "grammar": Grammar,
+    "tagger": Tagger | None,
+    "needs": Needs,
+    "search": SearchSettings,
+}
+
+
+def check_destination(path: Path, overwrite: bool) -> None:
+    """Refuse now what `save_model` would refuse after the long work."""
+    if path.exists() and not (path.is_dir() and not any(path.iterdir())):
+        if not (path / MANIFEST).is_file() or not (path / TENSORS).is_file():
+            raise InputError(f"{path} exists and is not a model; choose another place for out=")
+        if not overwrite:
+            raise InputError(f"{path} holds a model already; add overwrite=true to replace it")
+    parent = next(folder for folder in path.resolve().parents if folder.exists())
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
+        raise InputError(f"{path} cannot be written: {parent} is not a writable folder")
+
+
+def save_model(model: Model, path: Path, overwrite: bool = False) -> None:
+    """The directory appears under its name only when it is complete."""
+    with staged_folder(path) as folder:
+        _write(model, folder)
+        check_destination(path, overwrite)
+
+
+def _write(model: Model, folder: Path) -> None:
+    tensors: dict[str, Tensor] = {}
+    parts = {name: to_plain(getattr(model, name), name, tensors) for name in _PARTS}
+    parts["features"] = [
+        {"kind": feature.kind, **to_plain(feature, f"features.{place}", tensors)}
+        for place, feature in enumerate(model.features)
+    ]
+    save_tensors(tensors, folder / TENSORS)
+    words = {"source": model.source.words[RESERVED:], "target": model.target.words[RESERVED:]}
+    (folder / VOCABULARY).write_text(json.dumps(words, ensure_ascii=False), "utf-8")
+    weights = {name: model.weights[name] for name in model.feature_names}
+    (folder / WEIGHTS).write_text(format_weights(weights), "utf-8")
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "feature_names": model.feature_names,
+        "config": model.config,
+        "checksums": {name: checksum(folder / name) for name in (TENSORS, VOCABULARY)}
+        | {"parts": _checksum_of(parts)},
+        "parts": parts,
+    }
+    (folder / MANIFEST).write_text(json.dumps(manifest, ensure_ascii=False, indent=1), "utf-8")
+
+
+def load_model(path: Path) -> Model:
+    if not (path / MANIFEST).is_file():
+        cause = f"it has no {MANIFEST}" if path.exists() else "there is no such folder"
+        raise InputError(f"{path} is not a model: {cause}")
+    try:
+        model = _read(path)
+    except (KeyError, TypeError, ValueError, FileNotFoundError) as error:
+        raise InputError(f"{path}: the model is damaged ({error})") from None
+    for name in model.weights.keys() - model.feature_names:
+        hint = suggestion(name, model.feature_names)
+        raise InputError(f"{path / WEIGHTS}: the model has no feature {name}. {hint}")
+    for name in model.feature_names - model.weights.keys():
+        raise InputError(f"{path / WEIGHTS}: {name} has no weight")
+    return model
+
+
+def _read(folder: Path) -> Model:
+    manifest = json.loads((folder / MANIFEST).read_text("utf-8"))
+    if manifest["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has format version {manifest['format_version']}, and this release reads "
+            f"up to {FORMAT_VERSION}: upgrade tensor-hiero"
+        )
+    # The kernels trust every index in the tensors.
+    parts, checksums = manifest["parts"], manifest["checksums"]
+    if checksums["parts"] != _checksum_of(parts):
+        raise ValueError(f"{MANIFEST} has been changed")
+    for name in TENSORS, VOCABULARY:
+        if checksums[name] != checksum(folder / name):
+            raise ValueError(f"{name} has been cut short or changed")
+    tensors = map_tensors(folder / TENSORS)
+    words = json.loads((folder / VOCABULARY).read_text("utf-8"))
+    features = []
+    for fields in parts["features"]:
+        kind = fields.pop("kind")
+        if kind not in Feature.kinds:
+            raise InputError(f"{folder} uses the feature '{kind}', which this release lacks")
+        features.append(from_plain(Feature.kinds[kind], fields, kind, tensors))
+    return Model(
+        source=Vocabulary(words["source"]),
+        target=Vocabulary(words["target"]),
+        features=features,
+        weights=read_weights(folder / WEIGHTS),
+        config=manifest["config"],
+        **{name: from_plain(kind, parts[name], name, tensors) for name, kind in _PARTS.items()},
+    )
+
+
+def _checksum_of(plain: Any) -> int:
+    return zlib.crc32(json.dumps(plain, sort_keys=True).encode())

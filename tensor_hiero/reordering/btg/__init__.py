@@ -1,0 +1,1 @@
+"""Straight and inverted glue, chosen by a maximum entropy classifier (He, Meng and Yu)."""

@@ -1,0 +1,209 @@
+"""Straight and inverted glue on X, chosen by a maximum entropy classifier (He, Meng and Yu).
+
+The classifier reads the first and last word of both blocks, and their tags. Its log odds of
+inversion are a sum of one weight for each of these, so they are kept as tables by word.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.corpus.tagger import Tagger
+from tensor_hiero.corpus.vocabulary import RESERVED, UNKNOWN
+from tensor_hiero.grammar.table import GLUE, INVERTED, STRAIGHT, Grammar
+from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.kernels.scores import TICKS
+from tensor_hiero.kernels.trie import Trie
+from tensor_hiero.learning.linear_model import LinearTraining, train_linear
+from tensor_hiero.ragged import take
+from tensor_hiero.reordering.base import Reordering, Training
+from tensor_hiero.reordering.btg.examples import adjacent_blocks
+from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
+from tensor_hiero.shards.workspace import Workspace
+from tensor_hiero.util.typed import Count, Positive
+
+# The four boundary words, by block in source order: left first, left last, right first, right last.
+_ROLES = torch.arange(4)
+_WORD = (1 << 32) - 1
+
+
+@dataclass(frozen=True)
+class SwapGlue(Reordering):
+    """Glue rules with a count and no classifier."""
+
+    kind: ClassVar[str] = "swap_glue"
+
+    @dataclass(frozen=True)
+    class Settings:
+        straight: bool
+        max_span: Count
+
+    straight: bool
+    max_span: int  # 0 for any
+
+    @classmethod
+    def train(cls, settings: Any, data: Training) -> Self:
+        return cls(settings.straight, settings.max_span)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("InvertedGlue",)
+
+    def first_weights(self) -> dict[str, float]:
+        return {"InvertedGlue": -0.5}
+
+    def extra_rules(self) -> dict[int, int]:
+        return dict.fromkeys([INVERTED] + [STRAIGHT] * self.straight, self.max_span or 1 << 30)
+
+    def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
+        values = torch.zeros((len(rules), len(self.names)), device=rules.device)
+        values[:, 0] = rules == INVERTED
+        return Scores(values)
+
+
+@dataclass(frozen=True)
+class Btg(SwapGlue):
+    kind: ClassVar[str] = "btg"
+    bytes_for_a_word: ClassVar[int] = 3000
+    by_run: ClassVar[tuple[str, ...]] = ("run_ends",)
+    uses_tags: ClassVar[bool] = True
+
+    @dataclass(frozen=True)
+    class Settings(LinearTraining):
+        max_span: Count
+        source_words: bool
+        target_words: bool
+        target_classes: Positive
+        scores: Literal["probability", "log_probability"]
+        examples: Literal["all", "corners"]
+
+    logarithm: bool
+    by_word: Tensor  # [source word, role] log odds of inversion, in ticks; role 0 has the bias
+    by_tag: Tensor  # [tag, role]
+    by_target: Tensor | None  # [role, target word + 1], with its class's weight; 0 is no word
+    run_ends: Tensor | None  # [run] `first << 32 | last`, counted in the same way
+
+    @classmethod
+    def train(cls, settings: Settings, data: Training) -> Self:
+        bitext = data.bitext
+        random = torch.Generator().manual_seed(data.seed)
+        source, target, inverted = adjacent_blocks(
+            bitext, settings.max_span or 20, settings.examples == "corners", random
+        )
+        read = {}
+        if settings.source_words:
+            read["word"], read["tag"] = bitext.source.values[source], data.tags.values[source]
+        if settings.target_words:
+            classes = Tagger.induce(bitext.target, data.target_words, settings.target_classes).usual
+            read["target"] = bitext.target.values[target]
+            read["class"] = classes[read["target"]]
+        bias = torch.zeros((len(inverted), 1), dtype=torch.int64)
+        keys = torch.cat([bias, *(_keys(name, seen) for name, seen in read.items())], 1)
+        examples = zip(keys.split(1 << 16), inverted.split(1 << 16), strict=True)
+        weights, accuracy = train_linear(examples, "logistic", settings, data.backend, data.seed)
+        data.summary.append(
+            f"{len(inverted):,} examples, {int(inverted.sum()):,} of them inverted, "
+            f"{accuracy:.1%} right in training"
+        )
+
+        def table(name: str, values: Tensor) -> Tensor:
+            return weights.find(HOST, _keys(name, values[:, None]))
+
+        by_word = table("word", torch.arange(data.source_words))
+        by_word[:, 0] += weights.find(HOST, torch.tensor([0]))
+        by_tag = table("tag", torch.arange(max(int(data.tags.values.max()) + 1, RESERVED)))
+        by_target = run_ends = None
+        if settings.target_words:
+            by_target = table("target", torch.arange(data.target_words)) + table("class", classes)
+            by_target = torch.nn.functional.pad(by_target.T, (1, 0)).contiguous()
+            run_ends = _run_ends(data.grammar.runs, data.space)
+        logarithm = settings.scores == "log_probability"
+        return cls(True, settings.max_span, logarithm, by_word, by_tag, by_target, run_ends)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return "InvertedGlue", "BtgOrder"
+
+    def first_weights(self) -> dict[str, float]:
+        return (
+            {"InvertedGlue": -0.3, "BtgOrder": 0.6}
+            if self.logarithm
+            else {"InvertedGlue": -0.6, "BtgOrder": 0.4}
+        )
+
+    def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
+        unsure = self._values(torch.zeros_like(rules), _direction(rules))
+        return super().score_rules(grammar, rules)._replace(estimate=unsure)
+
+    def prepare(self, batch: Batch) -> Tensor:
+        """[role, sentence, word] each source word's part of the log odds."""
+        return (self.by_word[batch.words] + self.by_tag[batch.tags]).permute(2, 0, 1).contiguous()
+
+    def score_edges(self, batch: Batch, prepared: Tensor, edges: Edges) -> Scores:
+        direction = _direction(edges.rule)
+        values = self._values(_source_odds(prepared, edges), direction)
+        unsure = self._values(torch.zeros_like(direction), direction)  # the rule's own estimate
+        return Scores(values, -unsure) if self.by_target is None else Scores(None, values - unsure)
+
+    def state_width(self, batch: Batch) -> int:
+        return int(self.by_target is not None)
+
+    def join(self, batch: Batch, prepared: Tensor, candidates: Candidates) -> Scores:
+        if self.by_target is None or self.run_ends is None:
+            return Scores()
+        edges, edge, states = candidates.edges, candidates.edge, candidates.states.view(-1)
+        first, second = take(states, candidates.first), take(states, candidates.second)
+        direction = take(_direction(edges.rule), edge)
+        left = torch.where(direction > 0, second, first)
+        right = first + second - left
+        odds = take(_source_odds(prepared, edges), edge)
+        for weights, word in zip(
+            self.by_target, (left >> 32, left & _WORD, right >> 32, right & _WORD), strict=True
+        ):
+            odds += take(weights, word)
+
+        # Every item has a word, so only the phrases outside the holes can hide a hole's ends.
+        holes = (edges.left > 0).long() + (edges.right > 0)
+        opening = take(take(self.run_ends, edges.runs[:, 0]) >> 32, edge)
+        closing = take(
+            take(self.run_ends, edges.runs.gather(1, holes[:, None])[:, 0]) & _WORD, edge
+        )
+        opening = torch.where(opening > 0, opening, first >> 32)
+        closing = torch.where(closing > 0, closing, torch.where(second > 0, second, first) & _WORD)
+        return Scores(self._values(odds, direction), state=(opening << 32 | closing)[:, None])
+
+    def _values(self, odds: Tensor, direction: Tensor) -> Tensor:
+        """[row, 2] with the probability of the order taken in the second column."""
+        against = ((odds * direction).float() / -TICKS).clamp_(max=80).exp_().add_(1)
+        value = against.log_().neg_() if self.logarithm else against.reciprocal_()
+        return torch.stack([torch.zeros_like(value), value * direction.abs()], 1)
+
+
+def _direction(rules: Tensor) -> Tensor:
+    """1 for inverted glue, -1 for straight glue, and 0 for any other rule."""
+    return (rules == INVERTED).long() - ((rules == GLUE) | (rules == STRAIGHT)).long()
+
+
+def _source_odds(parts: Tensor, edges: Edges) -> Tensor:
+    span, middle = edges.spans(edges.cell), take(edges.cells.start, edges.right)
+    origin = span.sentence * parts.shape[2]
+    words = span.start, (middle - 1).clamp_(min=0), middle, span.end - 1
+    return sum(
+        (take(part.view(-1), origin + word) for part, word in zip(parts, words, strict=True)),
+        origin * 0,
+    )
+
+
+def _keys(name: str, values: Tensor) -> Tensor:
+    return (1 + ("word", "tag", "target", "class").index(name)) << 40 | _ROLES << 32 | values
+
+
+def _run_ends(runs: Trie, space: Workspace) -> Tensor:
+    ends = space.zeros(len(runs))
+    for block in space.blocks(*runs.levels()):
+        word, rest = runs[block].symbols, runs[block].parents
+        first = (word + 1) * ((word == UNKNOWN) | (word >= RESERVED))  # sentence marks are no words
+        ends[block] = first << 32 | torch.where(rest == 0, first, take(ends, rest) & _WORD)
+    return ends

@@ -1,0 +1,1 @@
+"""Orders of heads and dependents (Kazemi et al., 2015)."""

@@ -1,0 +1,1 @@
+"""Orientations of each rule's phrases (Cao et al., 2014)."""

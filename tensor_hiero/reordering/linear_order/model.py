@@ -1,0 +1,87 @@
+"""Word-based reordering inside the search (Hayashi et al., 2010).
+
+Each rule carries its source side in target order, so a derivation also reorders the source. Its
+value is the pair model's score of that order. Which of two words comes first is settled by the
+lowest rule that covers both, so the score needs no state.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.kernels.scores import TICKS
+from tensor_hiero.ragged import take
+from tensor_hiero.reordering.base import Reordering, Training
+from tensor_hiero.reordering.common.target_order import Unaligned, symbol_order
+from tensor_hiero.reordering.linear_order.kernel import sum_inversions
+from tensor_hiero.reordering.linear_order.pair_model import PairModel, PairSettings, ranks_in
+from tensor_hiero.search.derivation import Derivation
+from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
+
+
+def symbol_ranks(grammar: Grammar, unaligned: Unaligned) -> Tensor:
+    widest = grammar.shapes.links.shape[1]
+    ranks = [
+        ranks_in([*symbol_order(shape, unaligned), *range(len(shape.links), widest)])
+        for shape in grammar.shapes.to_list()
+    ]
+    return torch.tensor(ranks, dtype=torch.int8)
+
+
+@dataclass(frozen=True)
+class PairOrder(Reordering):
+    """Scores a derivation's order of the source, whatever supplies the pair scores."""
+
+    pairs: Any  # has `prefix_sums`
+    ranks: Tensor  # [shape, symbol] each source symbol's place in target order
+    naive: bool  # score a candidate after it is chosen, as the language model does
+
+    def prepare(self, batch: Batch) -> Tensor:
+        return self.pairs.prefix_sums(batch.backend, batch.words, batch.tags, batch.lengths)
+
+    def score_edges(self, batch: Batch, prepared: Tensor, edges: Edges) -> Scores:
+        return Scores() if self.naive else Scores(self._values(batch, prepared, edges))
+
+    def join(self, batch: Batch, prepared: Tensor, candidates: Candidates) -> Scores:
+        if not self.naive:
+            return Scores()
+        return Scores(take(self._values(batch, prepared, candidates.edges), candidates.edge))
+
+    def _values(self, batch: Batch, prefix: Tensor, edges: Edges) -> Tensor:
+        return (sum_inversions(batch.backend, prefix, self.ranks, edges).float() / TICKS)[:, None]
+
+    def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, Any]:
+        # Each step sorts its own span's words by symbol. Children come later, and refine that.
+        keys: list[list[int]] = [[] for _ in derivation.source.words]
+        for step in derivation.steps():
+            ranks = self.ranks[grammar.rule_shape[step.rule]].tolist()
+            for rank, symbol in zip(ranks, step.symbols(), strict=False):
+                for word in symbol:
+                    keys[word].append(rank)
+        order = sorted(range(len(keys)), key=keys.__getitem__)
+        return {"reordered_source": derivation.source.select(order).text}
+
+
+@dataclass(frozen=True)
+class LinearOrder(PairOrder):
+    kind: ClassVar[str] = "linear_order"
+    bytes_for_a_word: ClassVar[int] = 5000
+    uses_tags: ClassVar[bool] = True
+
+    @dataclass(frozen=True)
+    class Settings(PairSettings):
+        placement: Literal["early", "naive"]
+
+    pairs: PairModel
+
+    @classmethod
+    def train(cls, settings: Settings, data: Training) -> Self:
+        ranks = symbol_ranks(data.grammar, settings.unaligned)
+        return cls(PairModel.train(settings, data), ranks, settings.placement == "naive")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return ("LinearOrder",)

@@ -1,0 +1,77 @@
+"""All that training reads: checked, tokenised and numbered."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated
+
+from tensor_hiero.corpus.annotations import Needs
+from tensor_hiero.corpus.parallel import DataSettings, read_corpus
+from tensor_hiero.corpus.prepared import PreparedCorpus, prepare_corpus
+from tensor_hiero.corpus.tagger import Tagger
+from tensor_hiero.corpus.text import read_lines, require_file
+from tensor_hiero.corpus.vocabulary import Vocabulary
+from tensor_hiero.kernels.backend import PLAIN
+from tensor_hiero.lm.arpa import read_arpa
+from tensor_hiero.lm.table import MAX_ORDER, NgramTable
+from tensor_hiero.shards.workspace import Workspace
+from tensor_hiero.training.choice import Chosen
+from tensor_hiero.training.stages import Notes
+from tensor_hiero.util.progress import log
+from tensor_hiero.util.typed import Between
+
+
+@dataclass(frozen=True)
+class LanguageModelSettings:
+    order: Annotated[int, Between(1, MAX_ORDER)]
+    text: list[Path]
+    arpa: list[Path]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    corpus: PreparedCorpus
+    source: Vocabulary
+    target: Vocabulary
+    given_models: list[NgramTable]
+    tagger: Tagger | None
+    needs: Needs
+
+
+def needs_of(data: DataSettings, chosen: Chosen) -> Needs:
+    return Needs(
+        data.tag_column if any(method.uses_tags for method in chosen) else None,
+        any(method.uses_parse for method in chosen),
+        any(method.uses_tree for method in chosen),
+    )
+
+
+def read_inputs(
+    space: Workspace, data: DataSettings, lm: LanguageModelSettings, chosen: Chosen, notes: Notes
+) -> Inputs:
+    """Every file is read here, so that a fault in any shows before the long stages."""
+    source, target = Vocabulary(), Vocabulary()
+    needs = needs_of(data, chosen)
+    pairs, dev_pairs = read_corpus(data, needs, notes)
+    extra_files = list(map(require_file, lm.text))
+    extra_text = (line for path in extra_files for line in read_lines(path, data.encoding))
+    given_models = [read_arpa(require_file(path), target) for path in lm.arpa]
+    corpus = prepare_corpus(space, pairs, dev_pairs, extra_text, data, (source, target), notes)
+    notes.append(
+        f"{len(corpus.source.values):,} source and {len(corpus.target.values):,} target tokens"
+    )
+    for path, table in zip(lm.arpa, given_models, strict=True):
+        words = corpus.target.values[:100_000]
+        if (table.trie.child(PLAIN, words * 0, words) == 0).float().mean() > 0.3:
+            log.warning("%s lacks many of the corpus's tokens. Is it tokenised alike?", path)
+    tagger = None
+    if needs.tags:
+        tagger = Tagger.train(corpus.labels, corpus.source, len(source), data.word_classes)
+        needs = needs if tagger.names else replace(needs, tags=None)
+        notes.append(
+            f"{len(tagger.names)} given tags"
+            if tagger.names
+            else "no tags given: word classes induced"
+        )
+    if needs.tree and (unparsed := sum(sentence.tree is None for sentence in corpus.dev)):
+        notes.append(f"{unparsed:,} dev sentences have an empty tree")
+    return Inputs(corpus, source, target, given_models, tagger, needs)

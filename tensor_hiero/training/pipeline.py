@@ -1,0 +1,251 @@
+"""Training, stage by stage: corpus, alignment, grammar, language models, reordering, tuning."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from torch import Tensor
+
+from tensor_hiero.align.aligner import AlignSettings, align
+from tensor_hiero.corpus.bitext import Bitext
+from tensor_hiero.corpus.parallel import DataSettings, has_parses
+from tensor_hiero.corpus.prepared import PreparedCorpus
+from tensor_hiero.grammar.extraction.extract import Extraction, extract_grammar
+from tensor_hiero.grammar.extraction.scores import FIRST_WEIGHTS
+from tensor_hiero.grammar.settings import GrammarSettings
+from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.learning.corpus import Corpus, Training
+from tensor_hiero.lm import kneser_ney
+from tensor_hiero.lm.feature import LanguageModel
+from tensor_hiero.model.directory import check_destination, save_model
+from tensor_hiero.model.model import Model
+from tensor_hiero.reordering.base import Reordering
+from tensor_hiero.rescore.joint import Joint, JointSettings, Reader
+from tensor_hiero.search.settings import SearchSettings
+from tensor_hiero.shards.choice import workers_for
+from tensor_hiero.shards.workspace import Workspace
+from tensor_hiero.training.choice import Chosen, choose
+from tensor_hiero.training.inputs import Inputs, LanguageModelSettings, read_inputs
+from tensor_hiero.training.stages import Notes, Stages, digest, stages_for
+from tensor_hiero.training.tune.dev_decoder import DevDecoder
+from tensor_hiero.training.tune.loop import Tuner, tune, tune_rescoring
+from tensor_hiero.util.progress import log
+from tensor_hiero.util.threads import torch_threads
+from tensor_hiero.util.typed import Between, Positive
+
+
+@dataclass(frozen=True)
+class TrainSettings:
+    data: DataSettings
+    align: AlignSettings
+    grammar: GrammarSettings
+    lm: LanguageModelSettings
+    search: dict[str, Any]
+    tune: Tuner
+    out: Path
+    overwrite: bool
+    work: Path | None
+    seed: Annotated[int, Between(0, 1 << 40)]
+    threads: Positive | None
+    memory: Positive
+    cluster: str | None
+    device: str
+    kernels: Literal["auto", "torch"]
+    reordering: dict[str, Any] | None = None
+    rescore: JointSettings | None = None
+
+    def methods(self) -> tuple[SearchSettings, Chosen]:
+        search, chosen = choose(self.search, self.reordering or {})
+        optional = [method for method, own in chosen.items() if getattr(own, "optional", False)]
+        if optional and not has_parses(self.data):
+            log.info("there are no parses, so %s is left out", optional[0].kind)
+            del chosen[optional[0]]
+        return search, chosen
+
+
+def train(
+    settings: TrainSettings, config: dict[str, Any], tuning_seed: int | None = None
+) -> Stages:
+    """Train a model and save it. `config` is kept in it as a record."""
+    backend = Backend.choose(settings.device, settings.kernels, settings.threads)
+    search, chosen = settings.methods()
+    check_destination(settings.out, settings.overwrite)
+    with (
+        stages_for(settings.out, settings.work) as stages,
+        workers_for(settings.cluster, backend, stages.scratch) as workers,
+        torch_threads(backend.threads),
+    ):
+        space = Workspace(stages.scratch, settings.memory * 1e6, workers)
+        with stages.timed("corpus") as notes:
+            inputs = read_inputs(space, settings.data, settings.lm, chosen, notes)
+        log.info("%s", backend)
+        data, corpus = _aligned(settings, inputs, backend, space, stages), inputs.corpus
+        model, data, made_from = _estimate(settings, inputs, data, search, chosen, stages)
+
+        seed = settings.seed if tuning_seed is None else tuning_seed
+        tuning = partial(_tune, corpus, data, settings.tune, seed)
+        made_from = digest(
+            made_from, repr(corpus.dev), corpus.references, search, settings.tune, seed
+        )
+        weights = stages.run("tuning", made_from, dict[str, float], partial(tuning, tune, model))
+        model = replace(model, weights=weights, config=config)
+        if settings.rescore:
+            joint = _joint_model(data, settings.rescore, stages)
+            model = replace(
+                model, features=[*model.features, joint], weights=weights | joint.first_weights()
+            )
+            make = partial(tuning, tune_rescoring, model)
+            model = replace(
+                model,
+                weights=stages.run("rescoring", digest(made_from, joint), dict[str, float], make),
+            )
+
+        with stages.timed("saving") as notes:
+            save_model(model, settings.out, settings.overwrite)
+            size = sum(file.stat().st_size for file in settings.out.iterdir())
+            notes.append(f"{settings.out}, {size / 1e6:,.1f} MB")
+    return stages
+
+
+def _aligned(
+    settings: TrainSettings, inputs: Inputs, backend: Backend, space: Workspace, stages: Stages
+) -> Corpus:
+    corpus, words = inputs.corpus, (inputs.corpus.source, inputs.corpus.target)
+
+    def make(notes: Notes) -> Tensor:
+        links = align(space, backend, *words, settings.align)
+        notes.append(f"{len(links):,} links")
+        return links
+
+    if (links := corpus.links) is None:
+        links = stages.run("alignment", digest(words, settings.align), Tensor, make)
+    else:
+        with stages.timed("alignment") as notes:
+            notes.append(f"{len(links):,} links from {settings.data.alignment}")
+    return Corpus(
+        backend, space, settings.seed, Bitext(*words, links), corpus.labels, inputs.tagger,
+        inputs.source, len(inputs.target), [],
+    )  # fmt: skip
+
+
+def _estimate(
+    settings: TrainSettings,
+    inputs: Inputs,
+    data: Corpus,
+    search: SearchSettings,
+    chosen: Chosen,
+    stages: Stages,
+) -> tuple[Model, Corpus, str]:
+    """The untuned model, the corpus in the order that it reads, and a digest of its sources."""
+    spelled, corpus = digest(inputs.source.words, inputs.target.words), inputs.corpus
+    reordering: list[Reordering] = []
+
+    def train_reordering(method: type[Reordering], data: Corpus, made_from: str) -> None:
+        if size := method.bytes_for_a_word:
+            data = data.sample(int(data.space.budget * 0.6 / size))
+
+        def make(notes: Notes) -> Reordering:
+            if len(data.bitext.source) < len(corpus.source):
+                notes.append(
+                    f"from a sample of {len(data.bitext.source):,} pairs, to stay within memory="
+                )
+            return method.train(chosen[method], replace(data, summary=notes))
+
+        tags = (data.tags, data.tag_names) if method.uses_tags else None
+        parses = (data.labels.rows[:, 1:], data.labels.relations) if method.uses_parse else None
+        made_from = digest(
+            made_from, spelled, len(data.bitext.source), tags, parses, chosen[method], settings.seed
+        )
+        reordering.append(stages.run(method.kind, made_from, method, make))
+
+    for method in (method for method in chosen if method.reorders_source):
+        train_reordering(method, data, digest(data.bitext))
+        data = reordering[-1].reorder(data)
+
+    made_from = digest(data.bitext, data.source_words, data.target_words, settings.grammar)
+    extraction = stages.run(
+        "grammar", made_from, Extraction, partial(_extract, data, settings.grammar)
+    )
+    grammar = extraction.grammar
+    texts = digest(made_from, corpus.all_targets, inputs.given_models, settings.lm)
+    estimate = partial(_language_models, data.space, inputs, settings.lm, grammar)
+    language_models = stages.run("language model", texts, list[LanguageModel], estimate)
+
+    training = Training(
+        **vars(replace(data)),
+        grammar=grammar,
+        limits=settings.grammar,
+        occurrences=extraction.occurrences,
+    )
+    for method in (method for method in chosen if not method.reorders_source):
+        train_reordering(method, training, made_from)
+
+    weights = {name: FIRST_WEIGHTS.get(name, 0.0) for name in grammar.names}
+    weights |= {each.name: 1 / len(language_models) for each in language_models}
+    for trained in reordering:
+        weights |= trained.first_weights()
+    model = Model(
+        inputs.source, inputs.target, corpus.source_tokenizer, corpus.target_tokenizer, grammar,
+        inputs.tagger, inputs.needs, search, [*language_models, *reordering], weights, {},
+    )  # fmt: skip
+    return model, data, digest(texts, spelled, inputs.tagger, reordering)
+
+
+def _extract(data: Corpus, settings: GrammarSettings, notes: Notes) -> Extraction:
+    extraction = extract_grammar(
+        data.space, data.bitext, (data.source_words, data.target_words), settings
+    )
+    rules, found = len(extraction.grammar) - extraction.grammar.first_rule, extraction.unpruned
+    notes.append(f"{rules:,} rules" + f", pruned from {found:,}" * (rules < found))
+    return extraction
+
+
+def _language_models(
+    space: Workspace,
+    inputs: Inputs,
+    settings: LanguageModelSettings,
+    grammar: Grammar,
+    notes: Notes,
+) -> list[LanguageModel]:
+    tables = [
+        kneser_ney.estimate(inputs.corpus.all_targets, settings.order, space),
+        *inputs.given_models,
+    ]
+    notes += [f"order {table.order}, {len(table.trie) - 1:,} n-grams" for table in tables]
+    return [
+        LanguageModel.build(f"LanguageModel{number if number > 1 else ''}", table, grammar, space)
+        for number, table in enumerate(tables, 1)
+    ]
+
+
+def _joint_model(data: Corpus, settings: JointSettings, stages: Stages) -> Joint:
+    made_from, readers = (
+        digest(data.bitext, data.source_words, data.target_words, settings.network, data.seed),
+        [],
+    )
+    for way in settings.directions:
+        make = partial(Reader.train, data, way, settings.network)
+        readers.append(stages.run(f"joint {way}", made_from, Reader, make))
+    return Joint(readers, settings.hypotheses, settings.order)
+
+
+def _tune(
+    corpus: PreparedCorpus,
+    data: Corpus,
+    tuner: Tuner,
+    seed: int,
+    how: Callable[..., tuple[dict[str, float], float]],
+    model: Model,
+    notes: Notes,
+) -> dict[str, float]:
+    if not (corpus.dev and tuner.rounds):
+        notes.append("none: the weights are a first guess")
+        return model.weights
+    weights, bleu = how(
+        DevDecoder(model, corpus.dev, data.backend, data.space), corpus.references, tuner, seed
+    )
+    notes.append(f"{len(weights)} weights by {tuner.method}, dev BLEU {bleu:.2f}")
+    return weights

@@ -1,0 +1,126 @@
+"""Training's stages: what each learned, how long it took, and its result, kept for a later run.
+
+A result is filed under a digest of all that it was made from, so changed data or settings simply
+never find it.
+"""
+
+import hashlib
+import json
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from torch import Tensor
+
+from tensor_hiero.util.cache import cache_folder, code_digest
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import log
+from tensor_hiero.util.storage import checksum
+from tensor_hiero.util.tensor_files import bytes_of, map_tensors, save_tensors
+from tensor_hiero.util.typed import from_plain, to_plain
+
+Notes = list[str]
+
+
+def digest(*parts: Any) -> str:
+    """Of settings, tensors, and dataclasses or lists of them."""
+    tensors: dict[str, Tensor] = {}
+    state = hashlib.sha256(json.dumps(to_plain(parts, "", tensors)).encode())
+    for tensor in tensors.values():
+        state.update(f"{tensor.shape}".encode())
+        for part in bytes_of(tensor):
+            state.update(part)
+    return state.hexdigest()[:24]
+
+
+class Stages:
+    def __init__(self, folder: Path, scratch: Path) -> None:
+        """scratch: a folder for a stage's own files, which is emptied when the stage ends."""
+        self._folder, self.scratch = folder, scratch
+        self._done: list[tuple[str, float, Notes]] = []
+
+    @contextmanager
+    def timed(self, name: str) -> Iterator[Notes]:
+        log.info("%s ...", name)
+        started, notes = time.perf_counter(), Notes()
+        yield notes
+        self._done.append((name, time.perf_counter() - started, notes))
+
+    def run(self, name: str, inputs: str, kind: Any, make: Callable[[Notes], Any]) -> Any:
+        """The result of type `kind` for the digest `inputs`, from an earlier run or from `make`."""
+        path = self._folder / f"{name.replace(' ', '_')}-{digest(code_digest(), inputs)}"
+        with self.timed(name) as notes, FileLock(path.with_suffix(".lock")):
+            if (record := _finished(path)) is not None:
+                notes += [*record["notes"], "resumed: an earlier run finished this stage"]
+            else:
+                record = _save(path, make(notes), notes)
+                for file in self.scratch.glob("*.shard"):
+                    file.unlink()
+            # Read back from its file, a result takes memory only while it is in use.
+            tensors = map_tensors(path.with_suffix(".safetensors"))
+            return from_plain(kind, record["result"], "result", tensors)
+
+    def __str__(self) -> str:
+        total = ("total", sum(seconds for _, seconds, _ in self._done), Notes())
+        return "\n".join(
+            f"{name:<15}{seconds:7.1f} s   " + ("\n" + " " * 27).join(notes)
+            for name, seconds, notes in [*self._done, total]
+        )
+
+
+@contextmanager
+def stages_for(out: Path, work: Path | None) -> Iterator[Stages]:
+    """Without a `work` folder, stages are kept in the user's cache until the model is written."""
+    own = cache_folder("stages") / digest(out.resolve())
+    with sole_writer(out):
+        scratch = (work or own).resolve() / f"scratch-{own.name}"
+        shutil.rmtree(scratch, ignore_errors=True)  # what a killed run left
+        scratch.mkdir(parents=True)
+        try:
+            yield Stages(work or own, scratch)
+        except BaseException:
+            if any((work or own).glob("*.json")):
+                log.info("the same command resumes from the stages kept in %s", work or own)
+            raise
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+        shutil.rmtree(own, ignore_errors=True)
+
+
+@contextmanager
+def sole_writer(out: Path) -> Iterator[None]:
+    """The system frees the lock when its holder ends, however that happens."""
+    lock = FileLock(cache_folder("locks") / digest(out.resolve()))
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"another run is writing {out}; wait for it, or choose another out="
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _save(path: Path, result: Any, notes: Notes) -> dict[str, Any]:
+    """The description is written last, and so marks the stage as finished."""
+    tensors: dict[str, Tensor] = {}
+    record = {"result": to_plain(result, "result", tensors), "notes": notes}
+    path.with_suffix(".safetensors").unlink(missing_ok=True)  # another run may have it mapped
+    save_tensors(tensors, path.with_suffix(".safetensors"))
+    record["checksum"] = checksum(path.with_suffix(".safetensors"))
+    path.with_suffix(".json").write_text(json.dumps(record), "utf-8")
+    return record
+
+
+def _finished(path: Path) -> dict[str, Any] | None:
+    try:
+        record = json.loads(path.with_suffix(".json").read_text("utf-8"))
+        return record if record["checksum"] == checksum(path.with_suffix(".safetensors")) else None
+    except (OSError, ValueError):
+        return None

@@ -1,0 +1,76 @@
+"""Decode the dev set again and again, here or on a cluster, with only the rules that it can use."""
+
+import threading
+import uuid
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+from pathlib import Path
+
+from tensor_hiero.corpus.sentence import Sentence
+from tensor_hiero.decoding.decoder import BYTES_FOR_A_RULE, Decoder
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.model.directory import load_model, save_model
+from tensor_hiero.model.model import Model
+from tensor_hiero.search.derivation import Derivation
+from tensor_hiero.search.paging import excerpt, rule_counts, usable_sides
+from tensor_hiero.shards.workspace import Workspace
+
+_JOBS_FOR_A_WORKER = 2
+_loading = threading.Lock()
+
+
+class DevDecoder:
+    def __init__(
+        self, model: Model, sentences: Sequence[Sentence], backend: Backend, space: Workspace
+    ) -> None:
+        self._sentences, self.backend, self._space = sentences, backend, space
+        whole = Decoder(model, backend, paged=True)
+        sides = usable_sides(model.grammar, whole.ordered_batch(list(sentences)))
+        paged = int(rule_counts(model.grammar, sides).sum()) * BYTES_FOR_A_RULE > space.budget / 2
+        if not paged:
+            share = excerpt(model.grammar, sides)
+            model = replace(
+                model, grammar=share.grammar, features=list(map(share.of_feature, model.features))
+            )
+            space.tidy()
+        self.model, self._options = model, (backend, None, paged or None)
+        if space.workers.is_remote:
+            save_model(model, path := space.folder / uuid.uuid4().hex)
+            self._where: Path | Decoder = path
+        else:
+            self._where = Decoder(model, *self._options)
+
+    def __call__(self, weights: dict[str, float], k: int, beam: int) -> list[list[Derivation]]:
+        if isinstance(self._where, Decoder):
+            return self._where.with_search(weights, beam).decode(self._sentences, k)
+        size = -(-len(self._sentences) // (_JOBS_FOR_A_WORKER * self._space.workers.slots))
+        shares = (
+            self._sentences[start : start + size] for start in range(0, len(self._sentences), size)
+        )
+        work = partial(_decode, (self._where, *self._options), tuple(weights.items()), beam, k)
+        return [found for share in self._space.map(work, shares) for found in share]
+
+
+def _decode(
+    source: tuple[object, ...],
+    weights: tuple[tuple[str, float], ...],
+    beam: int,
+    k: int,
+    sentences: Sequence[Sentence],
+) -> list[list[Derivation]]:
+    with _loading:
+        decoder = _weighted(source, weights, beam)
+    return decoder.decode(sentences, k)
+
+
+@lru_cache(1)
+def _weighted(
+    source: tuple[object, ...], weights: tuple[tuple[str, float], ...], beam: int
+) -> Decoder:
+    return _loaded(*source).with_search(dict(weights), beam)
+
+
+@lru_cache(1)
+def _loaded(path: Path, backend: Backend, megabytes: int | None, paged: bool | None) -> Decoder:
+    return Decoder(load_model(path), backend, megabytes, paged)

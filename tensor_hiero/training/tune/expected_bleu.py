@@ -1,0 +1,72 @@
+"""Maximise the BLEU of the counts expected under a softmax over each k-best list.
+
+This is smooth (Smith and Eisner, 2006; Rosti et al., 2010), so it stays steady with dozens of
+features, where MERT's line searches begin to fit noise.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.evaluate.bleu import ORDER
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.ragged import sum_by, take
+from tensor_hiero.training.tune.pool import Pool
+from tensor_hiero.util.typed import Amount, Count, Positive
+
+_STEPS = 30
+_WORDS_FOR_A_MATCH, _MOST_CAUTION = 8, 10  # chosen on dev sets with BLEU of 9 and of 40
+
+
+@dataclass(frozen=True)
+class ExpectedBleu:
+    method: Literal["expected_bleu"]
+    rounds: Count
+    nbest: Positive
+    sharpness: Amount
+    stiffness: Amount
+    prior: Amount
+
+    def optimize(
+        self, pool: Pool, weights: Tensor, first: Tensor, backend: Backend, seed: int
+    ) -> Tensor:
+        sentence, sentences = pool.sentence, pool.sentences
+        mean = sum_by(sentence, pool.values, sentences) / pool.offsets.diff()[:, None]
+        values, counts = pool.values - take(mean, sentence), pool.counts.float()
+        spread = values.square().mean(0).sqrt().clamp(min=0.3)
+        # BLEU always gains from a sharper softmax, so the weights' size is held fixed.
+        size = (weights * spread).norm().clamp(min=1e-6)
+        start = weights * spread / size
+        anchor = torch.nn.functional.normalize(first * spread, dim=0)
+        prior = self.prior * _caution(pool.counts_under(weights)) / sentences
+        point = start.clone().requires_grad_()
+        optimizer = torch.optim.LBFGS([point], max_iter=_STEPS, line_search_fn="strong_wolfe")
+
+        def loss() -> Tensor:
+            optimizer.zero_grad()
+            direction = point / point.norm()
+            scores = values @ (direction * self.sharpness / spread)
+            top = scores.new_zeros(sentences).scatter_reduce_(0, sentence, scores.detach(), "amax")
+            odds = (scores - take(top, sentence)).clamp(min=-40).exp()
+            expected = odds / take(sum_by(sentence, odds, sentences), sentence) @ counts
+            total = self.stiffness * (direction - start).square().sum() - _log_bleu(expected)
+            total += prior * (direction - anchor).square().sum()
+            (100 * total).backward()
+            return 100 * total
+
+        optimizer.step(loss)
+        return point.detach() / point.detach().norm() * size / spread
+
+
+def _caution(counts: Tensor) -> float:
+    """Where few of the longest n-grams match, BLEU is mostly noise, and the weights chase it."""
+    words_for_a_match = int(counts[ORDER]) / max(int(counts[ORDER - 1]), 1)
+    return min(max(words_for_a_match / _WORDS_FOR_A_MATCH, 1) ** 2, _MOST_CAUTION)
+
+
+def _log_bleu(counts: Tensor) -> Tensor:
+    counts = counts + 0.1
+    precision = (counts[:ORDER] / counts[ORDER : 2 * ORDER]).log().mean()
+    return precision - torch.nn.functional.softplus(counts[-1] / counts[ORDER] - 1, beta=200)

@@ -1,0 +1,89 @@
+"""Tuning: decode the dev set, add its k-best lists to the pool, optimise, and go round again."""
+
+from collections.abc import Sequence
+
+import torch
+
+from tensor_hiero.evaluate.metrics import bleu_tokenizer
+from tensor_hiero.model.model import Model
+from tensor_hiero.training.tune.dev_decoder import DevDecoder
+from tensor_hiero.training.tune.expected_bleu import ExpectedBleu
+from tensor_hiero.training.tune.mert import Mert
+from tensor_hiero.training.tune.pool import Pool
+from tensor_hiero.util.progress import log, progress
+
+Tuner = Mert | ExpectedBleu
+References = Sequence[Sequence[str]]  # [reference, sentence]
+_JITTER = 0.1
+_SETTLED = 0.02  # the share of new hypotheses below which another round finds nothing
+_FULL_ROUNDS, _EARLY_BEAM = 3, 150  # before the last few, the weights are too rough to need more
+_RESCORING_STEPS = 3
+
+
+def tune(
+    decode: DevDecoder, references: References, tuner: Tuner, seed: int
+) -> tuple[dict[str, float], float]:
+    """Returns the best weights tried, and their BLEU."""
+    model, names = decode.model, decode.model.feature_names
+    pool, first = (
+        _empty_pool(model, references),
+        torch.tensor([model.weights[name] for name in names]),
+    )
+    # Each seed starts somewhere else, so that the spread between seeds is the tuner's own.
+    weights = first + first * _JITTER * torch.randn(
+        len(names), generator=torch.Generator().manual_seed(seed)
+    )
+    best, best_bleu = model.weights, -1.0
+    rounds = progress(range(tuner.rounds + 1), "tuning", "round")
+    for number in rounds:
+        named, last, beam = _named(names, weights), number == tuner.rounds, model.search.beam
+        beam = min(beam, _EARLY_BEAM) if number <= tuner.rounds - _FULL_ROUNDS else beam
+        bleu, new = pool.add(decode(named, 1 if last else tuner.nbest, beam))
+        log.debug("round %d: dev BLEU %.2f, %d new hypotheses", number, bleu, new)
+        rounds.set_postfix_str(f"dev BLEU {bleu:.2f}", refresh=False)
+        if bleu > best_bleu:
+            best, best_bleu = named, bleu
+        if last or new < _SETTLED * len(pool.sentence):
+            break
+        weights = tuner.optimize(pool, weights, first, decode.backend, seed * 1000 + number)
+    rounds.close()
+    return best, best_bleu
+
+
+def tune_rescoring(
+    decode: DevDecoder, references: References, tuner: Tuner, seed: int
+) -> tuple[dict[str, float], float]:
+    """Tune the last feature, which rescores. The others stay, and so do the k-best lists.
+
+    Were they tuned with it, they would lean on a feature that search does not have.
+    """
+    model, late = decode.model, decode.model.features[-1]
+    pool, count = _empty_pool(model, references), len(late.names)
+    pool.add(decode(model.weights, late.rescores(), model.search.beam))
+    known = torch.tensor([model.weights[name] for name in model.feature_names])
+    pool.values = torch.cat(
+        [pool.values[:, :-count] @ known[:-count, None], pool.values[:, -count:]], 1
+    )
+    tried = [torch.cat([torch.ones(1), known[-count:]])]
+    for step in range(_RESCORING_STEPS):
+        weights = tuner.optimize(pool, tried[-1], tried[0], decode.backend, seed * 1000 + step)
+        if weights[0] > 0:
+            tried.append(weights / weights[0])
+    best = max(tried[-1], tried[0] * (torch.arange(count + 1) == 0), key=pool.bleu_under)
+    return model.weights | _named(late.names, best[1:]), pool.bleu_under(best)
+
+
+def _empty_pool(model: Model, references: References) -> Pool:
+    tokenizer = model.target_tokenizer
+    split = bleu_tokenizer(tokenizer)
+
+    def to_tokens(words: list[str]) -> list[str]:
+        return words if tokenizer.pieces is None else split(tokenizer.join(words, model.target))
+
+    return Pool(
+        [list(map(split, lines)) for lines in references], len(model.feature_names), to_tokens
+    )
+
+
+def _named(names: Sequence[str], weights: torch.Tensor) -> dict[str, float]:
+    return {name: round(weight, 6) for name, weight in zip(names, weights.tolist(), strict=True)}
