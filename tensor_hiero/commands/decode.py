@@ -8,15 +8,15 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import IO, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from tensor_hiero.commands.config import Config
-from tensor_hiero.corpus.annotations import Annotated, annotate, find_annotations
+from tensor_hiero.corpus.annotations import Annotated, Needs, annotate, find_annotations
 from tensor_hiero.corpus.text import (
     check_writable,
     decode_lines,
@@ -29,6 +29,7 @@ from tensor_hiero.decoding.lines import LineTranslator, SearchChanges, lacks_tre
 from tensor_hiero.decoding.output import Detail, Writer
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model.directory import MANIFEST, WEIGHTS, load_model
+from tensor_hiero.model.model import Model
 from tensor_hiero.search.statistics import RuleStatistics
 from tensor_hiero.shards.choice import workers_for
 from tensor_hiero.util.errors import InputError
@@ -63,96 +64,156 @@ class DecodeSettings:
     search: SearchChanges
 
 
+class _Window(NamedTuple):
+    """Lines that are translated together."""
+
+    lines_before: int
+    lines: list[Annotated]
+
+
 class _Answer(NamedTuple):
-    text: str
+    """What a window gave."""
+
+    text: str  # as it is to be written
     errors: list[str | None]  # for each line
     empty_trees: int
     statistics: RuleStatistics
 
 
-Window = tuple[int, list[Annotated]]  # how many lines came before, and its own
+@dataclass
+class _Tally:
+    """The sums over all answers so far."""
+
+    lines: int = 0
+    failed: int = 0
+    empty_trees: int = 0
+    statistics: RuleStatistics = field(default_factory=RuleStatistics)
+
+    def add(self, answer: _Answer) -> None:
+        for error in answer.errors:
+            self.lines += 1
+            if error:
+                self.failed += 1
+                log.error("line %d has no translation: %s", self.lines, error)
+        self.empty_trees += answer.empty_trees
+        self.statistics.merge(answer.statistics)
+
+
 _loading = threading.Lock()
 
 
 def decode(settings: DecodeSettings) -> int:
-    """Returns how many lines got no translation."""
+    """Translate the input into the output. Returns how many lines got no translation."""
     source = require_file(settings.input) if settings.input else None
-    for path in filter(None, (settings.output, settings.report)):
-        check_writable(path, source)
-    if settings.details and settings.format != "jsonl":
-        raise InputError("details needs format=jsonl")
+    _check_settings(settings, source)
+
     started = time.perf_counter()
     backend = Backend.choose(settings.device, settings.kernels, settings.threads)
     translator = None if settings.cluster else _load(settings, backend)
     model = translator.model if translator else settings.search.apply(load_model(settings.model))
     annotations = find_annotations(source, settings.annotations, model.needs, "annotations")
     if translator:
-        log.info("%s%s", backend, "; rules are read for each batch" * translator.decoder.paged)
+        paging = "; rules are read for each batch" if translator.decoder.paged else ""
+        log.info("%s%s", backend, paging)
     loaded = time.perf_counter()
 
-    def read() -> Iterator[Annotated]:
-        name = str(source or "standard input")
-        # A reader of its own: a thread that waits on sys.stdin's would block Python's exit.
-        with open(source or sys.stdin.fileno(), "rb", closefd=bool(source)) as stream:
-            lines = decode_lines(stream, name, settings.encoding, strict=False)
-            yield from annotate(lines, name, annotations, model.needs, settings.encoding)
-
-    # A file is checked through first, so that a fault in it leaves an old output as it was.
+    read = partial(_read_input, source, annotations, model.needs, settings.encoding)
+    # A file is checked through first, so that a fault in it costs no time spent translating.
     total = _count(read(), source, settings.encoding) if source and source.is_file() else None
-    lines = _WINDOW * backend.workers if translator else _WINDOW_FOR_A_WORKER
-    size = max(lines * 10 // (_nbest(settings) + 9), 1)
+    batches = _windows(read(), _window_size(settings, backend), is_file=bool(total))
+    with _answers(batches, translator, settings, backend) as answers:
+        tally = _write(answers, settings.output, total)
 
-    def numbered() -> Iterator[Window]:
-        before = 0
-        for window in windows(read(), size, None if total else _PATIENCE):
-            yield before, window
-            before += len(window)
+    if settings.report:
+        seconds = loaded - started, time.perf_counter() - loaded
+        _write_report(settings.report, tally, model, backend, *seconds)
+    return tally.failed
 
-    statistics, done, failed, empty_trees = RuleStatistics(), 0, 0, 0
-    with ExitStack() as stack:
-        answers: Iterator[_Answer]
-        if translator:
-            answers = map(partial(_answer, translator, settings), numbered())
-        else:
-            workers = stack.enter_context(workers_for(settings.cluster, backend, settings.model))
-            answers = workers.map(
-                partial(_answer_on_a_worker, *_portable(settings), backend), numbered()
-            )
-        # The old output stays until there is something to put in its place.
-        answers = chain(list(islice(answers, 1)), answers)
-        out: IO[str] = (
-            stack.enter_context(open_for_writing(settings.output))
-            if settings.output
-            else sys.stdout
-        )
-        bar = stack.enter_context(
-            progress(None, "translating", " lines", total, show=total is not None)
-        )
+
+def _check_settings(settings: DecodeSettings, source: Path | None) -> None:
+    for path in filter(None, (settings.output, settings.report)):
+        check_writable(path, source)
+    if settings.details and settings.format != "jsonl":
+        raise InputError("details needs format=jsonl")
+
+
+def _read_input(
+    source: Path | None, annotations: list[Path], needs: Needs, encoding: str
+) -> Iterator[Annotated]:
+    """The lines of the file, or else of standard input, each with its annotations."""
+    name = str(source or "standard input")
+    # A reader of its own: a thread that waits on sys.stdin's would block Python's exit.
+    with open(source or sys.stdin.fileno(), "rb", closefd=bool(source)) as stream:
+        lines = decode_lines(stream, name, encoding, strict=False)
+        yield from annotate(lines, name, annotations, needs, encoding)
+
+
+def _window_size(settings: DecodeSettings, backend: Backend) -> int:
+    """How many lines to translate together: fewer with n-best lists, which take memory."""
+    lines = _WINDOW_FOR_A_WORKER if settings.cluster else _WINDOW * backend.workers
+    return max(lines * 10 // (_nbest(settings) + 9), 1)
+
+
+def _windows(lines: Iterator[Annotated], size: int, is_file: bool) -> Iterator[_Window]:
+    """A pipe's window also ends when no line follows, as its writer may wait for the answer."""
+    lines_before = 0
+    for window in windows(lines, size, None if is_file else _PATIENCE):
+        yield _Window(lines_before, window)
+        lines_before += len(window)
+
+
+@contextmanager
+def _answers(
+    batches: Iterator[_Window],
+    translator: LineTranslator | None,
+    settings: DecodeSettings,
+    backend: Backend,
+) -> Iterator[Iterator[_Answer]]:
+    """Each window's answer in order, from this process's translator or else from a cluster."""
+    if translator:
+        yield map(partial(_answer, translator, settings), batches)
+        return
+    with workers_for(settings.cluster, backend, settings.model) as workers:
+        yield workers.map(partial(_answer_on_a_worker, *_portable(settings), backend), batches)
+
+
+def _write(answers: Iterator[_Answer], output: Path | None, total: int | None) -> _Tally:
+    """Write each answer as soon as it comes. total: the number of lines, if it is known."""
+    tally = _Tally()
+    # The old output stays until there is something to put in its place.
+    answers = chain(list(islice(answers, 1)), answers)
+    with (
+        open_for_writing(output) if output else nullcontext(sys.stdout) as out,
+        progress(None, "translating", " lines", total, show=total is not None) as bar,
+    ):
         for answer in answers:
             out.write(answer.text)
             out.flush()
-            for number, error in enumerate(answer.errors, done + 1):
-                if error:
-                    failed += 1
-                    log.error("line %d has no translation: %s", number, error)
-            done, empty_trees = done + len(answer.errors), empty_trees + answer.empty_trees
-            statistics.merge(answer.statistics)
+            tally.add(answer)
             bar.update(len(answer.errors))
+    return tally
 
-    if settings.report:
-        report = {
-            "sentences": done,
-            "failed": failed,
-            "empty_trees": empty_trees,
-            "load_seconds": loaded - started,
-            "decode_seconds": time.perf_counter() - loaded,
-            "device": str(backend.device),
-            "threads": backend.threads,
-            "beam": model.search.beam,
-            "rules": statistics.report(),
-        }
-        settings.report.write_text(json.dumps(report, indent=2) + "\n", "utf-8")
-    return failed
+
+def _write_report(
+    path: Path,
+    tally: _Tally,
+    model: Model,
+    backend: Backend,
+    load_seconds: float,
+    decode_seconds: float,
+) -> None:
+    report = {
+        "sentences": tally.lines,
+        "failed": tally.failed,
+        "empty_trees": tally.empty_trees,
+        "load_seconds": load_seconds,
+        "decode_seconds": decode_seconds,
+        "device": str(backend.device),
+        "threads": backend.threads,
+        "beam": model.search.beam,
+        "rules": tally.statistics.report(),
+    }
+    path.write_text(json.dumps(report, indent=2) + "\n", "utf-8")
 
 
 def _load(settings: DecodeSettings, backend: Backend) -> LineTranslator:
@@ -165,33 +226,36 @@ def _nbest(settings: DecodeSettings) -> int:
     return 1 if settings.format == "text" else settings.nbest
 
 
-def _answer(translator: LineTranslator, settings: DecodeSettings, window: Window) -> _Answer:
-    (before, lines), statistics = window, RuleStatistics()
-    found = translator.translate(lines, _nbest(settings), before + 1)
+def _answer(translator: LineTranslator, settings: DecodeSettings, window: _Window) -> _Answer:
+    """Translate a window, and put the results in the chosen format."""
+    found = translator.translate(window.lines, _nbest(settings), window.lines_before + 1)
     write = getattr(Writer(translator.model, settings.details), settings.format)
-    for translation in found if settings.report else ():
-        for part in translation.derivations:
-            statistics.add(part)
+    statistics = RuleStatistics()
+    if settings.report:
+        for translation in found:
+            for part in translation.derivations:
+                statistics.add(part)
     return _Answer(
-        "".join(write(number, each) for number, each in enumerate(found, before)),
+        "".join(write(number, each) for number, each in enumerate(found, window.lines_before)),
         [each.error for each in found],
-        sum(map(lacks_tree, lines)) if translator.model.needs.tree else 0,
+        sum(map(lacks_tree, window.lines)) if translator.model.needs.tree else 0,
         statistics,
     )
 
 
 def _portable(settings: DecodeSettings) -> tuple[DecodeSettings, tuple[int, ...]]:
-    """Workers have other working folders, and outlive a model's files being changed."""
-    model, glossary = (
-        settings.model.resolve(),
-        settings.glossary and require_file(settings.glossary).resolve(),
-    )
+    """The settings with absolute paths, and the checksums of the files that they name.
+
+    Workers have other working folders, and outlive a model's files being changed.
+    """
+    model = settings.model.resolve()
+    glossary = require_file(settings.glossary).resolve() if settings.glossary else None
     version = tuple(map(checksum, filter(None, (model / MANIFEST, model / WEIGHTS, glossary))))
     return replace(settings, model=model, glossary=glossary), version
 
 
 def _answer_on_a_worker(
-    settings: DecodeSettings, version: tuple[int, ...], backend: Backend, window: Window
+    settings: DecodeSettings, version: tuple[int, ...], backend: Backend, window: _Window
 ) -> _Answer:
     with _loading:
         translator = _loaded(settings, version, backend)
@@ -204,11 +268,12 @@ def _loaded(settings: DecodeSettings, version: tuple[int, ...], backend: Backend
 
 
 def _count(lines: Iterator[Annotated], path: Path, encoding: str) -> int:
-    """A few garbled lines fail on their own. Many mean that the encoding is wrong."""
-    total, garbled, first = 0, 0, 0
+    """How many lines there are. A few garbled ones fail alone; many mean a wrong encoding."""
+    total = garbled = first = 0
     for total, line in enumerate(lines, 1):
         if is_garbled(line.text):
-            garbled, first = garbled + 1, first or total
+            garbled += 1
+            first = first or total
     if 2 * garbled > total:
         raise InputError.at(path, first, not_text(encoding))
     return total
