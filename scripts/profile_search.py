@@ -43,14 +43,14 @@ def print_stages(translator: Translator, lines: list[str]) -> float:
 
 
 def print_join(translator: Translator, lines: list[str], seconds: float) -> None:
-    """A candidate must read its items' states, two rest costs, and one entry for each seam."""
+    """A candidate must read its items' states, two rest costs, and one entry for each boundary."""
     counts, sizes = Counter[str](), set()
 
     def counting(*arguments: Any) -> Any:
         _, ngrams, runs, edge, _, first, second = arguments
         items = int((first > 0).sum() + (second > 0).sum())
-        seams = int((runs[edge] != 0).sum()) + items - len(edge)
-        counts.update(candidates=len(edge), reads=items + 2 * len(edge) + seams)
+        boundaries = int((runs[edge] != 0).sum()) + items - len(edge)
+        counts.update(candidates=len(edge), reads=items + 2 * len(edge) + boundaries)
         sizes.add(ngrams.entries.slots.nbytes)
         return join_states(*arguments)
 

@@ -1,4 +1,4 @@
-"""Concatenate language model states, and score the n-grams that cross the seams.
+"""Concatenate language model states, and score the n-grams that cross the boundaries.
 
 A string's log probability is the sum of one weight for each n-gram of the model that occurs in it
 (`lm/packed.py` derives the weights). So joining two strings adds the weights of the n-grams that
@@ -32,7 +32,7 @@ EXTENDS_LEFT, EXTENDS_RIGHT = 1, 2
 MOST_NGRAMS = 1 << 30
 _NODE_MASK, _LEFT_MASK = MOST_NGRAMS - 1, (1 << 31) - 1
 _LOW_HALF, _LEFT_BITS = (1 << 32) - 1, _LEFT_MASK << 1
-_SEAM_BITS, _BLOCK = 14, 256
+_BOUNDARY_BITS, _BLOCK = 14, 256
 
 
 def pack_entries(
@@ -73,11 +73,11 @@ class Ngrams:
     def _threads(self) -> threading.local:
         return threading.local()
 
-    def recent_seams(self) -> Array:
-        """[slot, (seam, score, change of state)] for this thread. All zeros is a true entry."""
-        if not hasattr(self._threads, "seams"):
-            self._threads.seams = np.zeros((1 << _SEAM_BITS, 3), np.int64)
-        return self._threads.seams
+    def recent_boundaries(self) -> Array:
+        """[slot, (boundary, score, change of state)] for this thread. All zeros is a true entry."""
+        if not hasattr(self._threads, "boundaries"):
+            self._threads.boundaries = np.zeros((1 << _BOUNDARY_BITS, 3), np.int64)
+        return self._threads.boundaries
 
     def rest_of(self, states: Tensor) -> Tensor:
         return take(self.rest[:, 0], left_node(states)) + take(self.rest[:, 1], right_node(states))
@@ -96,11 +96,16 @@ def join_states(
 
     runs: [edge, 3] states of a rule's word runs.  states: [item].
     edge, first, second: [candidate].
-    Returns the seams' log probability, the new state's estimate, and that state.
+    Returns the boundaries' log probability, the new state's estimate, and that state.
     """
     if backend.fused:
         (value, rest), state = torch.empty((2, len(edge))), torch.empty_like(edge)
-        tables = ngrams.entries.slots, ngrams.last_words, ngrams.prefixes, ngrams.recent_seams()
+        tables = (
+            ngrams.entries.slots,
+            ngrams.last_words,
+            ngrams.prefixes,
+            ngrams.recent_boundaries(),
+        )
         _join(
             *tables,
             ngrams.rest,
@@ -131,8 +136,8 @@ def _join_plain(
     state, middle, last = take(runs, edge).unbind(1)
     score = torch.zeros_like(state)
     for part in take(states, first), middle, take(states, second), last:
-        seam, state = _concatenate_plain(backend, ngrams, state, part)
-        score += seam
+        boundary, state = _concatenate_plain(backend, ngrams, state, part)
+        score += boundary
     return score.float() / TICKS, ngrams.rest_of(state), state
 
 
@@ -143,9 +148,9 @@ def _concatenate_plain(
     state = _state(left_node(before), right_node(after), torch.ones_like(before))
     state = torch.where(before == 0, after, torch.where(after == 0, before, state))
     ending, opening = take(words, right_node(before)), take(prefixes, left_node(after))
-    has_seam, live = (before != 0) & (after != 0), torch.arange(len(state), device=state.device)
-    # Most seams have no bigram, and so no n-gram at all. A device does better to look them all up
-    # than to stop and count the others.
+    has_boundary, live = (before != 0) & (after != 0), torch.arange(len(state), device=state.device)
+    # Most boundaries have no bigram, and so no n-gram at all. A device does better to look them
+    # all up than to stop and count the others.
     if backend.on_host:
         bigram = ngrams.entries.find(backend, child_key(opening[:, 0], ending[:, 0]))
         live = (bigram * (opening[:, 0] > 0)).nonzero()[:, 0]
@@ -167,9 +172,9 @@ def _concatenate_plain(
             new_right = all_of_after & (entry & EXTENDS_RIGHT != 0)
             left, right = torch.where(new_left, node, left), torch.where(new_right, node, right)
             closed &= ~(new_left & new_right)
-    seam = torch.zeros_like(state).index_copy_(0, live, score)
-    return seam, torch.where(
-        has_seam, state.index_copy(0, live, _state(left, right, closed)), state
+    boundary = torch.zeros_like(state).index_copy_(0, live, score)
+    return boundary, torch.where(
+        has_boundary, state.index_copy(0, live, _state(left, right, closed)), state
     )
 
 
@@ -207,10 +212,10 @@ def _concatenate(
 
 
 @helper
-def _seam(before: int, after: int) -> tuple[int, np.uint64]:
-    """All that a concatenation's score depends on, and its slot among the recent seams."""
-    seam = before >> 32 << 33 | (before & 1) << 32 | after & _LOW_HALF
-    return seam, np.uint64(seam * GOLDEN) >> np.uint64(64 - _SEAM_BITS)
+def _boundary(before: int, after: int) -> tuple[int, np.uint64]:
+    """All that a concatenation's score depends on, and its slot among the recent boundaries."""
+    boundary = before >> 32 << 33 | (before & 1) << 32 | after & _LOW_HALF
+    return boundary, np.uint64(boundary * GOLDEN) >> np.uint64(64 - _BOUNDARY_BITS)
 
 
 @kernel
@@ -233,7 +238,7 @@ def _join(
 ) -> None:
     """One part at a time for a block of candidates, so that their memory reads overlap.
 
-    Most seams were seen a moment ago. The others are listed without a branch, and then looked up.
+    Most boundaries were seen a moment ago. The others are listed without a branch, then looked up.
     """
     scores, afters = work[0], work[1]
     for start in range(0, len(edges), _BLOCK):
@@ -250,15 +255,15 @@ def _join(
                     if part & 1
                     else runs[np.uint64(edge[row]), part >> 1]
                 )
-                has_seam = (before != 0) & (after != 0)
-                afters[row], state[row] = after, before | after * np.int64(not has_seam)
+                has_boundary = (before != 0) & (after != 0)
+                afters[row], state[row] = after, before | after * np.int64(not has_boundary)
                 missed[count] = row
-                count += np.uint64(has_seam)
+                count += np.uint64(has_boundary)
             for index in range(count):
                 row = missed[index]
                 before, after = state[row], afters[row]
-                seam, slot = _seam(before, after)
-                found = -np.int64(recent[slot, 0] == seam)
+                boundary, slot = _boundary(before, after)
+                found = -np.int64(recent[slot, 0] == boundary)
                 new = before & _LEFT_BITS ^ after & ~_LOW_HALF ^ recent[slot, 2]
                 scores[row] += recent[slot, 1] & found
                 state[row] = new & found | before & ~found
@@ -275,11 +280,11 @@ def _join(
             for miss in range(misses):
                 row = missed[miss]
                 before, after = state[row], afters[row]
-                seam, slot = _seam(before, after)
+                boundary, slot = _boundary(before, after)
                 kept = before & _LEFT_BITS ^ after & ~_LOW_HALF
-                if recent[slot, 0] != seam:
+                if recent[slot, 0] != boundary:
                     score, new = _concatenate(slots, words, prefixes, before, after)
-                    recent[slot, 0], recent[slot, 1], recent[slot, 2] = seam, score, new ^ kept
+                    recent[slot, 0], recent[slot, 1], recent[slot, 2] = boundary, score, new ^ kept
                 scores[row] += recent[slot, 1]
                 state[row] = kept ^ recent[slot, 2]
         for row in range(len(edge)):

@@ -85,8 +85,8 @@ def _score_runs(
     no_runs = torch.zeros((1, 3), dtype=torch.int64)
     for block in space.blocks(*longer):
         word, rest = runs[block].symbols + 1, runs[block].parents
-        seam, scores[block, 1], states[block] = join_states(
+        boundary, scores[block, 1], states[block] = join_states(
             HOST, ngrams, no_runs, word * 0, states, word, rest
         )
-        scores[block, 0] = seam + take(scores[:, 0], word) + take(scores[:, 0], rest)
+        scores[block, 0] = boundary + take(scores[:, 0], word) + take(scores[:, 0], rest)
     return states, scores

@@ -35,14 +35,14 @@ class Items:
     def __init__(self, scorer: BatchScorer, keep_all_arcs: bool) -> None:
         self._scorer, self._keep_all_arcs = scorer, keep_all_arcs
         zero = scorer.batch.lengths.new_zeros(1)
-        self._score, self._promise = Growing(zero), Growing(zero)
+        self._score, self._priority = Growing(zero), Growing(zero)
         self._states = [Growing(zero.new_zeros((1, width))) for width in scorer.state_widths]
         self._levels: list[_Level] = []
 
     @property
-    def promise(self) -> Tensor:
-        """[item] its score plus its estimates, in ticks."""
-        return self._promise.rows
+    def priority(self) -> Tensor:
+        """[item] its score with heuristic, in ticks: the score plus the features' estimates."""
+        return self._priority.rows
 
     @property
     def states(self) -> list[Tensor]:
@@ -68,8 +68,8 @@ class Items:
         backend = self._scorer.batch.backend
         score = add_parts(backend, edge_score, edge, self._score.rows, first, second)
         parts = self._scorer.join(edges, edge, first, second, self.states)
-        promise = self._scorer.scorer.weigh(parts, score)
-        promise = (promise >> 1 if halve_estimates else promise).add_(score)
+        priority = self._scorer.scorer.weigh(parts, score)
+        priority = (priority >> 1 if halve_estimates else priority).add_(score)
         keys, minor = (self._keys(parts, kind) if not final else None for kind in (False, True))
         keys = score * 0 if keys is None else keys
         if minor is not None:
@@ -78,10 +78,10 @@ class Items:
             keys = fold_keys(
                 [keys, minor * has_room.repeat_interleave(sizes, output_size=len(edge))]
             )
-        survivors = recombine(backend, keys, score if final else promise, offsets)
+        survivors = recombine(backend, keys, score if final else priority, offsets)
 
         new = self._score.append(score, survivors.winners)
-        self._promise.append(promise, survivors.winners)
+        self._priority.append(priority, survivors.winners)
         for states, part in zip(self._states, parts, strict=True):
             if part.state is not None:
                 states.append(part.state, survivors.winners)
@@ -95,7 +95,7 @@ class Items:
 
     def arcs_below(self, goals: Tensor) -> tuple[Edges, Arcs]:
         """The arcs that lead to these items, with one edge for each. Few of a chart's do."""
-        needed = torch.zeros_like(self.promise, dtype=torch.bool).index_fill_(0, goals, True)
+        needed = torch.zeros_like(self.priority, dtype=torch.bool).index_fill_(0, goals, True)
         all_edges, all_arcs = [], []
         for items, edges, candidates, winners, losers in reversed(self._levels):
             if losers is None:

@@ -1,4 +1,4 @@
-"""Each source side's rules in order of promise, under the current weights."""
+"""Each source side's rules, best first under the current weights."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -23,7 +23,7 @@ class RankedRules:
 
 def rank_rules(scorer: Scorer, table_limit: int | None) -> RankedRules:
     backend, offsets = scorer.backend, scorer.grammar.side_offsets
-    rule, score, promise = (offsets.new_empty(len(scorer.grammar)) for _ in range(3))
+    rule, score, priority = (offsets.new_empty(len(scorer.grammar)) for _ in range(3))
 
     def rank(sides: tuple[int, int]) -> None:
         bounds = offsets[sides[0] : sides[1] + 1]
@@ -32,7 +32,7 @@ def rank_rules(scorer: Scorer, table_limit: int | None) -> RankedRules:
         estimate += own
         order = best_first(backend, estimate, bounds - start)
         rule[start:end] = order + start
-        score[start:end], promise[start:end] = take(own, order), take(estimate, order)
+        score[start:end], priority[start:end] = take(own, order), take(estimate, order)
 
     marks = torch.arange(0, len(rule), _RULES_AT_ONCE, device=offsets.device)
     cuts = sorted({*torch.searchsorted(offsets, marks).tolist(), len(offsets) - 1})
@@ -40,4 +40,4 @@ def rank_rules(scorer: Scorer, table_limit: int | None) -> RankedRules:
     sizes = offsets.diff()
     if table_limit is not None:
         sizes.clamp_(max=table_limit)
-    return RankedRules(SortedLists(promise, offsets[:-1], sizes), rule, score)
+    return RankedRules(SortedLists(priority, offsets[:-1], sizes), rule, score)

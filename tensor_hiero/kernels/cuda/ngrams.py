@@ -63,8 +63,8 @@ def _concatenate(
             new_right = all_of_after & (entry & _RIGHTWARDS != 0)
             left, right = tl.where(new_left, node, left), tl.where(new_right, node, right)
             closed = tl.where(new_left & new_right, 0, closed)
-    has_seam = (before != 0) & (after != 0)
-    return score, tl.where(has_seam, right << 32 | left << 1 | closed, before | after)
+    has_boundary = (before != 0) & (after != 0)
+    return score, tl.where(has_boundary, right << 32 | left << 1 | closed, before | after)
 
 
 @triton.jit(do_not_specialize=["count"])
@@ -91,13 +91,13 @@ def _join(
     state, score = tl.load(own), row * 0
     for hole in tl.static_range(2):
         item = tl.load((seconds if hole else firsts) + row, real, 0)
-        seam, state = _concatenate(
+        boundary, state = _concatenate(
             slots, last_slot, words, prefixes, state, tl.load(states + item), order
         )
         more, state = _concatenate(
             slots, last_slot, words, prefixes, state, tl.load(own + hole + 1), order
         )
-        score += seam + more
+        score += boundary + more
     estimate = tl.load(rest + 2 * (state >> 1 & _LEFT)) + tl.load(rest + 2 * (state >> 32) + 1)
     tl.store(values + row, score.to(tl.float32) * _TICK, real)
     tl.store(estimates + row, estimate, real)

@@ -1,4 +1,4 @@
-"""Score the orientation at each seam between a rule's phrases and the items in its holes.
+"""Score the orientation at each boundary between a rule's phrases and the items in its holes.
 
 A port stands for the aligned target word at one end of a phrase or an item:
 
@@ -7,7 +7,8 @@ A port stands for the aligned target word at one end of a phrase or an item:
     the rest   the row of `log_probability` that its rule has for that end
 
 An item's state is `left port << 32 | right port`. A rule's shape says which orientation each
-seam has if the words on its two sides are at the edges of their spans; if not, it is discontinuous.
+boundary has if the words on its two sides are at the edges of their spans; if not, it is
+discontinuous.
 """
 
 import numpy as np

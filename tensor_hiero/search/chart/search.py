@@ -22,14 +22,14 @@ def fill_chart(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int
     sizes[0] = 1
 
     for cells, matches in graph.levels():
-        chart = SortedLists(items.promise, starts, sizes)
+        chart = SortedLists(items.priority, starts, sizes)
         edges, entry, offsets = _shortlist(scorer, graph, ranked, chart, cells, matches, beams)
         score = torch.zeros_like(entry)
-        promise = scorer.scorer.weigh(scorer.score_edges(edges), score).add_(score)
-        promise += take(ranked.sides.scores, entry)
+        priority = scorer.scorer.weigh(scorer.score_edges(edges), score).add_(score)
+        priority += take(ranked.sides.scores, entry)
         score += take(ranked.score, entry)
         first, second = (Choice(chart, cell) for cell in edges.holes_in_target_order())
-        candidates = best_sums(backend, promise, first, second, offsets, beams[cells])
+        candidates = best_sums(backend, priority, first, second, offsets, beams[cells])
         kept = items.add(edges, score, candidates, beams[cells], final=cells.stop == len(beams))
         starts[cells], sizes[cells] = kept[:-1], kept.diff()
     return torch.where(take(sizes, graph.goals) > 0, take(starts, graph.goals), -1)

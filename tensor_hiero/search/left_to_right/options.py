@@ -65,7 +65,7 @@ def find_options(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: i
     starts[0], sizes[0] = 0, 1
 
     best = torch.full_like(used, IMPOSSIBLE)
-    best[(position * (longest + 1) + size)[1:]] = take(items.promise, starts[1:])
+    best[(position * (longest + 1) + size)[1:]] = take(items.priority, starts[1:])
     best += ranked.sides.scores[GLUE]
     future = _tile(best.view(-1, stride, longest + 1))
     return Options(spans, starts, sizes, number.view(positions, -1) + 1, future)

@@ -86,20 +86,20 @@ class Orders:
     def by_module(self, values: Tensor) -> dict[str, Tensor]:
         return {module.kind: values[:, columns] for module, _, columns in self._modules}
 
-    def offers(self, states: States, promise: Tensor) -> tuple[States, Routes, Offers]:
-        """All that these groups of hypotheses may do next. promise: [group] of each one's best."""
-        each = torch.arange(len(promise), device=promise.device)
+    def offers(self, states: States, priority: Tensor) -> tuple[States, Routes, Offers]:
+        """All that these groups of hypotheses may do next. priority: [group] of each one's best."""
+        each = torch.arange(len(priority), device=priority.device)
         routes = Routes(each, self.no_values(len(each)))
         reached, limit = [(states, routes)], self._beam or UNLIMITED
         while self._plans and len(reached[-1][1].origin):
             limit = -(-limit // 2) if self._beam else limit
-            reached.append(self._follow(self._plans, *reached[-1], promise, limit))
+            reached.append(self._follow(self._plans, *reached[-1], priority, limit))
         states, routes = (
             joined([each[0] for each in reached]),
             joined([each[1] for each in reached]),
         )
 
-        each = torch.arange(len(routes.origin), device=promise.device)
+        each = torch.arange(len(routes.origin), device=priority.device)
         moves = [Jumps(each, states.frontier, states.end, routes.values)]
         for module, prepared, columns in self._modules:
             if jumps := module.jumps(self._batch, prepared, states.places):
@@ -154,12 +154,12 @@ class Orders:
         return Offers(start, stop, gap_end, future)
 
     def _follow(
-        self, table: PlanTable, states: States, routes: Routes, promise: Tensor, limit: int
+        self, table: PlanTable, states: States, routes: Routes, priority: Tensor, limit: int
     ) -> tuple[States, Routes]:
         """The states that each sentence's most promising plans lead to."""
-        promise = take(promise, routes.origin) + self.score(routes.values) + states.future
+        priority = take(priority, routes.origin) + self.score(routes.values) + states.future
         limits = torch.full_like(self._batch.lengths, limit)
-        place, plans, stop, future = table.best(states.places, promise, limits)
+        place, plans, stop, future = table.best(states.places, priority, limits)
         states, routes = select(states, place), select(routes, place)
         later = self._push(states.later, stop, states.end)
         for column in reversed(range(plans.starts.shape[1])):

@@ -48,7 +48,7 @@ class PlanTable:
         self._lists = SortedLists(take(merit, order), offsets[:-1], offsets.diff())
         self._stretches = stretches  # ascending
 
-    def best(self, places: Places, promise: Tensor, limits: Tensor) -> Followed:
+    def best(self, places: Places, priority: Tensor, limits: Tensor) -> Followed:
         """Each sentence's most promising plans, for places that are in order of sentence."""
         stride, cost = self._batch.words.shape[1], self._cost
         row = (places.sentence * stride + places.frontier) * stride
@@ -59,7 +59,7 @@ class PlanTable:
         stop = take(self._stretches, stretch) % stride
         rest = cost(at.sentence, stop, at.end) - cost(at.sentence, at.frontier, at.end)
         chosen, plan, _, _ = best_of(
-            self._batch.backend, take(promise, place) + rest,
+            self._batch.backend, take(priority, place) + rest,
             Choice(self._lists, stretch),
             group_offsets(at.sentence, len(limits)), limits,
         )  # fmt: skip

@@ -39,7 +39,7 @@ class Steps(NamedTuple):
     span: Tensor
     score: Tensor  # its own, without its two items'
     future: Tensor  # the estimate for the words that it leaves open
-    promise: Tensor  # those two, and the features' estimates
+    priority: Tensor  # score with heuristic: those two, and the features' estimates
 
 
 def fill_stacks(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int | None) -> Tensor:
@@ -78,11 +78,11 @@ class _Stacks:
     def extend(self, covered: int, states: States, groups: Groups) -> None:
         """Make a step for each span within each offer, and leave it for the stack it leads to."""
         options, stride = self.options, self.scorer.batch.words.shape[1]
-        promise = take(self.items.promise, groups.first_item)
+        priority = take(self.items.priority, groups.first_item)
         by_sentence = group_offsets(states.sentence, len(self.beams))
         limits = -(-self.beams // _CANDIDATES_FOR_A_GROUP)
-        kept = best_of(self.backend, promise + states.future, None, by_sentence, limits).row
-        states, routes, offers = self.orders.offers(select(states, kept), take(promise, kept))
+        kept = best_of(self.backend, priority + states.future, None, by_sentence, limits).row
+        states, routes, offers = self.orders.offers(select(states, kept), take(priority, kept))
         groups = select(groups, take(kept, routes.origin))
         numbers = self.offers.append(torch.stack([*states, *groups], 1))
         self.values.append(routes.values)
@@ -118,12 +118,12 @@ class _Stacks:
         spans, steps = self.options.spans, joined(self.waiting.pop(covered))
         order, offsets = group_by(self.backend, take(spans.sentence, steps.span), len(self.beams))
         steps = select(steps, order)
-        rows, promise = self.offers.rows, self.items.promise
-        hypotheses = SortedLists(promise, *(take(rows[:, n], steps.offer) for n in (-3, -2)))
-        phrases = SortedLists(promise, self.options.item_starts, self.options.item_sizes)
+        rows, priority = self.offers.rows, self.items.priority
+        hypotheses = SortedLists(priority, *(take(rows[:, n], steps.offer) for n in (-3, -2)))
+        phrases = SortedLists(priority, self.options.item_starts, self.options.item_sizes)
         each = torch.arange(len(order), device=order.device)
         chosen = best_sums(
-            self.backend, steps.promise,
+            self.backend, steps.priority,
             Choice(hypotheses, each), Choice(phrases, steps.span), offsets, self.beams,
         )  # fmt: skip
         used, edge = chosen.row.unique_consecutive(return_inverse=True)
@@ -143,7 +143,7 @@ class _Stacks:
         opens = earlier == 0  # the opening rule has only one hole
         candidates = Sums(edge, torch.where(opens, phrase, earlier), phrase * ~opens, offsets)
         edges = self._edges(steps.span, last_span, proposed)
-        # The future cost already hopes for much the same from the seam after a hypothesis.
+        # The future cost already hopes for much the same from the boundary after a hypothesis.
         kept = self.items.add(edges, steps.score, candidates, halve_estimates=True)
         groups = Groups(kept[:-1], kept.diff(), take(steps.span, places.winners))
         return select(states, places.winners), groups
