@@ -1,7 +1,7 @@
 """A language model as a feature of the search."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import torch
 from torch import Tensor
@@ -22,7 +22,7 @@ from tensor_hiero.shards.workspace import UNLIMITED, Workspace
 
 
 @dataclass(frozen=True)
-class LanguageModel(Feature):
+class LanguageModel(Feature[None]):
     """Its value is the log probability in base 10, with the sentence's start and end."""
 
     kind: ClassVar[str] = "language_model"
@@ -62,7 +62,7 @@ class LanguageModel(Feature):
         total = runs[:, 0] + runs[:, 1] + runs[:, 2]
         return Scores(total[:, :1], total[:, 1:])
 
-    def join(self, batch: Batch, prepared: Any, candidates: Candidates) -> Scores:
+    def join(self, batch: Batch, prepared: None, candidates: Candidates) -> Scores:
         runs = take(self.run_states, candidates.edges.runs.view(-1)).view(-1, 3)
         value, rest, state = join_states(
             batch.backend, self.ngrams, runs, candidates.edge,

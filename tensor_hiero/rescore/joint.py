@@ -1,5 +1,6 @@
 """The joint model: networks that score each k-best translation's words and its jumps."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal, Self
@@ -9,11 +10,12 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.vocabulary import END, RESERVED, UNKNOWN
+from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import TICKS, to_ticks
 from tensor_hiero.learning.corpus import Corpus
 from tensor_hiero.learning.linear_model import Optimizer
 from tensor_hiero.ragged import Ragged, expand, sum_by, take
-from tensor_hiero.rescore.network import JointNetwork
+from tensor_hiero.rescore.network import Fit, JointNetwork
 from tensor_hiero.rescore.prefixes import MOST_WORDS, Prefixes, share_prefixes
 from tensor_hiero.search.features import Batch, Feature, Hypotheses
 from tensor_hiero.util.errors import InputError
@@ -28,6 +30,8 @@ _NODES_ON_HOST, _NODES_ON_DEVICE = 1 << 11, 1 << 17
 
 @dataclass(frozen=True)
 class NetworkTraining:
+    """The keys of `rescore.network`. conf/rescore explains them."""
+
     width: Annotated[int, Between(1, 512)]
     words: Annotated[int, Between(1, MOST_WORDS - RESERVED)]
     epochs: Positive
@@ -38,6 +42,8 @@ class NetworkTraining:
 
 @dataclass(frozen=True)
 class JointSettings:
+    """The keys of `rescore`."""
+
     directions: list[Direction]
     hypotheses: Positive
     order: bool
@@ -61,66 +67,22 @@ class Reader:
 
     @classmethod
     def train(
-        cls, data: Corpus, direction: Direction, learning: NetworkTraining, notes: list[str]
+        cls, data: Corpus, direction: Direction, training: NetworkTraining, notes: list[str]
     ) -> Self:
-        data = data.sample(min(int(data.space.budget / 2 / _BYTES_FOR_A_WORD), learning.most_text))
-        backend, bitext, vocabularies = (
-            data.backend,
-            data.bitext,
-            (data.source_words, data.target_words),
-        )
-        random = torch.Generator().manual_seed(data.seed + (direction == "backward"))
-        source, target = (
-            _number_by_frequency(side.values, size, learning.words)
-            for side, size in zip((bitext.source, bitext.target), vocabularies, strict=True)
-        )
-        network = backend.put(
-            JointNetwork.random(
-                int(source.max()) + 1, int(target.max()) + 1, learning.width, random
-            )
-        )
-        optimizer = learning.optimizer.build(*(each.requires_grad_() for each in network.tensors))
-        rates = [group["lr"] for group in optimizer.param_groups]
-        masks = torch.rand(1 << 20, generator=random) >= learning.dropout
-        masks = backend.put(masks / (1 - learning.dropout))
+        """Fit a network to the aligned corpus, or to as much of it as the settings allow."""
+        data = data.sample(min(int(data.space.budget / 2 / _BYTES_FOR_A_WORD), training.most_text))
+        bitext = data.bitext
+        seed = data.seed + 1 if direction == "backward" else data.seed
+        random = torch.Generator().manual_seed(seed)
+        source = _number_by_frequency(bitext.source.values, data.source_words, training.words)
+        target = _number_by_frequency(bitext.target.values, data.target_words, training.words)
+        sizes = int(source.max()) + 1, int(target.max()) + 1
+        network = data.backend.put(JointNetwork.random(*sizes, training.width, random))
 
-        def drop(values: Tensor) -> Tensor:
-            """Drawing new random numbers would take a fifth of the time."""
-            pool = (
-                masks.repeat(-(-2 * values.numel() // len(masks)))
-                if 2 * values.numel() > len(masks)
-                else masks
-            )
-            start = int(torch.randint(len(pool) - values.numel(), (), generator=random))
-            return values * pool[start : start + values.numel()].view(values.shape)
-
-        total, seen = learning.epochs * len(bitext.target.values), 0
-        bar = progress(None, f"training the {direction} network", " words", total)
-        for _ in range(learning.epochs):
-            losses, steps = backend.put(torch.zeros(2)), 0
-            for sentences in _batches(bitext.source.sizes, random):
-                words, hypotheses = bitext.source.select(sentences), _references(bitext, sentences)
-                hypotheses = hypotheses.renumbered(target)
-                prefixes, sizes, _ = share_prefixes(
-                    hypotheses, words.sizes, direction == "backward"
-                )
-                loss = -network.log_probabilities(
-                    backend.put(source[words.padded(END, 1)]), backend.put(words.sizes),
-                    Prefixes(*map(backend.put, prefixes)), sizes, drop,
-                )[sizes[0] :].mean(0)  # fmt: skip
-                optimizer.zero_grad()
-                loss.sum().backward()
-                seen += len(hypotheses.sources)
-                for group, rate in zip(optimizer.param_groups, rates, strict=True):
-                    group["lr"] = rate * min(1, 50 * seen / total, 2 * (1 - seen / total) + 0.01)
-                optimizer.step()
-                losses, steps = losses + loss.detach(), steps + 1
-                bar.update(len(hypotheses.sources))
-        bar.close()
-        words, jumps = (losses / steps).exp().tolist()
+        words, jumps = _fit(cls(direction, network, source, target), data, training, random)
         if not words < MOST_WORDS:
             raise InputError(
-                f"training with {learning.optimizer.name} diverged: lower its options.lr"
+                f"training with {training.optimizer.name} diverged: lower its options.lr"
             )
         notes.append(
             f"from {len(bitext.source):,} pairs; perplexity in the last epoch: "
@@ -129,7 +91,7 @@ class Reader:
         return cls(direction, network.finished(), source, target)
 
     def read(self, batch: Batch, hypotheses: Hypotheses) -> Tensor:
-        """[hypothesis, (words, jumps)] log probabilities."""
+        """Score translations of a batch. Returns [hypothesis, (words, jumps)] log probabilities."""
         put, lengths = batch.backend.put, batch.lengths
         prefixes, sizes, paths = share_prefixes(
             hypotheses.renumbered(self.target_number.cpu()),
@@ -146,7 +108,9 @@ class Reader:
 
 
 @dataclass(frozen=True)
-class Joint(Feature):
+class Joint(Feature[None]):
+    """The feature that reranks the k best translations by its readers' scores."""
+
     kind: ClassVar[str] = "joint"
 
     readers: list[Reader]
@@ -155,11 +119,12 @@ class Joint(Feature):
 
     @property
     def names(self) -> tuple[str, ...]:
-        parts = ["Words", "Order"][: 1 + self.order]
+        parts = ["Words", "Order"] if self.order else ["Words"]
         own = (f"Joint{each.direction.title()}{part}" for each in self.readers for part in parts)
         return *own, "JointLength", "JointUnknown"
 
     def first_weights(self) -> dict[str, float]:
+        """Where tuning starts."""
         shared = {name: 0.3 / len(self.readers) for name in self.names}
         return shared | {"JointLength": 0.5, "JointUnknown": -0.5}
 
@@ -167,19 +132,90 @@ class Joint(Feature):
         return self.hypotheses
 
     def rescore(self, batch: Batch, hypotheses: Hypotheses) -> Tensor:
-        """The networks prefer short translations, and rare words, which they take for one word."""
-        columns = [each.read(batch, hypotheses)[:, : 1 + self.order] for each in self.readers]
+        """The readers' scores, then the counts of words and of unknown words.
+
+        The counts offset the networks' liking for short translations, and for rare words, which
+        they take for one word.
+        """
+        parts = 2 if self.order else 1
+        columns = [each.read(batch, hypotheses)[:, :parts] for each in self.readers]
         words = hypotheses.renumbered(self.readers[0].target_number.cpu()).words
         unknown = sum_by(expand(words.sizes)[0], (words.values == UNKNOWN).long(), len(words))
         return torch.cat([*columns, torch.stack([words.sizes, unknown], 1).float()], 1)
 
 
+def _fit(
+    reader: Reader, data: Corpus, training: NetworkTraining, random: torch.Generator
+) -> list[float]:
+    """Train the reader's network in place. Returns the last epoch's perplexities: words, jumps."""
+    optimizer = training.optimizer.build(
+        *(each.requires_grad_() for each in reader.network.tensors)
+    )
+    rates = [group["lr"] for group in optimizer.param_groups]
+    drop = _dropout(training.dropout, data.backend, random)
+    total = training.epochs * len(data.bitext.target.values)
+    seen = 0
+    bar = progress(None, f"training the {reader.direction} network", " words", total)
+    for _ in range(training.epochs):
+        losses = data.backend.put(torch.zeros(2))
+        steps = 0
+        for sentences in _batches(data.bitext.source.sizes, random):
+            references = _references(data.bitext, sentences)
+            loss = _loss(
+                reader, data.backend, data.bitext.source.select(sentences), references, drop
+            )
+            optimizer.zero_grad()
+            loss.sum().backward()
+            seen += len(references.sources)
+            # The rate warms up over the first 2% of the words, and decays over the second half.
+            for group, rate in zip(optimizer.param_groups, rates, strict=True):
+                group["lr"] = rate * min(1, 50 * seen / total, 2 * (1 - seen / total) + 0.01)
+            optimizer.step()
+            losses = losses + loss.detach()
+            steps += 1
+            bar.update(len(references.sources))
+    bar.close()
+    return (losses / steps).exp().tolist()
+
+
+def _loss(
+    reader: Reader, backend: Backend, source: Ragged, references: Hypotheses, drop: Fit
+) -> Tensor:
+    """[(words, jumps)] the references' mean negative log probability."""
+    prefixes, sizes, _ = share_prefixes(
+        references.renumbered(reader.target_number), source.sizes, reader.direction == "backward"
+    )
+    words = backend.put(reader.source_number[source.padded(END, 1)])
+    scores = reader.network.log_probabilities(
+        words, backend.put(source.sizes), Prefixes(*map(backend.put, prefixes)), sizes, drop
+    )
+    return -scores[sizes[0] :].mean(0)  # the empty prefixes predict nothing
+
+
+def _dropout(rate: float, backend: Backend, random: torch.Generator) -> Fit:
+    """Dropout that cuts its masks from one pool. New random numbers took a fifth of the time."""
+    masks = torch.rand(1 << 20, generator=random) >= rate
+    masks = backend.put(masks / (1 - rate))
+
+    def drop(values: Tensor) -> Tensor:
+        size = values.numel()
+        pool = masks.repeat(math.ceil(2 * size / len(masks))) if 2 * size > len(masks) else masks
+        start = int(torch.randint(len(pool) - size, (), generator=random))
+        return values * pool[start : start + size].view(values.shape)
+
+    return drop
+
+
 def _number_by_frequency(words: Tensor, vocabulary: int, most: int) -> Tensor:
-    """Words seen once become UNKNOWN, so that the network learns what to do with new ones."""
+    """[word] its number in a network that knows at most `most` words.
+
+    Words seen once become UNKNOWN, so that the network learns what to do with new ones.
+    """
     counts = torch.bincount(words, minlength=vocabulary)
     kept = counts.argsort(descending=True, stable=True)[: min(most, int((counts > 1).sum()))]
     number = torch.full((vocabulary,), UNKNOWN)
-    number[:RESERVED], number[kept] = torch.arange(RESERVED), RESERVED + torch.arange(len(kept))
+    number[:RESERVED] = torch.arange(RESERVED)
+    number[kept] = RESERVED + torch.arange(len(kept))
     return number
 
 
@@ -193,6 +229,7 @@ def _batches(sizes: Tensor, random: torch.Generator) -> Iterator[Tensor]:
 
 
 def _references(bitext: Bitext, sentences: Tensor) -> Hypotheses:
+    """These pairs' target sides, in the form that search gives its translations."""
     first = Ragged(bitext.target_reach[:, 0], bitext.target.offsets).select(sentences)
     origin = take(bitext.source.starts, sentences).repeat_interleave(first.sizes)
     sources = (first.values - origin).clamp_(min=-1)

@@ -4,6 +4,7 @@ It is Alkhouli et al.'s (2016) pair of an alignment model and a lexical model, o
 Alignments are given, so it needs no attention and learns from a small corpus in a few epochs.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Self
@@ -25,6 +26,8 @@ _HEAD, _GROUP = 400, 800  # frequent words have one softmax, and the rest a seco
 
 @dataclass(frozen=True)
 class JointNetwork:
+    """The weights: an LSTM encoder, an LSTM decoder, and outputs for jumps and for words."""
+
     source_words: Tensor  # [word, width]; words are numbered by frequency
     encoder: Tensor  # [direction, (input, state), width, 4 * width]
     encoder_bias: Tensor  # [direction, 1, 4 * width]
@@ -42,7 +45,9 @@ class JointNetwork:
     def random(
         cls, source_words: int, target_words: int, width: int, seed: torch.Generator
     ) -> Self:
-        groups, scale = -(-max(target_words - _HEAD, 0) // _GROUP), 0.7 * width**-0.5
+        """An untrained network for vocabularies of these sizes."""
+        groups = math.ceil(max(target_words - _HEAD, 0) / _GROUP)
+        scale = 0.7 * width**-0.5
         outputs = width + _KEY_WIDTH + 2 * _REACH + 2
         sizes = [
             ((source_words, width), 0.3), ((2, 2, width, 4 * width), scale), ((2, 1, 4 * width), 0),
@@ -54,9 +59,11 @@ class JointNetwork:
 
     @property
     def tensors(self) -> list[Tensor]:
+        """All the weights, in the order of the fields."""
         return [getattr(self, field.name) for field in fields(self)]
 
     def finished(self) -> Self:
+        """The network as a model keeps it: on the host, with its weights rounded to a grid."""
         return type(self)(*(_rounded(each.detach().cpu(), _WEIGHT_STEPS) for each in self.tensors))
 
     def log_probabilities(
@@ -68,9 +75,17 @@ class JointNetwork:
         drop: Fit | None = None,
         at_once: int = 1 << 30,
     ) -> Tensor:
-        """[node, (word, position)] given the node's parent. words: [sentence, longest + 1]."""
-        grid, drop = (_on_grid, _on_grid) if drop is None else (_unchanged, drop)
-        width, stride = self.source_words.shape[1], words.shape[1]
+        """[node, (word, position)] each prefix's last word and its source place, given the rest.
+
+        words: [sentence, longest + 1] the source.  sizes: how many nodes each length has.
+        drop: dropout, when training.  at_once: the most nodes whose outputs are held together.
+        """
+        grid = _on_grid if drop is None else _unchanged
+        drop = drop or _on_grid
+        width = self.source_words.shape[1]
+        stride = words.shape[1]
+
+        # Encode the source, and project it once for each of its four uses.
         source = drop(self._encode(words, lengths, grid, drop)).flatten(0, 1) @ self.from_source
         gates, context, content, keys = source.split([4 * width, width, width, _KEY_WIDTH], 1)
         index = torch.arange(stride, device=words.device)
@@ -79,10 +94,14 @@ class JointNetwork:
         keys = grid(keys).view(-1, stride, _KEY_WIDTH)
         place = prefixes.sentence * stride + prefixes.position
 
+        # Run the decoder down the tree of prefixes, one length at a time.
         # `left` sums the source words that no target word has come from yet.
-        left, content = take(content.sum(1), prefixes.sentence[: sizes[0]]), content.flatten(0, 1)
+        left = take(content.sum(1), prefixes.sentence[: sizes[0]])
+        content = content.flatten(0, 1)
         state = memory = torch.zeros_like(left)
-        covered, states, coverage, start = torch.zeros_like(beyond[: sizes[0]]), [], [], 0
+        covered = torch.zeros_like(beyond[: sizes[0]])
+        states, coverage = [], []
+        start = 0  # the first node of the parents' level
         parents = torch.arange(sizes[0], device=words.device), *prefixes.parent.split(sizes)[1:]
         inputs = drop(embedding(prefixes.word, self.target_words)) @ self.decoder[0]
         inputs = (inputs + take(gates, place) + self.decoder_bias).split(sizes)
@@ -106,8 +125,10 @@ class JointNetwork:
             coverage.append(covered)
         state, left = torch.cat(states).split(width, 1)
         state = drop(torch.cat([state, _tanh(left / 4)], 1)) @ self.from_state + self.state_bias
-        covered, scores = torch.cat(coverage), []
+        covered = torch.cat(coverage)
 
+        # From the parent's state, predict the source place, and then the word that it gives.
+        scores = []
         for parent, sentence, word, position in zip(
             *(c.split(at_once) for c in prefixes), strict=True
         ):
@@ -132,7 +153,8 @@ class JointNetwork:
         both = torch.stack([embedded, embedded.gather(1, mirror)]).flatten(1, 2)
         inputs = self.encoder_bias.baddbmm(both, self.encoder[:, 0]).view(2, sentences, stride, -1)
         state = memory = embedded.new_zeros((2, sentences, embedded.shape[2]))
-        states, recurrent = [], self.encoder[:, 1]
+        recurrent = self.encoder[:, 1]
+        states = []
         for given in inputs.unbind(2):
             state, memory = _step(given.baddbmm(state, recurrent), memory, grid)
             states.append(state)
@@ -140,7 +162,10 @@ class JointNetwork:
         return embedded + forward + backward.gather(1, mirror)
 
     def _word_scores(self, hidden: Tensor, word: Tensor) -> Tensor:
-        """Group 0 is the frequent words. Each other group is one more word of their softmax."""
+        """[row] the log probability of each word, by a softmax of two levels.
+
+        Group 0 is the frequent words. Each other group is one more word of their softmax.
+        """
         sizes = [min(_HEAD, len(self.target_words))]
         sizes += map(len, self.word_bias[_HEAD:].split(_GROUP)[: len(self.groups)])
         vectors, biases = self.target_words.split(sizes), self.word_bias.split(sizes)
@@ -161,10 +186,10 @@ class JointNetwork:
 
 
 def _step(gates: Tensor, memory: Tensor, grid: Fit) -> tuple[Tensor, Tensor]:
-    """An LSTM cell."""
-    enter, keep, show, new = gates.sigmoid().chunk(4, -1)
-    memory = torch.addcmul(keep * memory, enter, 2 * new - 1)
-    return grid(show * _tanh(memory)), memory
+    """One step of an LSTM cell. Returns its new state and memory."""
+    input_gate, forget_gate, output_gate, new = gates.sigmoid().chunk(4, -1)
+    memory = torch.addcmul(forget_gate * memory, input_gate, 2 * new - 1)
+    return grid(output_gate * _tanh(memory)), memory
 
 
 def _tanh(values: Tensor) -> Tensor:

@@ -15,7 +15,9 @@ MOST_WORDS = 1 << _WORD_BITS
 
 
 class Prefixes(NamedTuple):
-    """The hypotheses of a sentence mostly begin alike, and each distinct prefix is read once.
+    """The tree of the hypotheses' prefixes.
+
+    The hypotheses of a sentence mostly begin alike, and each distinct prefix is read once.
 
     Nodes are in order of length. The first are the sentences' empty prefixes.
     """
@@ -29,7 +31,11 @@ class Prefixes(NamedTuple):
 def share_prefixes(
     hypotheses: Hypotheses, lengths: Tensor, backward: bool
 ) -> tuple[Prefixes, list[int], Ragged]:
-    """Also returns how many nodes each length has, and the nodes along each hypothesis."""
+    """Merge hypotheses into a tree of prefixes, or of suffixes if `backward`.
+
+    Also returns how many nodes each length has, and the nodes along each hypothesis.
+    """
+    # Lay each hypothesis out as its sentence's number, its words, and an end mark.
     words, sizes = hypotheses.words, hypotheses.words.sizes
     row, place = expand(sizes)
     offsets = offsets_of(sizes + 2)
@@ -43,13 +49,16 @@ def share_prefixes(
     symbols = take(position, following) << _WORD_BITS | word
     symbols[offsets[:-1]] = hypotheses.sentence
 
+    # Equal prefixes meet in a trie. Then walk back up from each hypothesis's last node.
     trie, node = Trie.build(symbols, offsets[:-1], sizes + 2)
-    levels, parent, symbol = list(trie.levels()), trie.parents, trie.symbols
+    levels = list(trie.levels())
+    parent, symbol = trie.parents, trie.symbols
     sentence = symbol.clone()
     for level in levels[1:]:
         sentence[level] = take(sentence, parent[level])
     symbol[levels[0]] = take(lengths, sentence[levels[0]]) << _WORD_BITS | START
-    path, ends = torch.zeros_like(word), offsets[1:] - 1
+    path = torch.zeros_like(word)
+    ends = offsets[1:] - 1
     for back in range(len(levels)):
         path.index_add_(0, (ends - back).clamp_(min=0), node)
         node = take(parent, node)

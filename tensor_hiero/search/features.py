@@ -1,9 +1,11 @@
 """The interface between search and features. Search knows no feature by name.
 
+A hole is a rule's nonterminal. An edge is a rule on a span, with its holes' spans. A candidate is
+an edge with an item in each hole, and the candidates that survive become that span's items.
+
 A derivation's score is weights times feature values. A feature may add to its values for a rule,
-for an edge (a rule on a span, with its holes' spans) and for a candidate (an edge with an item in
-each hole). The earlier it does, the cheaper it is and the more it guides pruning. What needs a
-whole translation is added last, to the k best.
+for an edge and for a candidate. The earlier it does, the cheaper it is and the more it guides
+pruning. What needs a whole translation is added last, to the k best.
 
 Every method works on all the rules, edges or candidates of a batch at once. A row's result must
 not depend on the other rows, not even in its last bit: avoid float reductions along them.
@@ -12,7 +14,7 @@ not depend on the other rows, not even in its last bit: avoid float reductions a
 from collections import ChainMap
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import torch
 from torch import Tensor
@@ -23,15 +25,21 @@ from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.ragged import Ragged, select, take
 from tensor_hiero.search.derivation import Derivation
 
+Prepared = TypeVar("Prepared")  # what a feature's `prepare` returns
+
 
 class Scores(NamedTuple):
+    """A feature's answer, with a row for each rule, edge or candidate. None means zeros."""
+
     values: Tensor | None = None  # [row, name] float32, added to the derivation's feature values
-    estimate: Tensor | None = None  # [row, name] a guess at values still to come; only ranks
+    estimate: Tensor | None = None  # [row, name] the heuristic: values still to come; only ranks
     state: Tensor | None = None  # [candidate, state width] int64; equal states are recombined
 
 
 @dataclass(frozen=True)
 class Batch:
+    """The sentences that are searched together, and the grammar that they are searched with."""
+
     backend: Backend
     grammar: Grammar
     sentences: list[Sentence]
@@ -48,6 +56,8 @@ class Batch:
 
 
 class Spans(NamedTuple):
+    """Stretches of source words, one a row."""
+
     sentence: Tensor
     start: Tensor
     end: Tensor  # one past the last word
@@ -55,7 +65,10 @@ class Spans(NamedTuple):
 
 @dataclass(frozen=True)
 class Edges:
-    """Cell 0 is an empty span. It stands for a hole that a rule does not have."""
+    """Rules applied to spans: the hyperedges of the chart, before any item is chosen.
+
+    Cell 0 is an empty span. It stands for a hole that a rule does not have.
+    """
 
     grammar: Grammar
     cells: Spans  # [cell]
@@ -69,10 +82,11 @@ class Edges:
 
     @classmethod
     def joined(cls, parts: list["Edges"]) -> "Edges":
-        columns = zip(
-            *((part.rule, part.cell, part.left, part.right) for part in parts), strict=True
-        )
-        rule, cell, left, right = map(torch.cat, columns)
+        """Edges over the same cells, end to end."""
+        rule = torch.cat([part.rule for part in parts])
+        cell = torch.cat([part.cell for part in parts])
+        left = torch.cat([part.left for part in parts])
+        right = torch.cat([part.right for part in parts])
         proposed = {
             kind: torch.cat(
                 [p.proposed.get(kind, like.new_zeros((len(p), like.shape[1]))) for p in parts]
@@ -85,6 +99,7 @@ class Edges:
         return len(self.rule)
 
     def select(self, edges: Tensor) -> "Edges":
+        """The edges with these numbers."""
         rule, cell, left, right = (
             take(c, edges) for c in (self.rule, self.cell, self.left, self.right)
         )
@@ -97,6 +112,7 @@ class Edges:
 
     @cached_property
     def shape(self) -> Tensor:
+        """[edge] its rule's row of `grammar.shapes`."""
         return take(self.grammar.rule_shape, self.rule)
 
     @cached_property
@@ -106,6 +122,7 @@ class Edges:
 
     @cached_property
     def swapped(self) -> Tensor:
+        """[edge] bool: its two holes change places in the target."""
         return take(self.grammar.shapes.swapped, self.shape)
 
     def symbol_bounds(self) -> Tensor:
@@ -121,13 +138,17 @@ class Edges:
         return torch.minimum(bounds, span.end[:, None])
 
     def holes_in_target_order(self) -> tuple[Tensor, Tensor]:
+        """`left` and `right`, in the order that the translation has them."""
         first = torch.where(self.swapped, self.right, self.left)
         return first, self.left + self.right - first
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """Item 0 fills the holes that a rule does not have. Its state is all zeros."""
+    """Edges with an item in each hole: the hypotheses that compete for a cell's beam.
+
+    Item 0 fills the holes that a rule does not have. Its state is all zeros.
+    """
 
     edges: Edges
     edge: Tensor  # [candidate]
@@ -144,12 +165,17 @@ class Hypotheses(NamedTuple):
     sources: Tensor  # for each of `words.values`, its first aligned source word, or -1
 
     def renumbered(self, number: Tensor) -> "Hypotheses":
+        """The same in another vocabulary. number: [word] its number there."""
         return self._replace(words=Ragged(take(number, self.words.values), self.words.offsets))
 
 
 @dataclass(frozen=True)
-class Feature:
-    """Subclass it as a frozen dataclass. Its fields are what a model stores and a device gets."""
+class Feature(Generic[Prepared]):
+    """A part of the log-linear model: one or more named values of a derivation.
+
+    Subclass it as a frozen dataclass, and override the hooks that it needs. Its fields are what a
+    model stores and a device gets. `Feature[Tensor]` says that `prepare` returns a tensor.
+    """
 
     kind: ClassVar[str]  # names the class in a model's manifest
     # Where a cell's beam is full, candidates that differ only in such a state compete for one
@@ -158,41 +184,64 @@ class Feature:
     # Its tensors that have a row for each rule, and for each run. A batch may get a share of them.
     by_rule: ClassVar[tuple[str, ...]] = ()
     by_run: ClassVar[tuple[str, ...]] = ()
-    kinds: ClassVar[dict[str, type["Feature"]]] = {}
+    kinds: ClassVar[dict[str, type["Feature"]]] = {}  # every subclass so far, by its `kind`
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if "kind" in vars(cls):
             Feature.kinds[cls.kind] = cls
 
     @property
     def names(self) -> tuple[str, ...]:
-        """One for each of its values, and so for each of its weights."""
+        """A name for each of its values, and so for each of its weights."""
         raise NotImplementedError
 
     def extra_rules(self) -> dict[int, int]:
-        """STRAIGHT or INVERTED, if it wants those rules used, and the widest span for each."""
+        """Ask the chart for glue rules that join any two neighbouring spans. Called per batch.
+
+        Returns STRAIGHT, INVERTED or both, each with the widest span that it may cover.
+        """
         return {}
 
     def source_orders(self, batch: Batch) -> list[list[int]] | None:
-        """For each sentence, the order to put its words in before anything else reads them."""
+        """Reorder the source. Called for each batch, before rules are matched.
+
+        Returns each sentence's word positions in their new order, or None to leave them.
+        """
         return None
 
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
-        """Called when the weights are set, never during search."""
+        """Score what the rule alone decides, so that each source side's rules can be ranked.
+
+        Called when the weights are set, and again to report the best derivations' values; never
+        within the search loop. rules: [row] numbers in `grammar`.
+        """
         return Scores()
 
-    def prepare(self, batch: Batch) -> Any:
-        """Work on the source sentences alone. The result comes back as `prepared`."""
-        return None
+    def prepare(self, batch: Batch) -> Prepared:
+        """Do the work that needs only the source sentences. Called once for a batch.
 
-    def score_edges(self, batch: Batch, prepared: Any, edges: Edges) -> Scores:
+        The result comes back to the hooks below as `prepared`.
+        """
+        return cast(Prepared, None)
+
+    def score_edges(self, batch: Batch, prepared: Prepared, edges: Edges) -> Scores:
+        """Score what a rule and its spans decide, whichever items fill its holes.
+
+        Called at each step of search before candidates are chosen, so it guides that choice.
+        """
         return Scores()
 
     def state_width(self, batch: Batch) -> int:
+        """How many integers `join` keeps for each item. Called once for a batch."""
         return 0
 
-    def join(self, batch: Batch, prepared: Any, candidates: Candidates) -> Scores:
-        """An item's estimate must follow from its state."""
+    def join(self, batch: Batch, prepared: Prepared, candidates: Candidates) -> Scores:
+        """Score what depends on the items in an edge's holes, and give the new item's state.
+
+        Called at each step of search, for the candidates that the beam let through. The state is
+        all that later steps know of the item, so its estimate must follow from its state.
+        """
         return Scores()
 
     def rescores(self) -> int:
@@ -200,9 +249,12 @@ class Feature:
         return 0
 
     def rescore(self, batch: Batch, hypotheses: Hypotheses) -> Tensor:
-        """[hypothesis, name] on the host. Search has ranked them without these values."""
+        """Score whole translations. Called after a batch's search, if `rescores` is not 0.
+
+        Returns [hypothesis, name] on the host. Search has ranked them without these values.
+        """
         raise NotImplementedError
 
-    def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, Any]:
-        """More to say about a translation, for the detailed output. Runs on the host."""
+    def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, object]:
+        """Add fields, as JSON values, to a translation's detailed output. Called on the host."""
         return {}

@@ -13,7 +13,7 @@ from tensor_hiero.search.features import Batch, Candidates, Edges, Feature, Scor
 
 
 @dataclass(frozen=True)
-class RuleValues(Feature):
+class RuleValues(Feature[None]):
     """The values that the grammar itself holds."""
 
     columns: tuple[str, ...]

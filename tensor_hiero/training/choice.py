@@ -11,11 +11,11 @@ from tensor_hiero.search.settings import SearchSettings
 from tensor_hiero.util.errors import InputError, suggestion
 from tensor_hiero.util.typed import from_plain
 
-Chosen = dict[type[Reordering], Any]  # each class and its checked settings, in a fixed order
+Chosen = dict[type[Reordering], object]  # each class and its checked settings, in a fixed order
 
 
 def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSettings, Chosen]:
-    """From the config's groups of those names."""
+    """Check the config's `search` and `reordering` groups, and find the classes that they name."""
     known = {kind: cls for kind, cls in Feature.kinds.items() if issubclass(cls, Reordering)}
     modules = {kind: cls for kind, cls in known.items() if issubclass(cls, ReorderingModule)}
     models = sorted(known.keys() - modules.keys() - {Distance.kind, Orientation.kind})

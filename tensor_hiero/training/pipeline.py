@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 from torch import Tensor
 
@@ -39,6 +39,8 @@ from tensor_hiero.util.typed import Between, Positive
 
 @dataclass(frozen=True)
 class TrainSettings:
+    """The checked form of conf/train.yaml, which explains each key."""
+
     data: DataSettings
     align: AlignSettings
     grammar: GrammarSettings
@@ -58,6 +60,7 @@ class TrainSettings:
     rescore: JointSettings | None = None
 
     def methods(self) -> tuple[SearchSettings, Chosen]:
+        """The search, and the reordering models that this corpus can support."""
         search, chosen = choose(self.search, self.reordering or {})
         optional = [method for method, own in chosen.items() if getattr(own, "optional", False)]
         if optional and not has_parses(self.data):
@@ -82,7 +85,8 @@ def train(
         with stages.timed("corpus") as notes:
             inputs = read_inputs(space, settings.data, settings.lm, chosen, notes)
         log.info("%s", backend)
-        data, corpus = _aligned(settings, inputs, backend, space, stages), inputs.corpus
+        corpus = inputs.corpus
+        data = _aligned(settings, inputs, backend, space, stages)
         model, data, made_from = _estimate(settings, inputs, data, search, chosen, stages)
 
         seed = settings.seed if tuning_seed is None else tuning_seed
@@ -113,7 +117,9 @@ def train(
 def _aligned(
     settings: TrainSettings, inputs: Inputs, backend: Backend, space: Workspace, stages: Stages
 ) -> Corpus:
-    corpus, words = inputs.corpus, (inputs.corpus.source, inputs.corpus.target)
+    """The corpus with its word alignment: the user's if one was given, or else a new one."""
+    corpus = inputs.corpus
+    words = corpus.source, corpus.target
 
     def make(notes: Notes) -> Tensor:
         links = align(space, backend, *words, settings.align)
@@ -140,58 +146,79 @@ def _estimate(
     stages: Stages,
 ) -> tuple[Model, Corpus, str]:
     """The untuned model, the corpus in the order that it reads, and a digest of its sources."""
-    spelled, corpus = digest(inputs.source.words, inputs.target.words), inputs.corpus
+    corpus = inputs.corpus
+    spelled = digest(inputs.source.words, inputs.target.words)
+    train_reordering = partial(_reordering_model, stages, spelled)
     reordering: list[Reordering] = []
 
-    def train_reordering(method: type[Reordering], data: Corpus, made_from: str) -> None:
-        if size := method.bytes_for_a_word:
-            data = data.sample(int(data.space.budget * 0.6 / size))
-
-        def make(notes: Notes) -> Reordering:
-            if len(data.bitext.source) < len(corpus.source):
-                notes.append(
-                    f"from a sample of {len(data.bitext.source):,} pairs, to stay within memory="
-                )
-            return method.train(chosen[method], replace(data, summary=notes))
-
-        tags = (data.tags, data.tag_names) if method.uses_tags else None
-        parses = (data.labels.rows[:, 1:], data.labels.relations) if method.uses_parse else None
-        made_from = digest(
-            made_from, spelled, len(data.bitext.source), tags, parses, chosen[method], settings.seed
-        )
-        reordering.append(stages.run(method.kind, made_from, method, make))
-
-    for method in (method for method in chosen if method.reorders_source):
-        train_reordering(method, data, digest(data.bitext))
-        data = reordering[-1].reorder(data)
+    # A model that reorders the source comes first: the grammar is extracted from its output.
+    for method, own in chosen.items():
+        if method.reorders_source:
+            reordering.append(train_reordering(method, own, data, digest(data.bitext)))
+            data = reordering[-1].reorder(data)
 
     made_from = digest(data.bitext, data.source_words, data.target_words, settings.grammar)
-    extraction = stages.run(
-        "grammar", made_from, Extraction, partial(_extract, data, settings.grammar)
-    )
+    extract = partial(_extract, data, settings.grammar)
+    extraction = stages.run("grammar", made_from, Extraction, extract)
     grammar = extraction.grammar
+
     texts = digest(made_from, corpus.all_targets, inputs.given_models, settings.lm)
     estimate = partial(_language_models, data.space, inputs, settings.lm, grammar)
     language_models = stages.run("language model", texts, list[LanguageModel], estimate)
 
     training = Training(
-        **vars(replace(data)),
+        **vars(replace(data)),  # the copy has no cached properties
         grammar=grammar,
         limits=settings.grammar,
         occurrences=extraction.occurrences,
     )
-    for method in (method for method in chosen if not method.reorders_source):
-        train_reordering(method, training, made_from)
+    for method, own in chosen.items():
+        if not method.reorders_source:
+            reordering.append(train_reordering(method, own, training, made_from))
 
+    model = Model(
+        inputs.source, inputs.target, corpus.source_tokenizer, corpus.target_tokenizer, grammar,
+        inputs.tagger, inputs.needs, search, [*language_models, *reordering],
+        _first_weights(grammar, language_models, reordering), {},
+    )  # fmt: skip
+    return model, data, digest(texts, spelled, inputs.tagger, reordering)
+
+
+def _reordering_model(
+    stages: Stages,
+    spelled: str,
+    method: type[Reordering],
+    settings: object,
+    whole: Corpus,
+    made_from: str,
+) -> Reordering:
+    """Train one reordering model. `spelled` and `made_from` are digests of what it learns from."""
+    data = whole
+    if size := method.bytes_for_a_word:
+        data = whole.sample(int(whole.space.budget * 0.6 / size))
+    pairs = len(data.bitext.source)
+
+    def make(notes: Notes) -> Reordering:
+        if pairs < len(whole.bitext.source):
+            notes.append(f"from a sample of {pairs:,} pairs, to stay within memory=")
+        # Only a model that reorders the source gets a plain Corpus, and it asks for no more.
+        return method.train(settings, cast(Training, replace(data, summary=notes)))
+
+    tags = (data.tags, data.tag_names) if method.uses_tags else None
+    parses = (data.labels.rows[:, 1:], data.labels.relations) if method.uses_parse else None
+    made_from = digest(made_from, spelled, pairs, tags, parses, settings, data.seed)
+    return stages.run(method.kind, made_from, method, make)
+
+
+def _first_weights(
+    grammar: Grammar, language_models: list[LanguageModel], reordering: list[Reordering]
+) -> dict[str, float]:
+    """Where tuning starts. The language models share a weight of 1, which sets the scale."""
     weights = {name: FIRST_WEIGHTS.get(name, 0.0) for name in grammar.names}
     weights |= {each.name: 1 / len(language_models) for each in language_models}
     for trained in reordering:
         weights |= trained.first_weights()
-    model = Model(
-        inputs.source, inputs.target, corpus.source_tokenizer, corpus.target_tokenizer, grammar,
-        inputs.tagger, inputs.needs, search, [*language_models, *reordering], weights, {},
-    )  # fmt: skip
-    return model, data, digest(texts, spelled, inputs.tagger, reordering)
+    return weights
 
 
 def _extract(data: Corpus, settings: GrammarSettings, notes: Notes) -> Extraction:
@@ -199,7 +226,8 @@ def _extract(data: Corpus, settings: GrammarSettings, notes: Notes) -> Extractio
         data.space, data.bitext, (data.source_words, data.target_words), settings
     )
     rules, found = len(extraction.grammar) - extraction.grammar.first_rule, extraction.unpruned
-    notes.append(f"{rules:,} rules" + f", pruned from {found:,}" * (rules < found))
+    pruned = f", pruned from {found:,}" if rules < found else ""
+    notes.append(f"{rules:,} rules{pruned}")
     return extraction
 
 
@@ -210,6 +238,7 @@ def _language_models(
     grammar: Grammar,
     notes: Notes,
 ) -> list[LanguageModel]:
+    """The model estimated from the target text, then those given as ARPA files."""
     tables = [
         kneser_ney.estimate(inputs.corpus.all_targets, settings.order, space),
         *inputs.given_models,
@@ -222,10 +251,11 @@ def _language_models(
 
 
 def _joint_model(data: Corpus, settings: JointSettings, stages: Stages) -> Joint:
-    made_from, readers = (
-        digest(data.bitext, data.source_words, data.target_words, settings.network, data.seed),
-        [],
+    """Train a network for each direction."""
+    made_from = digest(
+        data.bitext, data.source_words, data.target_words, settings.network, data.seed
     )
+    readers = []
     for way in settings.directions:
         make = partial(Reader.train, data, way, settings.network)
         readers.append(stages.run(f"joint {way}", made_from, Reader, make))
@@ -241,6 +271,7 @@ def _tune(
     model: Model,
     notes: Notes,
 ) -> dict[str, float]:
+    """The weights that `how` finds on the dev set, or the model's own if nothing is to be tuned."""
     if not (corpus.dev and tuner.rounds):
         notes.append("none: the weights are a first guess")
         return model.weights

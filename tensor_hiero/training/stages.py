@@ -27,7 +27,7 @@ Notes = list[str]
 
 
 def digest(*parts: Any) -> str:
-    """Of settings, tensors, and dataclasses or lists of them."""
+    """A short hash of settings, tensors, and dataclasses or lists of them."""
     tensors: dict[str, Tensor] = {}
     state = hashlib.sha256(json.dumps(to_plain(parts, "", tensors)).encode())
     for tensor in tensors.values():
@@ -38,15 +38,20 @@ def digest(*parts: Any) -> str:
 
 
 class Stages:
+    """Runs stages or resumes them, and prints as the summary of a training run."""
+
     def __init__(self, folder: Path, scratch: Path) -> None:
         """scratch: a folder for a stage's own files, which is emptied when the stage ends."""
-        self._folder, self.scratch = folder, scratch
+        self._folder = folder
+        self.scratch = scratch
         self._done: list[tuple[str, float, Notes]] = []
 
     @contextmanager
     def timed(self, name: str) -> Iterator[Notes]:
+        """A stage whose result is not kept. Yields the list for its lines of the summary."""
         log.info("%s ...", name)
-        started, notes = time.perf_counter(), Notes()
+        started = time.perf_counter()
+        notes = Notes()
         yield notes
         self._done.append((name, time.perf_counter() - started, notes))
 
@@ -74,7 +79,10 @@ class Stages:
 
 @contextmanager
 def stages_for(out: Path, work: Path | None) -> Iterator[Stages]:
-    """Without a `work` folder, stages are kept in the user's cache until the model is written."""
+    """The stages of a run that writes the model `out`.
+
+    Without a `work` folder, stages are kept in the user's cache until the model is written.
+    """
     own = cache_folder("stages") / digest(out.resolve())
     with sole_writer(out):
         scratch = (work or own).resolve() / f"scratch-{own.name}"
@@ -93,7 +101,10 @@ def stages_for(out: Path, work: Path | None) -> Iterator[Stages]:
 
 @contextmanager
 def sole_writer(out: Path) -> Iterator[None]:
-    """The system frees the lock when its holder ends, however that happens."""
+    """Refuse to go on while another run writes `out`.
+
+    The system frees the lock when its holder ends, however that happens.
+    """
     lock = FileLock(cache_folder("locks") / digest(out.resolve()))
     try:
         lock.acquire(timeout=0)
@@ -119,6 +130,7 @@ def _save(path: Path, result: Any, notes: Notes) -> dict[str, Any]:
 
 
 def _finished(path: Path) -> dict[str, Any] | None:
+    """What `_save` wrote there, if it is whole."""
     try:
         record = json.loads(path.with_suffix(".json").read_text("utf-8"))
         return record if record["checksum"] == checksum(path.with_suffix(".safetensors")) else None

@@ -58,7 +58,7 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class Dependency(Reordering):
+class Dependency(Reordering["Dependency.Settings", WordPairs]):
     kind: ClassVar[str] = "dependency"
     uses_parse: ClassVar[bool] = True
 

@@ -10,7 +10,7 @@ monotone exactly when no aligned source word lies between theirs, and that is ho
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, ClassVar, NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -45,7 +45,7 @@ _BYTES_FOR_A_WORD = 300
 
 
 @dataclass(frozen=True)
-class Lexicalized(Reordering):
+class Lexicalized(Reordering["Lexicalized.Settings", None]):
     kind: ClassVar[str] = "lexicalized"
     bytes_for_a_word: ClassVar[int] = 0
     by_rule: ClassVar[tuple[str, ...]] = ("profile",)
@@ -96,7 +96,7 @@ class Lexicalized(Reordering):
     def state_width(self, batch: Batch) -> int:
         return 1
 
-    def join(self, batch: Batch, prepared: Any, candidates: Candidates) -> Scores:
+    def join(self, batch: Batch, prepared: None, candidates: Candidates) -> Scores:
         edges = candidates.edges
         values, estimate, state = join_ports(
             batch.backend, self.table,

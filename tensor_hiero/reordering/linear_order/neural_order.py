@@ -1,7 +1,7 @@
 """The linear ordering model, with pair scores from a network that reads the whole sentence."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 from tensor_hiero.reordering.base import Training
 from tensor_hiero.reordering.linear_order.model import PairOrder, symbol_ranks
@@ -11,7 +11,7 @@ from tensor_hiero.reordering.linear_order.pair_network import NetworkSettings, P
 @dataclass(frozen=True)
 class NeuralOrder(PairOrder):
     kind: ClassVar[str] = "neural_order"
-    Settings: ClassVar[type[Any]] = NetworkSettings
+    Settings: ClassVar[type] = NetworkSettings
 
     pairs: PairNetwork
 

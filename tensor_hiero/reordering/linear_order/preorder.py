@@ -25,13 +25,13 @@ _BYTES_FOR_A_WORD_IN_A_PART = 1000
 
 
 @dataclass(frozen=True)
-class Preorder(Reordering):
+class Preorder(Reordering[PairSettings, None]):
     kind: ClassVar[str] = "preorder"
     bytes_for_a_word: ClassVar[int] = 5000
     uses_tags: ClassVar[bool] = True
     reorders_source: ClassVar[bool] = True
     searches: ClassVar[tuple[str, ...]] = ("chart", "left_to_right")
-    Settings: ClassVar[type[Any]] = PairSettings
+    Settings: ClassVar[type] = PairSettings
 
     pairs: PairModel
 

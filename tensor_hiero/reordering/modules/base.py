@@ -1,21 +1,26 @@
 """A module that `search.modules` can name."""
 
-from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass
+from typing import ClassVar, Generic, Self
 
-from tensor_hiero.reordering.base import Reordering, Training
+from tensor_hiero.reordering.base import OwnSettings, Reordering, Training
+from tensor_hiero.search.features import Prepared
 from tensor_hiero.search.left_to_right.modules import Module
 
 
 @dataclass(frozen=True)
-class ReorderingModule(Module, Reordering):
+class ReorderingModule(
+    Module[Prepared], Reordering[OwnSettings, Prepared], Generic[OwnSettings, Prepared]
+):
+    """A module of left-to-right search, with the settings and training of a reordering model."""
+
     searches: ClassVar[tuple[str, ...]] = ("left_to_right",)
 
     @dataclass(frozen=True)
     class Settings:
-        pass
+        """The keys under `search.KIND`. By default there are none."""
 
     @classmethod
-    def train(cls, settings: Any, data: Training) -> Self:
+    def train(cls, settings: OwnSettings, data: Training) -> Self:
         """Unless a module learns something, its fields are its settings."""
-        return cls(**asdict(settings))
+        return cls(**vars(settings))

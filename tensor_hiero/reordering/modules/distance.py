@@ -1,7 +1,7 @@
 """The words jumped over between one phrase and the next, whichever module proposed the jump."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import Reordering, Training
@@ -9,7 +9,7 @@ from tensor_hiero.search.features import Batch, Edges, Scores
 
 
 @dataclass(frozen=True)
-class Distance(Reordering):
+class Distance(Reordering[None, None]):
     kind: ClassVar[str] = "distance"
     searches: ClassVar[tuple[str, ...]] = ("left_to_right",)
 
@@ -24,7 +24,7 @@ class Distance(Reordering):
     def first_weights(self) -> dict[str, float]:
         return {"Distance": -0.05}
 
-    def score_edges(self, batch: Batch, prepared: Any, edges: Edges) -> Scores:
+    def score_edges(self, batch: Batch, prepared: None, edges: Edges) -> Scores:
         jump = take(edges.cells.start, edges.right) - take(edges.cells.end, edges.left)
         estimate = None if edges.owed is None else edges.owed.float()[:, None]
         return Scores((jump.abs_() * (edges.right > 0)).float()[:, None], estimate)

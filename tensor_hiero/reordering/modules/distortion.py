@@ -1,7 +1,7 @@
 """Moses's distortion limit: no jump is longer than the limit, nor is the way back."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import torch
 
@@ -13,7 +13,7 @@ from tensor_hiero.util.typed import Between
 
 
 @dataclass(frozen=True)
-class Distortion(ReorderingModule):
+class Distortion(ReorderingModule["Distortion.Settings", None]):
     kind: ClassVar[str] = "distortion"
 
     @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Distortion(ReorderingModule):
     def first_weights(self) -> dict[str, float]:
         return {"OutOfOrder": 0.0}
 
-    def jumps(self, batch: Batch, prepared: Any, places: Places) -> Jumps:
+    def jumps(self, batch: Batch, prepared: None, places: Places) -> Jumps:
         covered = places.covered_words(self.limit)
         offset = torch.arange(self.limit, device=covered.device)
         start = places.frontier[:, None] + offset

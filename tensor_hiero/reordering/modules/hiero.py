@@ -5,7 +5,7 @@ A rule's target words are left to the phrase table. Only the order of its parts 
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 from tensor_hiero.grammar.shapes import Shape
 from tensor_hiero.reordering.base import Training
@@ -35,10 +35,10 @@ def rule_ranges(shape: Shape) -> Order:
 
 
 @dataclass(frozen=True)
-class Hiero(ReorderingModule):
+class Hiero(ReorderingModule[PatternSettings, None]):
     kind: ClassVar[str] = "hiero"
     bytes_for_a_word: ClassVar[int] = 3000
-    Settings: ClassVar[type[Any]] = PatternSettings
+    Settings: ClassVar[type] = PatternSettings
 
     patterns: Patterns
 

@@ -5,7 +5,7 @@ started, and discontinuous otherwise. In training, the previous one is any extra
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import torch
 from torch import Tensor
@@ -35,7 +35,7 @@ _POSITION = (1 << _POSITION_BITS) - 1
 
 
 @dataclass(frozen=True)
-class Orientation(Reordering):
+class Orientation(Reordering[None, None]):
     kind: ClassVar[str] = "orientation"
     bytes_for_a_word: ClassVar[int] = 0
     by_rule: ClassVar[tuple[str, ...]] = ("row",)
@@ -77,7 +77,7 @@ class Orientation(Reordering):
     def state_width(self, batch: Batch) -> int:
         return 1
 
-    def join(self, batch: Batch, prepared: Any, candidates: Candidates) -> Scores:
+    def join(self, batch: Batch, prepared: None, candidates: Candidates) -> Scores:
         edges, edge, states = candidates.edges, candidates.edge, candidates.states.view(-1)
         rule, span = take(edges.rule, edge), edges.spans(take(edges.cell, edge))
         first, second = take(states, candidates.first), take(states, candidates.second)

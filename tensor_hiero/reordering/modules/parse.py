@@ -21,7 +21,7 @@ _SHIPPED = Path(__file__).with_name("rules")
 
 
 @dataclass(frozen=True)
-class TreeOrders(ReorderingModule):
+class TreeOrders(ReorderingModule["TreeOrders.Settings", None]):
     kind: ClassVar[str] = "parse"
     uses_tree: ClassVar[bool] = True
 

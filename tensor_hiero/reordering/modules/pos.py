@@ -39,7 +39,7 @@ class Symbols:
 
 
 @dataclass(frozen=True)
-class Pos(ReorderingModule):
+class Pos(ReorderingModule["Pos.Settings", None]):
     kind: ClassVar[str] = "pos"
     bytes_for_a_word: ClassVar[int] = 3000
     uses_tags: ClassVar[bool] = True

@@ -1,7 +1,7 @@
 """Skip a few words, and come back to them soon (Ge, Ittycheriah and Papineni, section 3.1)."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import torch
 
@@ -13,7 +13,7 @@ from tensor_hiero.util.typed import Between
 
 
 @dataclass(frozen=True)
-class Skip(ReorderingModule):
+class Skip(ReorderingModule["Skip.Settings", None]):
     kind: ClassVar[str] = "skip"
 
     @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Skip(ReorderingModule):
     def first_weights(self) -> dict[str, float]:
         return {"SkippedWords": 0.0}
 
-    def jumps(self, batch: Batch, prepared: Any, places: Places) -> Jumps:
+    def jumps(self, batch: Batch, prepared: None, places: Places) -> Jumps:
         covered = places.covered_words(self.words + self.window)
         offset = torch.arange(covered.shape[1], device=covered.device)
         passed = covered.long().cumsum(1)

@@ -6,12 +6,12 @@ and any one module's proposal is enough. So every hypothesis can finish, whateve
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from tensor_hiero.search.features import Batch, Edges, Feature, Scores
+from tensor_hiero.search.features import Batch, Edges, Feature, Prepared, Scores
 
 WINDOW = 62  # how far beyond the first open word a phrase may end
 
@@ -56,16 +56,17 @@ class Plans(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Module(Feature):
-    """It says which ranges may come next through either method, or through both."""
+class Module(Feature[Prepared]):
+    """A feature that also proposes which ranges may come next: by jumps, plans or both."""
 
-    def jumps(self, batch: Batch, prepared: Any, places: Places) -> Jumps | None:
-        """Called at every step, for all the places of a batch at once."""
+    def jumps(self, batch: Batch, prepared: Prepared, places: Places) -> Jumps | None:
+        """Propose where the next phrase may lie. Called at every step, for all places at once."""
         return None
 
-    def plans(self, batch: Batch, prepared: Any) -> Plans | None:
-        """Called once for a batch."""
+    def plans(self, batch: Batch, prepared: Prepared) -> Plans | None:
+        """Propose new orders for stretches of the source. Called once for a batch."""
         return None
 
-    def score_edges(self, batch: Batch, prepared: Any, edges: Edges) -> Scores:
+    def score_edges(self, batch: Batch, prepared: Prepared, edges: Edges) -> Scores:
+        """A step's values are those of the proposals that it followed."""
         return Scores(edges.proposed.get(self.kind))

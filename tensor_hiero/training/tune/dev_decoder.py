@@ -21,10 +21,14 @@ _loading = threading.Lock()
 
 
 class DevDecoder:
+    """Call it with weights to get the dev set's k-best lists."""
+
     def __init__(
         self, model: Model, sentences: Sequence[Sentence], backend: Backend, space: Workspace
     ) -> None:
-        self._sentences, self.backend, self._space = sentences, backend, space
+        self.backend = backend
+        self._sentences = sentences
+        self._space = space
         whole = Decoder(model, backend, paged=True)
         sides = usable_sides(model.grammar, whole.ordered_batch(list(sentences)))
         paged = int(rule_counts(model.grammar, sides).sum()) * BYTES_FOR_A_RULE > space.budget / 2
@@ -34,7 +38,8 @@ class DevDecoder:
                 model, grammar=share.grammar, features=list(map(share.of_feature, model.features))
             )
             space.tidy()
-        self.model, self._options = model, (backend, None, paged or None)
+        self.model = model
+        self._options = backend, None, paged or None  # the rest of a Decoder's arguments
         if space.workers.is_remote:
             save_model(model, path := space.folder / uuid.uuid4().hex)
             self._where: Path | Decoder = path
@@ -59,6 +64,7 @@ def _decode(
     k: int,
     sentences: Sequence[Sentence],
 ) -> list[list[Derivation]]:
+    """A worker's share of a round. It keeps its decoder from one job to the next."""
     with _loading:
         decoder = _weighted(source, weights, beam)
     return decoder.decode(sentences, k)

@@ -22,6 +22,8 @@ _WORDS_FOR_A_MATCH, _MOST_CAUTION = 8, 10  # chosen on dev sets with BLEU of 9 a
 
 @dataclass(frozen=True)
 class ExpectedBleu:
+    """The tuner of `tune=expected_bleu`. conf/tune explains its fields."""
+
     method: Literal["expected_bleu"]
     rounds: Count
     nbest: Positive
@@ -32,9 +34,12 @@ class ExpectedBleu:
     def optimize(
         self, pool: Pool, weights: Tensor, first: Tensor, backend: Backend, seed: int
     ) -> Tensor:
+        """Better weights for the pool, held near the current `weights` and near the `first`."""
         sentence, sentences = pool.sentence, pool.sentences
+        # Centre the values within each list, and measure each feature in units of its spread.
         mean = sum_by(sentence, pool.values, sentences) / pool.offsets.diff()[:, None]
-        values, counts = pool.values - take(mean, sentence), pool.counts.float()
+        values = pool.values - take(mean, sentence)
+        counts = pool.counts.float()
         spread = values.square().mean(0).sqrt().clamp(min=0.3)
         # BLEU always gains from a sharper softmax, so the weights' size is held fixed.
         size = (weights * spread).norm().clamp(min=1e-6)
@@ -61,12 +66,16 @@ class ExpectedBleu:
 
 
 def _caution(counts: Tensor) -> float:
-    """Where few of the longest n-grams match, BLEU is mostly noise, and the weights chase it."""
+    """How many times more strongly to hold the weights to their first values.
+
+    Where few of the longest n-grams match, BLEU is mostly noise, and the weights chase it.
+    """
     words_for_a_match = int(counts[ORDER]) / max(int(counts[ORDER - 1]), 1)
     return min(max(words_for_a_match / _WORDS_FOR_A_MATCH, 1) ** 2, _MOST_CAUTION)
 
 
 def _log_bleu(counts: Tensor) -> Tensor:
+    """A smooth log BLEU of expected counts."""
     counts = counts + 0.1
     precision = (counts[:ORDER] / counts[ORDER : 2 * ORDER]).log().mean()
     return precision - torch.nn.functional.softplus(counts[-1] / counts[ORDER] - 1, beta=200)

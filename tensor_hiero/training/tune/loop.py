@@ -23,12 +23,11 @@ _RESCORING_STEPS = 3
 def tune(
     decode: DevDecoder, references: References, tuner: Tuner, seed: int
 ) -> tuple[dict[str, float], float]:
-    """Returns the best weights tried, and their BLEU."""
-    model, names = decode.model, decode.model.feature_names
-    pool, first = (
-        _empty_pool(model, references),
-        torch.tensor([model.weights[name] for name in names]),
-    )
+    """Tune all the model's weights. Returns the best weights tried, and their BLEU."""
+    model = decode.model
+    names = model.feature_names
+    pool = _empty_pool(model, references)
+    first = torch.tensor([model.weights[name] for name in names])
     # Each seed starts somewhere else, so that the spread between seeds is the tuner's own.
     weights = first + first * _JITTER * torch.randn(
         len(names), generator=torch.Generator().manual_seed(seed)
@@ -36,8 +35,11 @@ def tune(
     best, best_bleu = model.weights, -1.0
     rounds = progress(range(tuner.rounds + 1), "tuning", "round")
     for number in rounds:
-        named, last, beam = _named(names, weights), number == tuner.rounds, model.search.beam
-        beam = min(beam, _EARLY_BEAM) if number <= tuner.rounds - _FULL_ROUNDS else beam
+        named = _named(names, weights)
+        last = number == tuner.rounds
+        beam = model.search.beam
+        if number <= tuner.rounds - _FULL_ROUNDS:
+            beam = min(beam, _EARLY_BEAM)
         bleu, new = pool.add(decode(named, 1 if last else tuner.nbest, beam))
         log.debug("round %d: dev BLEU %.2f, %d new hypotheses", number, bleu, new)
         rounds.set_postfix_str(f"dev BLEU {bleu:.2f}", refresh=False)
@@ -57,10 +59,13 @@ def tune_rescoring(
 
     Were they tuned with it, they would lean on a feature that search does not have.
     """
-    model, late = decode.model, decode.model.features[-1]
-    pool, count = _empty_pool(model, references), len(late.names)
+    model = decode.model
+    late = model.features[-1]
+    count = len(late.names)
+    pool = _empty_pool(model, references)
     pool.add(decode(model.weights, late.rescores(), model.search.beam))
     known = torch.tensor([model.weights[name] for name in model.feature_names])
+    # The search's whole score becomes one feature, whose weight stays 1.
     pool.values = torch.cat(
         [pool.values[:, :-count] @ known[:-count, None], pool.values[:, -count:]], 1
     )
@@ -69,7 +74,8 @@ def tune_rescoring(
         weights = tuner.optimize(pool, tried[-1], tried[0], decode.backend, seed * 1000 + step)
         if weights[0] > 0:
             tried.append(weights / weights[0])
-    best = max(tried[-1], tried[0] * (torch.arange(count + 1) == 0), key=pool.bleu_under)
+    without_rescoring = tried[0] * (torch.arange(count + 1) == 0)
+    best = max(tried[-1], without_rescoring, key=pool.bleu_under)
     return model.weights | _named(late.names, best[1:]), pool.bleu_under(best)
 
 

@@ -20,6 +20,8 @@ _LEAST_GAIN = 0.01  # BLEU
 
 @dataclass(frozen=True)
 class Mert:
+    """The tuner of `tune=mert`. conf/tune explains its fields."""
+
     method: Literal["mert"]
     rounds: Count
     nbest: Positive
@@ -57,10 +59,13 @@ def _climb(
     reach: Array,
     random: np.random.Generator,
 ) -> Array:
+    """Search along each axis and along some random directions, until BLEU stops rising."""
+
     def along(direction: Array) -> Tensor:
         return torch.from_numpy(direction).float() @ columns
 
-    scores, best = along(point), -math.inf
+    scores = along(point)
+    best = -math.inf
     free = np.flatnonzero(reach)
     for _ in range(_SWEEPS):
         before = best
@@ -80,11 +85,9 @@ def line_search(
     scores: Tensor, slopes: Tensor, offsets: Tensor, counts: Tensor
 ) -> tuple[float, float]:
     """The step that gives `scores + step * slopes` the best BLEU, and that BLEU."""
-    total, steps, changes = (
-        np.zeros(COLUMNS, np.int64),
-        np.empty(len(scores)),
-        scratch(len(scores), 2),
-    )
+    total = np.zeros(COLUMNS, np.int64)
+    steps = np.empty(len(scores))
+    changes = scratch(len(scores), 2)
     rivals = scratch(int(offsets.diff().max()))
     found = _envelopes(scores, slopes, offsets, counts, total, steps, changes, rivals)
     order = steps[:found].argsort(kind="stable")

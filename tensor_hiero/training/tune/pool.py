@@ -18,6 +18,8 @@ from tensor_hiero.search.derivation import Derivation
 
 
 class Pool:
+    """What the tuners optimise on: each distinct hypothesis's feature values and BLEU counts."""
+
     def __init__(
         self,
         references: Sequence[Sequence[list[str]]],
@@ -25,7 +27,9 @@ class Pool:
         to_tokens: Callable[[list[str]], list[str]],
     ) -> None:
         """references: [reference, sentence].  `to_tokens` splits a hypothesis as they are split."""
-        self._words, self._to_tokens, self._seen = Vocabulary(), to_tokens, Interner()
+        self._words = Vocabulary()
+        self._to_tokens = to_tokens
+        self._seen = Interner()
         self._references = [self._words.learn(sentences) for sentences in references]
         self.sentences = len(references[0])
         self.sentence = torch.zeros(0, dtype=torch.int64)  # [hypothesis] ascending
@@ -34,10 +38,11 @@ class Pool:
 
     @property
     def offsets(self) -> Tensor:
+        """[sentence + 1] where each sentence's hypotheses start."""
         return group_offsets(self.sentence, self.sentences)
 
     def add(self, lists: list[list[Derivation]]) -> tuple[float, int]:
-        """Returns the BLEU of the lists' first entries, and how many hypotheses were new."""
+        """Merge a round's lists in. Returns their first entries' BLEU, and how many were new."""
         sizes = torch.tensor([len(derivations) for derivations in lists])
         sentence = expand(sizes)[0]
         flat = [derivation for derivations in lists for derivation in derivations]
@@ -59,4 +64,5 @@ class Pool:
         return take(self.counts, take(order, self.offsets[:-1])).sum(0)
 
     def bleu_under(self, weights: Tensor) -> float:
+        """The BLEU of the hypotheses that these weights would pick."""
         return bleu(self.counts_under(weights).numpy())
