@@ -137,6 +137,21 @@ def test_naming_methods_gives_those_alone_unless_a_preset_is_named_too():
     assert chosen("reordering=[btg]", "preset=best", "lm.order=3") == ({"btg"}, True, 3)
 
 
+@pytest.mark.parametrize(
+    ("setting", "name"),
+    [
+        ("optimizer@rescore.network.optimizer=sgd", "SGD"),
+        ("optimizer@rescore.network.optimizer=adagrad", "Adagrad"),
+        ("rescore.network.optimizer.name=RAdam", "RAdam"),
+    ],
+)
+def test_the_joint_model_trains_with_any_optimizer(tmp_path, setting, name):
+    settings = "rescore=joint", *SMALL, "rescore.network.epochs=1", setting
+    model = train_aligned(tmp_path, random_pairs(0, 12), *settings)
+    assert model.config["rescore"]["network"]["optimizer"]["name"] == name
+    assert model.features[-1].kind == "joint"
+
+
 @pytest.mark.parametrize("parsed", [True, False])
 def test_the_best_preset_uses_parses_where_there_are_any(tmp_path, parsed):
     pairs = [

@@ -1,5 +1,6 @@
 """A sparse linear classifier on 64-bit feature keys, trained with any torch optimizer."""
 
+import inspect
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from tensor_hiero.util.progress import progress
 from tensor_hiero.util.typed import Positive
 
 _LARGEST_BATCH, _FEWEST_STEPS = 8192, 100
+# The defaults give these for Adam. They stay in the config when a user names another class.
+_ADAMS_OPTIONS = {"betas", "fused"}
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,10 @@ class Optimizer:
             raise InputError(f"the optimizer {self.name} cannot be used: {error}") from None
 
     def build(self, *weights: Tensor) -> torch.optim.Optimizer:
-        return getattr(torch.optim, self.name)(weights, **self.options)
+        optimizer = getattr(torch.optim, self.name)
+        unwanted = _ADAMS_OPTIONS - inspect.signature(optimizer).parameters.keys()
+        options = {name: value for name, value in self.options.items() if name not in unwanted}
+        return optimizer(weights, **options)
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,8 @@ class Options:
 
     def cost(self, sentence: Tensor, start: Tensor, end: Tensor) -> Tensor:
         stride = self.future.shape[1]
-        return self.future.view(-1).take((sentence * stride + start) * stride + end)
+        places = (sentence * stride + start) * stride + end
+        return take(self.future.view(-1), places.reshape(-1)).view(places.shape)
 
 
 def find_options(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int) -> Options:
