@@ -8,15 +8,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from tensor_hiero.commands.config import Config
-from tensor_hiero.corpus.text import (
-    check_writable,
-    open_for_writing,
-    read_lines,
-    require_file,
-    without_compression,
-)
+from tensor_hiero.corpus.text import read_lines, require_file, without_compression
 from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.outputs import check_outputs, open_output
 from tensor_hiero.util.progress import log, progress
+from tensor_hiero.util.storage import STANDARD_STREAM
 from tensor_hiero.util.typed import from_plain
 
 
@@ -33,9 +29,10 @@ class AnnotateSettings:
 def write_conllu(settings: AnnotateSettings) -> Path:
     """One sentence for each line that has text. If spaCy splits a line, it has several roots."""
     source = require_file(settings.input)
-    output = settings.output or Path(f"{without_compression(source)}.conllu")
-    check_writable(output, source)
-    if output.exists() and not settings.overwrite:
+    beside = source if source == STANDARD_STREAM else Path(f"{without_compression(source)}.conllu")
+    output = settings.output or beside
+    check_outputs({"output": output}, [("input", source)])
+    if output.is_file() and not settings.overwrite:
         raise InputError(f"{output} exists; add overwrite=true to replace it")
     lines = [words for line in read_lines(source, settings.encoding) if (words := line.split())]
     try:
@@ -57,7 +54,7 @@ def write_conllu(settings: AnnotateSettings) -> Path:
         for words in lines
     )
     sentences = list(map(_conllu, progress(parser.pipe(texts), "parsing", " lines", len(lines))))
-    with open_for_writing(output) as out:
+    with open_output(output) as out:
         out.writelines(sentences)
     return output
 

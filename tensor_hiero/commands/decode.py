@@ -4,27 +4,20 @@ tensor-hiero decode model=model input=test.ja output=test.out
 """
 
 import json
-import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
-from itertools import chain, islice
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from tensor_hiero.commands.config import Config
+from tensor_hiero.commands.files_read import files_for_decoding
 from tensor_hiero.corpus.annotations import Annotated, Needs, annotate, find_annotations
-from tensor_hiero.corpus.text import (
-    check_writable,
-    decode_lines,
-    is_garbled,
-    not_text,
-    open_for_writing,
-    require_file,
-)
+from tensor_hiero.corpus.files import name_of, require_file
+from tensor_hiero.corpus.text import is_garbled, not_text, stream_lines
 from tensor_hiero.decoding.lines import LineTranslator, SearchChanges, lacks_tree
 from tensor_hiero.decoding.output import Detail, Writer
 from tensor_hiero.kernels.backend import Backend
@@ -33,8 +26,9 @@ from tensor_hiero.model.model import Model
 from tensor_hiero.search.statistics import RuleStatistics
 from tensor_hiero.shards.choice import workers_for
 from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.outputs import check_outputs, open_output, write_output
 from tensor_hiero.util.progress import log, progress
-from tensor_hiero.util.storage import checksum
+from tensor_hiero.util.storage import STANDARD_STREAM, checksum
 from tensor_hiero.util.streaming import windows
 from tensor_hiero.util.typed import Positive, from_plain
 
@@ -104,8 +98,10 @@ _loading = threading.Lock()
 
 def decode(settings: DecodeSettings) -> int:
     """Translate the input into the output. Returns how many lines got no translation."""
-    source = require_file(settings.input) if settings.input else None
-    _check_settings(settings, source)
+    source = require_file(settings.input or STANDARD_STREAM)
+    _check_files(settings, source)
+    if settings.details and settings.format != "jsonl":
+        raise InputError("details needs format=jsonl")
 
     started = time.perf_counter()
     backend = Backend.choose(settings.device, settings.kernels, settings.threads)
@@ -119,8 +115,9 @@ def decode(settings: DecodeSettings) -> int:
 
     read = partial(_read_input, source, annotations, model.needs, settings.encoding)
     # A file is checked through first, so that a fault in it costs no time spent translating.
-    total = _count(read(), source, settings.encoding) if source and source.is_file() else None
-    batches = _windows(read(), _window_size(settings, backend), is_file=bool(total))
+    is_file = source != STANDARD_STREAM and source.is_file()
+    total = _count(read(), source, settings.encoding) if is_file else None
+    batches = _windows(read(), _window_size(settings, backend), is_file)
     with _answers(batches, translator, settings, backend) as answers:
         tally = _write(answers, settings.output, total)
 
@@ -130,22 +127,18 @@ def decode(settings: DecodeSettings) -> int:
     return tally.failed
 
 
-def _check_settings(settings: DecodeSettings, source: Path | None) -> None:
-    for path in filter(None, (settings.output, settings.report)):
-        check_writable(path, source)
-    if settings.details and settings.format != "jsonl":
-        raise InputError("details needs format=jsonl")
+def _check_files(settings: DecodeSettings, source: Path) -> None:
+    """Refuse an output that would destroy something that decoding reads."""
+    outputs = {"output": settings.output or STANDARD_STREAM, "report": settings.report}
+    read = files_for_decoding(source, [settings.model], settings.annotations, settings.glossary)
+    check_outputs(outputs, read)
 
 
 def _read_input(
-    source: Path | None, annotations: list[Path], needs: Needs, encoding: str
+    source: Path, annotations: list[Path], needs: Needs, encoding: str
 ) -> Iterator[Annotated]:
-    """The lines of the file, or else of standard input, each with its annotations."""
-    name = str(source or "standard input")
-    # A reader of its own: a thread that waits on sys.stdin's would block Python's exit.
-    with open(source or sys.stdin.fileno(), "rb", closefd=bool(source)) as stream:
-        lines = decode_lines(stream, name, encoding, strict=False)
-        yield from annotate(lines, name, annotations, needs, encoding)
+    """The lines of the input as they come, each with its annotations."""
+    return annotate(stream_lines(source, encoding), name_of(source), annotations, needs, encoding)
 
 
 def _window_size(settings: DecodeSettings, backend: Backend) -> int:
@@ -180,10 +173,8 @@ def _answers(
 def _write(answers: Iterator[_Answer], output: Path | None, total: int | None) -> _Tally:
     """Write each answer as soon as it comes. total: the number of lines, if it is known."""
     tally = _Tally()
-    # The old output stays until there is something to put in its place.
-    answers = chain(list(islice(answers, 1)), answers)
     with (
-        open_for_writing(output) if output else nullcontext(sys.stdout) as out,
+        open_output(output) as out,
         progress(None, "translating", " lines", total, show=total is not None) as bar,
     ):
         for answer in answers:
@@ -213,7 +204,7 @@ def _write_report(
         "beam": model.search.beam,
         "rules": tally.statistics.report(),
     }
-    path.write_text(json.dumps(report, indent=2) + "\n", "utf-8")
+    write_output(path, json.dumps(report, indent=2) + "\n")
 
 
 def _load(settings: DecodeSettings, backend: Backend) -> LineTranslator:

@@ -12,7 +12,9 @@ from tensor_hiero.commands.config import Config, load_config
 from tensor_hiero.decoding.translator import Translator
 from tensor_hiero.model.directory import check_destination
 from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.outputs import write_output
 from tensor_hiero.util.progress import log
+from tensor_hiero.util.storage import check_folder_name
 from tensor_hiero.util.typed import from_plain
 
 # The corpus is synthetic, and no measure of quality. But its word order differs as the two
@@ -76,6 +78,7 @@ def generate_pair(choose: random.Random) -> tuple[str, str]:
 def write_corpus(settings: DemoSettings) -> list[str]:
     """Write train, dev and test, with no sentence in two. Returns the arguments to train on it."""
     folder, choose, pairs = settings.out, random.Random(1), dict[str, str]()
+    check_folder_name(folder)
     check_destination(folder / "model", settings.overwrite)
     if folder.is_dir() and any(folder.iterdir()) and not settings.overwrite:
         raise InputError(f"{folder} is not empty; choose another out=, or add overwrite=true")
@@ -86,7 +89,7 @@ def write_corpus(settings: DemoSettings) -> list[str]:
     for split, size in _SIZES.items():
         sides = zip(*(next(shuffled) for _ in range(size)), strict=True)
         for language, lines in zip(("ja", "en"), sides, strict=True):
-            (folder / f"{split}.{language}").write_text("\n".join(lines) + "\n", "utf-8")
+            write_output(folder / f"{split}.{language}", "\n".join(lines) + "\n")
     return [
         f"data.train={folder / 'train'}", f"data.dev={folder / 'dev'}", "data.source=ja",
         "data.target=en", "preset=plain", "tune.rounds=3", f"out={folder / 'model'}",

@@ -24,8 +24,9 @@ from tensor_hiero.training.inputs import needs_of
 from tensor_hiero.training.pipeline import TrainSettings, train
 from tensor_hiero.training.stages import digest, sole_writer
 from tensor_hiero.util.errors import InputError, suggestion
+from tensor_hiero.util.outputs import write_output
 from tensor_hiero.util.progress import log
-from tensor_hiero.util.storage import checksum
+from tensor_hiero.util.storage import check_folder_name, checksum
 from tensor_hiero.util.typed import Count, from_plain
 
 
@@ -57,6 +58,7 @@ def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], 
     systems = settings.experiment.systems
     for name in set(settings.only) - systems.keys():
         raise InputError(f"only: there is no system {name}. {suggestion(name, list(systems))}")
+    check_folder_name(settings.out)
     if not settings.seeds:
         raise InputError("seeds needs at least one number")
     # Every system's settings and test files are checked before the first is trained.
@@ -121,7 +123,7 @@ def _run_once(
         "decode_seconds": time.perf_counter() - started,
         "translations": lines,
     }
-    path.write_text(json.dumps(run, ensure_ascii=False, indent=1), "utf-8")
+    write_output(path, json.dumps(run, ensure_ascii=False, indent=1))
     del translator
     if not keep:
         shutil.rmtree(settings.out)

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 from tensor_hiero.evaluate.metrics import Metrics
 from tensor_hiero.evaluate.significance import p_value, resampled_bleu
+from tensor_hiero.util.outputs import write_output
 from tensor_hiero.util.progress import log
+from tensor_hiero.util.storage import staged_file
 
 
 class Result(NamedTuple):
@@ -45,13 +47,13 @@ def write_report(
 
     signature = metrics.score("bleu", outputs[0], references)[1].rpartition(" ")[2]
     report = {"title": title, "signature": signature, "systems": rows}
-    (folder / "report.json").write_text(json.dumps(report, indent=1) + "\n", "utf-8")
+    write_output(folder / "report.json", json.dumps(report, indent=1) + "\n")
     text = (
         f"# {title}\n\n{_table(rows, names)}\n\nMeans and standard deviations over {len(outputs)} "
         f"seed(s). p is by the paired bootstrap, on BLEU against the first system. The paper's "
         f"gains are on its own corpus. BLEU: {signature}\n"
     )
-    (folder / "report.md").write_text(text, "utf-8")
+    write_output(folder / "report.md", text)
     if find_spec("matplotlib"):
         _plot(folder / "report.png", title, rows)
     else:
@@ -93,4 +95,5 @@ def _plot(path: Path, title: str, rows: dict[str, dict[str, Any]]) -> None:
     axes.axvline(means[0], color="gray", linestyle=":")
     axes.invert_yaxis()
     axes.set(title=title, xlabel="Test BLEU")
-    figure.savefig(path, dpi=120)
+    with staged_file(path) as staged:
+        figure.savefig(staged, dpi=120)

@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from tensor_hiero.commands.config import Config
+from tensor_hiero.commands.files_read import files_for_decoding
 from tensor_hiero.corpus.annotations import annotate, find_annotations
-from tensor_hiero.corpus.text import check_writable, open_for_writing, read_lines, require_file
+from tensor_hiero.corpus.text import read_lines, require_file
 from tensor_hiero.decoding.derivation_tree import Analyser, Analysis, Node
 from tensor_hiero.decoding.lines import LineTranslator, Translation
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model.model import Model
 from tensor_hiero.reordering.base import Reordering
 from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.outputs import check_outputs, open_output
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import Positive, from_plain
 
@@ -38,7 +40,8 @@ class ExplainSettings:
 
 def explain(settings: ExplainSettings) -> None:
     source = require_file(settings.input)
-    check_writable(settings.output, source)
+    read = files_for_decoding(source, settings.model, settings.annotations, settings.glossary)
+    check_outputs({"output": settings.output}, read)
     if not settings.model:
         raise InputError("model needs at least one directory")
     lines = list(read_lines(source, settings.encoding))
@@ -60,7 +63,7 @@ def explain(settings: ExplainSettings) -> None:
         )
 
     style = Path(__file__).with_name("pages").joinpath("explain.css").read_text("utf-8")
-    with open_for_writing(settings.output) as out:
+    with open_output(settings.output) as out:
         out.write(
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width">'

@@ -20,6 +20,7 @@ from tensor_hiero.corpus.text import (
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.tree import from_dependencies
 from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.storage import STANDARD_STREAM
 
 _CONLLU, _TAGS, _TREES = ".conllu", ".pos", ".tree"
 
@@ -38,6 +39,12 @@ class Annotated(NamedTuple):
     annotations: tuple[Sentence, ...] = ()  # from each file, over that file's own words
 
 
+def annotations_beside(text: Path) -> list[Path]:
+    """Every file of annotations that belongs to a text by its name."""
+    found = (find_file(f"{without_compression(text)}{kind}") for kind in (_CONLLU, _TAGS, _TREES))
+    return [path for path in found if path]
+
+
 def find_annotations(text: Path | None, named: Path | None, needs: Needs, key: str) -> list[Path]:
     """The file for tags and parses, and then the one for trees, as far as they are needed.
 
@@ -46,6 +53,7 @@ def find_annotations(text: Path | None, named: Path | None, needs: Needs, key: s
     if needs == Needs():
         return []
     named = require_file(named) if named else None
+    text = None if text == STANDARD_STREAM else text
 
     def find(*kinds: str) -> Path | None:
         if named and _kind(named) in kinds:

@@ -1,22 +1,22 @@
 """The one place that turns a file's bytes into lines, and lines into tokens."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import re
 import unicodedata
-import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+from tensor_hiero.corpus.files import DAMAGE, ZIP_MAGIC, damaged, name_of, open_bytes
+from tensor_hiero.corpus.files import find_file as find_file
+from tensor_hiero.corpus.files import require_file as require_file
+from tensor_hiero.corpus.files import without_compression as without_compression
 from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import log
 
-_COMPRESSED = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
-_MAGIC = {rb"\x1f\x8b": ".gz", rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": ".bz2", rb"\xfd7zXZ\x00": ".xz"}
+LONGEST_LINE = 100_000  # characters; nothing is learned from a longer one
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -26,40 +26,7 @@ _MARKS = {
 }
 _UNDECODED = re.compile("[\ud800-\udfff\0]")
 _TOKEN = re.compile(r"[^ \t\n\r\f\v]+")
-
-
-def find_file(path: str | Path) -> Path | None:
-    """The file itself, or else a compressed file of that name."""
-    names = (Path(f"{path}{suffix}") for suffix in ("", *_COMPRESSED))
-    return next((name for name in names if name.exists()), None)
-
-
-def require_file(path: str | Path) -> Path:
-    found = find_file(path)
-    if found is None:
-        raise InputError(f"{path}: no such file")
-    if found.is_dir():
-        raise InputError(f"{path}: this is a folder, and a file is needed")
-    return found
-
-
-def without_compression(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix in _COMPRESSED else path
-
-
-def check_writable(path: Path, source: Path | None) -> None:
-    if path.is_dir() or not path.resolve().parent.is_dir():
-        cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
-        raise InputError(f"{path} cannot be written: {cause}")
-    if source and path.is_file() and path.samefile(source):
-        raise InputError(f"{path} is the input, and would be overwritten")
-
-
-def open_for_writing(path: str | Path) -> IO[str]:
-    """A UTF-8 text file, compressed if its name says so."""
-    opener: Any = _COMPRESSED.get(Path(path).suffix, open)
-    options = {"compresslevel": 3} if opener is gzip.open else {}  # 9 is many times slower
-    return opener(path, "wt", encoding="utf-8", newline="\n", **options)
+_LINES_NAMED = 5  # in one message
 
 
 def split_tokens(line: str) -> list[str]:
@@ -72,82 +39,132 @@ def not_text(encoding: str) -> str:
 
 
 def is_garbled(line: str) -> bool:
+    """Whether the line held bytes that its encoding does not have, or a NUL."""
     return bool(_UNDECODED.search(line))
 
 
 def clean_line(line: str) -> str:
-    return unicodedata.normalize("NFC", line.rstrip("\r\n").removeprefix("\ufeff"))
+    """Without its ending or a byte-order mark, and in composed Unicode."""
+    return unicodedata.normalize("NFC", _bare(line))
 
 
-def read_lines(path: str | Path, encoding: str = "utf-8") -> Iterator[str]:
+def counted(count: int, noun: str) -> str:
+    """As in "1 row" and "1,200 rows"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def line_numbers(numbers: Sequence[int]) -> str:
+    """The first few, for a message: "lines 3, 8, 9, 20, 31, ..."."""
+    shown = ", ".join(map(str, numbers[:_LINES_NAMED]))
+    more = ", ..." if len(numbers) > _LINES_NAMED else ""
+    return f"line {shown}" if len(numbers) == 1 else f"lines {shown}{more}"
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a byte-order mark selects, if the file starts with one."""
+    return next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+
+
+def check_encoding(encoding: str) -> None:
+    try:
+        "a".encode(encoding)
+    except (LookupError, ValueError):
+        raise InputError(f"encoding={encoding} is not an encoding that Python knows") from None
+
+
+def read_lines(path: str | Path, encoding: str = "utf-8", compose: bool = True) -> Iterator[str]:
+    """A file's lines without their endings, and in composed Unicode if `compose`."""
     found = require_file(path)
-    with open(found, "rb") as stream:
-        yield from decode_lines(stream, str(found), encoding)
+    with open_bytes(found) as stream:
+        yield from _decode(stream, found, encoding, strict=True, compose=compose)
+
+
+def stream_lines(path: Path, encoding: str) -> Iterator[str]:
+    """As `read_lines`, but a pipe's lines are given as they come, and only once.
+
+    A line that is not text is passed on for `is_garbled` to find, so that it costs no other line.
+    """
+    with open_bytes(path, once=True) as stream:
+        yield from _decode(stream, path, encoding, strict=False, compose=True)
 
 
 def count_lines(lines: Iterable[str]) -> tuple[int, int]:
-    """Up to the last one that is not blank, and in all."""
+    """How many there are up to the last one that is not blank, and in all."""
     filled = total = 0
     for total, line in enumerate(lines, 1):
-        filled = total if line.strip() else filled
+        if line.strip():
+            filled = total
     return filled, total
 
 
 def common_length(texts: Sequence[tuple[Path, Iterable[str]]]) -> int:
-    """Of files that belong together. Blank lines at the end of one do not count."""
+    """The number of lines of files that belong together. Blank lines at the end do not count."""
     filled, totals = zip(*(count_lines(lines) for _, lines in texts), strict=True)
     if max(filled) > min(totals):
         other = next(place for place, total in enumerate(totals) if total != totals[0])
         raise InputError(
-            f"{texts[0][0]} has {totals[0]} lines, but {texts[other][0]} has {totals[other]}"
+            f"{name_of(texts[0][0])} has {totals[0]} lines, "
+            f"but {name_of(texts[other][0])} has {totals[other]}"
         )
     return min(totals)
 
 
 def same_length(texts: list[tuple[Path, list[str]]]) -> list[list[str]]:
+    """The lines of files that belong together, cut to their `common_length`."""
     length = common_length(texts)
     return [lines[:length] for _, lines in texts]
 
 
-def decode_lines(
-    stream: Any, name: str, encoding: str = "utf-8", strict: bool = True
-) -> Iterator[str]:
-    """The lines of a buffered binary stream, in composed Unicode, without their endings.
+def _decode(stream: Any, path: Path, encoding: str, strict: bool, compose: bool) -> Iterator[str]:
+    """Only a line feed ends a line, so no character inside a sentence can shift a corpus's sides.
 
-    Only a line feed ends a line, so no character inside a sentence can shift a corpus's sides.
-    Compression and a byte-order mark are recognised from the first bytes. Unless `strict`, a line
-    that is not text is passed on for `is_garbled` to find, so that it costs no other line.
+    The exception is a file whose lines end in bare carriage returns. A mix gets a warning.
     """
-    try:
-        codecs.lookup(encoding)
-    except LookupError:
-        raise InputError(f"encoding={encoding} is not an encoding that Python knows") from None
+    check_encoding(encoding)
     number = 0
-    with ExitStack() as stack:
-        try:
-            for magic, suffix in _MAGIC.items():
-                if re.match(magic, stream.peek(16)):
-                    opener: Any = _COMPRESSED[suffix]
-                    stream = stack.enter_context(opener(stream, "rb"))
-                    break
-            start = stream.peek(4)
-            encoding = next((_MARKS[mark] for mark in _MARKS if start.startswith(mark)), encoding)
-            text = io.TextIOWrapper(stream, encoding, "surrogateescape", newline="\n")
-            stack.callback(text.detach)
+    try:
+        start = stream.peek(4096)
+        if start.startswith(ZIP_MAGIC):
+            raise InputError(
+                f"{name_of(path)} is a zip or a spreadsheet, and text is needed. "
+                "A file inside a zip can be named as in corpus.zip/train.en"
+            )
+        encoding = marked_encoding(start) or encoding
+        returns_end_lines = _has_bare_returns(start.decode(encoding, "ignore"))
+        newline = "" if returns_end_lines else "\n"
+        mixed = []  # the lines with the other kind of ending
+        with io.TextIOWrapper(stream, encoding, "surrogateescape", newline=newline) as text:
             for number, line in enumerate(text, 1):
                 if strict and is_garbled(line):
                     raise UnicodeError
-                if number == 1 and not line.endswith("\n") and line.endswith("\r"):
-                    _refuse_carriage_returns(name, line)
-                yield clean_line(line)
-        except UnicodeError:
-            raise InputError.at(name, max(number, 1), not_text(encoding)) from None
-        except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
-            raise InputError.at(name, number + 1, f"the file is damaged ({error})") from None
+                if line.endswith("\n") if returns_end_lines else "\r" in line.strip():
+                    mixed.append(number)
+                # Composing can take quadratic time, and a huge line is never used.
+                yield clean_line(line) if compose and len(line) < 3 * LONGEST_LINE else _bare(line)
+    except UnicodeError:
+        raise InputError.at(name_of(path), max(number, 1), not_text(encoding)) from None
+    except DAMAGE as error:
+        raise damaged(path, number + 1, error) from None
+    if mixed:
+        _warn_of_mixed_endings(name_of(path), tuple(mixed), returns_end_lines)
 
 
-def _refuse_carriage_returns(name: str, only_line: str) -> None:
-    if only_line.count("\r") > 1:
-        raise InputError.at(
-            name, 1, "lines end in bare carriage returns; convert them to line feeds"
+def _bare(line: str) -> str:
+    return line.rstrip("\r\n").removeprefix("\ufeff")
+
+
+def _has_bare_returns(start: str) -> bool:
+    """Whether the start of a file shows that carriage returns are what ends its lines."""
+    return len(re.findall(r"\r[^\r\n]", start)) > 2 * start.count("\n")
+
+
+@cache  # a corpus is read several times
+def _warn_of_mixed_endings(name: str, lines: tuple[int, ...], returns_end_lines: bool) -> None:
+    if returns_end_lines:
+        found = "a line feed at the end, among bare carriage returns. Both are read as line ends"
+    else:
+        found = (
+            "a bare carriage return inside, which is read as a space. "
+            "If it should end a line, convert it to a line feed"
         )
+    log.warning("%s, %s: %s with %s", name, line_numbers(lines), counted(len(lines), "line"), found)

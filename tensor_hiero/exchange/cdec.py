@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
-from tensor_hiero.corpus.text import find_file, open_for_writing, read_lines
+from tensor_hiero.corpus.text import find_file, read_lines
 from tensor_hiero.exchange.exported import Exported
 from tensor_hiero.exchange.foreign import Foreign, blaming, locate
 from tensor_hiero.exchange.rules import hiero_parser
 from tensor_hiero.grammar.table import PENALTIES, PER_WORD
 from tensor_hiero.model.weights import format_weights
 from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.outputs import open_for_writing
 
 # Options that steer cdec's search or output, and leave the model's scores alone.
 _NOT_THE_MODEL = {

@@ -3,10 +3,10 @@
 import math
 from pathlib import Path
 
-from tensor_hiero.corpus.text import open_for_writing
 from tensor_hiero.exchange.exported import Exported
 from tensor_hiero.exchange.moses_tables import LOWEST
 from tensor_hiero.reordering.modules.distortion import Distortion
+from tensor_hiero.util.outputs import open_for_writing
 
 
 def write_moses(model: Exported, folder: Path) -> set[str]:

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import torch
 
-from tensor_hiero.corpus.text import open_for_writing, read_lines, split_tokens
+from tensor_hiero.corpus.text import read_lines, split_tokens
 from tensor_hiero.corpus.vocabulary import END, START, UNKNOWN, Vocabulary
 from tensor_hiero.lm.table import MAX_ORDER, NgramTable
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.outputs import open_for_writing
 
 _MARKERS = {"<UNK>": UNKNOWN, "<unk>": UNKNOWN, "<s>": START, "</s>": END}
 # A word of the text that looks like a marker is written with one more backslash before it.

@@ -21,7 +21,7 @@ from tensor_hiero.model.weights import format_weights, read_weights
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import SearchSettings
 from tensor_hiero.util.errors import InputError, suggestion
-from tensor_hiero.util.storage import checksum, staged_folder
+from tensor_hiero.util.storage import check_folder_name, checksum, staged_folder
 from tensor_hiero.util.tensor_files import map_tensors, save_tensors
 from tensor_hiero.util.typed import from_plain, to_plain
 
@@ -41,6 +41,7 @@ _PARTS = {
 
 def check_destination(path: Path, overwrite: bool) -> None:
     """Refuse now what `save_model` would refuse after the long work."""
+    check_folder_name(path)
     if path.exists() and not (path.is_dir() and not any(path.iterdir())):
         if not (path / MANIFEST).is_file() or not (path / TENSORS).is_file():
             raise InputError(f"{path} exists and is not a model; choose another place for out=")

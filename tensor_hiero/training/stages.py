@@ -19,7 +19,7 @@ from torch import Tensor
 from tensor_hiero.util.cache import cache_folder, code_digest
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
-from tensor_hiero.util.storage import checksum
+from tensor_hiero.util.storage import checksum, naming
 from tensor_hiero.util.tensor_files import bytes_of, map_tensors, save_tensors
 from tensor_hiero.util.typed import from_plain, to_plain
 
@@ -89,7 +89,8 @@ def stages_for(out: Path, work: Path | None) -> Iterator[Stages]:
         shutil.rmtree(scratch, ignore_errors=True)  # what a killed run left
         scratch.mkdir(parents=True)
         try:
-            yield Stages(work or own, scratch)
+            with naming(scratch):  # where a stage's nameless files are
+                yield Stages(work or own, scratch)
         except BaseException:
             if any((work or own).glob("*.json")):
                 log.info("the same command resumes from the stages kept in %s", work or own)
@@ -125,7 +126,8 @@ def _save(path: Path, result: Any, notes: Notes) -> dict[str, Any]:
     path.with_suffix(".safetensors").unlink(missing_ok=True)  # another run may have it mapped
     save_tensors(tensors, path.with_suffix(".safetensors"))
     record["checksum"] = checksum(path.with_suffix(".safetensors"))
-    path.with_suffix(".json").write_text(json.dumps(record), "utf-8")
+    with naming(path.with_suffix(".json")):
+        path.with_suffix(".json").write_text(json.dumps(record), "utf-8")
     return record
 
 

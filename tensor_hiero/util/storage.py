@@ -1,6 +1,9 @@
 """Writing so that nothing is ever half there, and the checksums that guard what was written."""
 
+import errno
+import os
 import shutil
+import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,24 +11,73 @@ from pathlib import Path
 
 import numpy as np
 
+from tensor_hiero.util.errors import InputError
+
+STANDARD_STREAM = Path("-")
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+
+
+@contextmanager
+def naming(path: Path | str, staging: Path | None = None) -> Iterator[None]:
+    """Make a full disk name `path`: the system's own error for a failed write names nothing.
+
+    An error that names a file in the folder `staging` is blamed on `path` too.
+    """
+    try:
+        yield
+    except OSError as error:
+        is_nameless = error.filename is None and error.errno in _NO_ROOM
+        is_staged = staging is not None and str(error.filename).startswith(str(staging))
+        if is_nameless or is_staged:
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise
+
+
+@contextmanager
+def staged_file(path: Path) -> Iterator[Path]:
+    """A file to write, which then replaces `path`. After an error, `path` is as it was."""
+    target = Path(os.path.realpath(path))  # a link stays a link
+    is_beside = os.access(target.parent, os.W_OK)
+    folder = target.parent if is_beside else Path(tempfile.gettempdir())
+    with (
+        naming(path, folder / ".partial-"),
+        tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging,
+    ):
+        staged = Path(staging, path.name)
+        yield staged
+        if not is_beside:  # the file may be written, though its folder may not
+            shutil.copyfile(staged, target)
+            return
+        if target.exists():
+            shutil.copymode(target, staged)
+        staged.replace(target)
+
+
+def check_folder_name(path: Path) -> None:
+    if path == STANDARD_STREAM:
+        raise InputError("out=- means standard output, and this command writes a folder")
+
 
 @contextmanager
 def staged_folder(path: Path) -> Iterator[Path]:
     """A folder to fill, which then takes the name `path`. Other files that were there stay."""
-    path = path.resolve()
-    staging = path.with_name(f".{path.name}.partial")
-    _clear(staging, path)  # what a killed run left
+    check_folder_name(path)
+    target = path.resolve()
+    staging = target.with_name(f".{target.name}.partial")
+    _clear(staging, target)  # what a killed run left
     try:
-        (staging / "new").mkdir(parents=True)
-        yield staging / "new"
-        if path.exists():
-            path.rename(staging / "old")
-        (staging / "new").rename(path)
+        with naming(path, staging):
+            (staging / "new").mkdir(parents=True)
+            yield staging / "new"
+            if target.exists():
+                target.rename(staging / "old")
+            (staging / "new").rename(target)
     finally:
-        _clear(staging, path)
+        _clear(staging, target)
 
 
 def _clear(staging: Path, path: Path) -> None:
+    """Remove the staging folder, after moving back whatever of the old one was not replaced."""
     old = staging / "old"
     if old.exists() and not path.exists():
         old.rename(path)
@@ -37,7 +89,9 @@ def _clear(staging: Path, path: Path) -> None:
 
 
 def checksum(path: Path) -> int:
-    total, block = 0, np.empty(1 << 18, np.uint8).data
+    """The CRC-32 of a file's bytes."""
+    total = 0
+    block = np.empty(1 << 18, np.uint8).data
     with open(path, "rb", buffering=0) as file:
         while size := file.readinto(block):
             total = zlib.crc32(block[:size], total)
