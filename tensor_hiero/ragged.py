@@ -99,17 +99,21 @@ class Growing:
 
 @dataclass(frozen=True)
 class Ragged:
+    """A list of integer lists: row r is `values[offsets[r] : offsets[r + 1]]`."""
+
     values: Tensor  # [element]
     offsets: Tensor  # [row + 1]
 
     @classmethod
     def from_lists(cls, rows: Sequence[Sequence[int]]) -> "Ragged":
+        """Pack Python lists."""
         sizes = np.fromiter(map(len, rows), np.int64, len(rows))
         values = np.fromiter(chain.from_iterable(rows), np.int64, int(sizes.sum()))
         return cls(torch.from_numpy(values), offsets_of(torch.from_numpy(sizes)))
 
     @classmethod
     def joined(cls, parts: Sequence["Ragged"]) -> "Ragged":
+        """The rows of all the parts, in order."""
         return cls(
             torch.cat([p.values for p in parts]), offsets_of(torch.cat([p.sizes for p in parts]))
         )
@@ -126,10 +130,12 @@ class Ragged:
         return self.offsets.diff()
 
     def select(self, rows: Tensor) -> "Ragged":
+        """The rows with these numbers."""
         sizes = take(self.offsets[1:], rows) - take(self.starts, rows)
         return Ragged(take(self.values, places(take(self.starts, rows), sizes)), offsets_of(sizes))
 
     def part(self, rows: slice) -> "Ragged":
+        """A copy of a range of rows."""
         offsets = self.offsets[rows.start : rows.stop + 1]
         return Ragged(self.values[offsets[0] : offsets[-1]].clone(), offsets - offsets[0])
 
@@ -142,5 +148,6 @@ class Ragged:
         return dense
 
     def to_lists(self) -> list[list[int]]:
+        """The reverse of `from_lists`."""
         values = self.values.tolist()
         return [values[start:end] for start, end in pairwise(self.offsets.tolist())]

@@ -14,6 +14,8 @@ from tensor_hiero.shards.sorted_runs import even_parts
 
 
 class CorpusPart(NamedTuple):
+    """Some consecutive sentence pairs, and where they lie in the whole corpus."""
+
     bitext: "Bitext"  # with positions of its own, from 0
     sentences: slice
     source_start: int  # its first position in the whole corpus
@@ -43,6 +45,7 @@ class Bitext:
 
     @classmethod
     def joined(cls, parts: Sequence["Bitext"]) -> "Bitext":
+        """Corpora end to end."""
         sizes = torch.tensor([[len(part.source.values), len(part.target.values)] for part in parts])
         links = [
             part.links + origin for part, origin in zip(parts, sizes.cumsum(0) - sizes, strict=True)
@@ -58,11 +61,10 @@ class Bitext:
         return map(self.part, even_parts(self.source.offsets, words))
 
     def part(self, sentences: slice) -> CorpusPart:
+        """A range of sentence pairs, as a corpus of its own."""
         start, stop = self.source.offsets[[sentences.start, sentences.stop]].tolist()
-        origin, linked = (
-            [start, int(self.target.offsets[sentences.start])],
-            self.links.numpy()[:, 0],
-        )
+        origin = [start, int(self.target.offsets[sentences.start])]
+        linked = self.links.numpy()[:, 0]
         links = self.links[bisect_left(linked, start) : bisect_left(linked, stop)] - torch.tensor(
             origin
         )

@@ -15,11 +15,14 @@ TAG, HEAD, RELATION = range(3)
 
 @dataclass(frozen=True)
 class Labels:
+    """Each source word's tag, head and relation."""
+
     rows: Tensor  # [position, 3] int32. A sentence without tags or a parse has zeros for them
     tags: list[str]  # by number
     relations: list[str]
 
     def sentences(self, words: Ragged, spellings: list[str]) -> list[Sentence]:
+        """The source side as annotated sentences again."""
         columns = (
             Ragged(column, words.offsets).to_lists() for column in (words.values, *self.rows.T)
         )

@@ -37,6 +37,7 @@ class Tagger:
 
     @classmethod
     def induce(cls, words: Ragged, vocabulary_size: int, classes: int) -> "Tagger":
+        """For a corpus without tags: induce word classes, and take those as its tags."""
         tags = take(induce_classes(words, vocabulary_size, classes), words.values) + RESERVED
         return cls([], _usual_tags(words.values, tags, vocabulary_size))
 
@@ -45,6 +46,7 @@ class Tagger:
         return Vocabulary(self.names)
 
     def tag(self, sentences: Sequence[Sentence], words: Ragged) -> Ragged:
+        """[sentence, word] the tags that came with a sentence, or else each word's usual one."""
         tags = take(self.usual, words.values)
         given = torch.tensor([bool(self.names) and s.tags is not None for s in sentences])
         if bool(given.any()):

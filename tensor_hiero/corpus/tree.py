@@ -10,12 +10,15 @@ DEEPEST = 200  # levels; code that walks trees recurses
 
 
 class Tree(NamedTuple):
+    """A constituent: its label, the words that it covers, and its children in order."""
+
     label: str
     start: int
     end: int  # one past its last word
     children: tuple["Tree", ...] = ()
 
     def nodes(self) -> Iterator["Tree"]:
+        """This node and all below it, parents first."""
         pending = [self]
         while pending:
             yield (node := pending.pop())

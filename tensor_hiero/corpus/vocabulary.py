@@ -10,6 +10,8 @@ RESERVED = 4
 
 
 class Vocabulary:
+    """Numbers words in order of first appearance, after the reserved numbers."""
+
     def __init__(self, words: Iterable[str] = ()) -> None:
         self.words = [""] * RESERVED
         self._numbers: dict[str, int] = {}
@@ -23,6 +25,7 @@ class Vocabulary:
         return word in self._numbers
 
     def add(self, word: str) -> int:
+        """The word's number, which is new if the word is."""
         number = self._numbers.get(word)
         if number is None:
             number = self._numbers[word] = len(self.words)

@@ -46,6 +46,8 @@ class _Tables(NamedTuple):
 
 
 class Decoder:
+    """A model on a device, ready to translate sentences that are already tokenised."""
+
     def __init__(
         self,
         model: Model,
@@ -65,9 +67,10 @@ class Decoder:
             if paged is None
             else paged
         )
-        self._grammar = backend.put(model.grammar, _PAGED * self.paged)
+        self._grammar = backend.put(model.grammar, _PAGED if self.paged else ())
         self._features = [
-            backend.put(each, (each.by_rule + each.by_run) * self.paged) for each in model.features
+            backend.put(each, each.by_rule + each.by_run if self.paged else ())
+            for each in model.features
         ]
         self._whole: _Tables | None = None
 
@@ -97,6 +100,7 @@ class Decoder:
         return found
 
     def make_batch(self, sentences: list[Sentence]) -> Batch:
+        """Number and tag the sentences' words, and put them on the device."""
         model, put = self.model, self.backend.put
         words = model.source.encode(sentence.words for sentence in sentences)
         copies = model.target.encode(
@@ -121,10 +125,8 @@ class Decoder:
         return scorer, rank_rules(scorer, self.model.search.table_limit or None)
 
     def _page_in(self, batch: Batch) -> _Tables:
-        share, alone = (
-            excerpt(self._grammar, usable_sides(self._grammar, batch)),
-            replace(self.backend, threads=1),
-        )
+        share = excerpt(self._grammar, usable_sides(self._grammar, batch))
+        alone = replace(self.backend, threads=1)
         features = alone.put(list(map(share.of_feature, self._features)))
         release_pages(self.backend.spare_bytes())
         return _Tables(
@@ -171,4 +173,6 @@ class Decoder:
             scorer = BatchScorer(tables.scorer, replace(batch, grammar=tables.scorer.grammar))
             items = Items(scorer, keep_all_arcs=max(k, tables.scorer.rescored) > 1)
             goals = _SEARCHES[search.method](scorer, tables.ranked, items, search.beam or None)
-            return read_derivations(scorer, items, goals, k, self.model.target, *tables[2:])
+            return read_derivations(
+                scorer, items, goals, k, self.model.target, tables.runs, tables.rule_numbers
+            )

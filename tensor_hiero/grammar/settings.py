@@ -9,6 +9,8 @@ from tensor_hiero.util.typed import Between, Count, Positive
 
 @dataclass(frozen=True)
 class Pruning:
+    """Which of the extracted rules a model keeps."""
+
     min_count: Positive
     table_limit: Count
     significance: float | None
@@ -16,6 +18,8 @@ class Pruning:
 
 @dataclass(frozen=True)
 class GrammarSettings:
+    """Which rules are extracted (Chiang, 2007, section 3.2), and how far one may reach."""
+
     max_phrase: Annotated[int, Between(1, MAX_TARGET_SYMBOLS - 1)]
     max_symbols: Annotated[int, Between(1, 16)]
     max_holes: Annotated[int, Between(0, 2)]

@@ -28,6 +28,8 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True)
 class Shapes:
+    """A table of shapes: `Shape` with a tensor for each field."""
+
     holes: Tensor  # [shape, 2], padded with NO_HOLE
     links: Tensor  # [shape, source symbol], padded with 0
     source_size: Tensor  # [shape]
@@ -36,6 +38,7 @@ class Shapes:
 
     @classmethod
     def of(cls, holes: Tensor, links: Tensor, source_size: Tensor, target_size: Tensor) -> "Shapes":
+        """From the four columns that `swapped` follows from."""
         left, right = links.gather(1, holes.clamp(min=0)).unbind(1)
         return cls(
             holes, links, source_size, target_size, (holes[:, 1] != NO_HOLE) & (left > right)
@@ -43,6 +46,7 @@ class Shapes:
 
     @classmethod
     def from_list(cls, shapes: Sequence[Shape]) -> "Shapes":
+        """Pack shapes into tensors."""
         widest = max((len(shape.links) for shape in shapes), default=1)
         rows = [
             (
@@ -61,6 +65,7 @@ class Shapes:
 
     @classmethod
     def joined(cls, parts: Sequence["Shapes"]) -> "Shapes":
+        """Tables end to end, padded to the widest."""
         widest = max(part.links.shape[1] for part in parts)
         wide = (
             replace(p, links=torch.nn.functional.pad(p.links, (0, widest - p.links.shape[1])))
@@ -69,9 +74,11 @@ class Shapes:
         return cls(*map(torch.cat, zip(*(vars(part).values() for part in wide), strict=True)))
 
     def select(self, rows: Tensor) -> "Shapes":
+        """The shapes with these numbers."""
         return Shapes(*(column[rows] for column in vars(self).values()))
 
     def to_list(self) -> list[Shape]:
+        """The reverse of `from_list`."""
         columns = self.holes, self.links, self.source_size, self.target_size
         return [
             Shape(

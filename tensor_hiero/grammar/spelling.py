@@ -27,6 +27,8 @@ class SpelledRule(NamedTuple):
 
 
 class Speller:
+    """Called with rule numbers, it gives each rule's symbols, shape and values."""
+
     def __init__(self, grammar: Grammar) -> None:
         self._grammar, self._shapes = grammar, grammar.shapes.to_list()
         self._side = lru_cache(1 << 10)(self._spell_side)

@@ -73,6 +73,12 @@ class Rules:
 
 @dataclass(frozen=True)
 class Grammar:
+    """A synchronous grammar as tensors: a trie of source sides, and a row for each rule.
+
+    A hole is a rule's nonterminal. A rule has at most two, so its target side is three runs of
+    words: before, between and after the holes.
+    """
+
     sources: Trie
     runs: Trie  # target phrases, built backwards; node w + 1 is the single word w
     shapes: Shapes
@@ -103,7 +109,7 @@ def pack_grammar(
     pass_through: PassThrough,
     penalties: dict[str, Penalty],
 ) -> tuple[Grammar, Tensor]:
-    """Returns the grammar, and the number that each of `rules` has in it."""
+    """Pack rules from a file. Returns the grammar, and the number that each has in it."""
     sources, node = Trie.build(rules.sources.values, rules.sources.starts, rules.sources.sizes)
     order, offsets = group_by(HOST, take(node, rules.source), len(sources))
     runs, run = Trie.build(
@@ -150,10 +156,8 @@ def blank_grammar(
         first_rule + rules, len(columns), dtype=next(iter(columns.values()), torch.float32)
     )
 
-    shapes, names = (
-        Shapes.joined([Shapes.from_list(BUILT_IN_SHAPES), own_shapes]),
-        tuple(columns | penalties),
-    )
+    shapes = Shapes.joined([Shapes.from_list(BUILT_IN_SHAPES), own_shapes])
+    names = tuple(columns | penalties)
     by_shape = torch.zeros((len(shapes.holes), len(names)))
     words = shapes.target_size - (shapes.holes >= 0).sum(1)
     for name, penalty in penalties.items():

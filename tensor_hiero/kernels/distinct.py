@@ -9,6 +9,8 @@ from tensor_hiero.ragged import first_of_each, take
 
 
 class DistinctRows:
+    """Called with each part in turn, it gives equal rows equal numbers."""
+
     def __init__(self) -> None:
         self._number, self._rows = Interner(), list[Tensor]()
 

@@ -19,6 +19,7 @@ def raise_to(totals: Tensor, index: Tensor, values: Tensor) -> Tensor:
 
 
 def lower_to(totals: Tensor, index: Tensor, values: Tensor) -> Tensor:
+    """Lower each `totals[index]` to its smallest value, in place."""
     if totals.device.type in ("cpu", "cuda"):
         return totals.scatter_reduce_(0, index, values, "amin")
     return totals.copy_(~raise_to(~totals, index, ~values))

@@ -32,6 +32,8 @@ class Forest:
 
 @dataclass(frozen=True)
 class KBestLists:
+    """Each goal's best derivations, no two with the same words."""
+
     offsets: Tensor  # [goal + 1] the derivations of each goal, best first
     scores: Tensor  # [derivation] in ticks
     words: Ragged  # [derivation, word]

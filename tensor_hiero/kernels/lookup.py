@@ -37,6 +37,7 @@ class KeyMap:
         return torch.from_numpy(self.slots).to(self.keys.device)
 
     def find(self, backend: Backend, keys: Tensor) -> Tensor:
+        """Each key's value (its place, if the map has no values), or 0 if it is absent."""
         if backend.fused:
             found = torch.empty(keys.shape, dtype=torch.int64)
             _find(self.slots, keys.reshape(-1).contiguous(), found.view(-1))
@@ -80,6 +81,7 @@ def _empty_slots(entries: int) -> Array:
 
 @helper
 def home_slot(slots: Array, key: int) -> int:
+    """Where probing for a key starts."""
     mixed = (key ^ (key >> 29)) * GOLDEN
     return (mixed >> 30) & (len(slots) - 1)
 

@@ -38,6 +38,7 @@ _BOUNDARY_BITS, _BLOCK = 14, 256
 def pack_entries(
     weights: Tensor, node: Tensor, extends_left: Tensor, extends_right: Tensor
 ) -> Tensor:
+    """All that search needs of an n-gram, in one integer."""
     return weights << 32 | node << 2 | extends_left * EXTENDS_LEFT | extends_right * EXTENDS_RIGHT
 
 
@@ -49,10 +50,12 @@ def single_words(entries: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def left_node(states: Tensor) -> Tensor:
+    """The n-gram at the left end of each state."""
     return states >> 1 & _LEFT_MASK
 
 
 def right_node(states: Tensor) -> Tensor:
+    """The n-gram at the right end of each state."""
     return states >> 32
 
 
@@ -80,6 +83,7 @@ class Ngrams:
         return self._threads.boundaries
 
     def rest_of(self, states: Tensor) -> Tensor:
+        """The rest cost of each state: what its two open ends are expected to gain."""
         return take(self.rest[:, 0], left_node(states)) + take(self.rest[:, 1], right_node(states))
 
 

@@ -23,6 +23,8 @@ _LARGEST_GROUP_TO_COMPARE = 2000  # on average; the GPU kernel's work is a group
 
 
 class Survivors(NamedTuple):
+    """The items that a step's candidates become."""
+
     winners: Tensor  # [item] the best candidate of each state; best first within a group
     offsets: Tensor  # [group + 1] the items of each group
     item_of: Tensor  # [candidate] the item that each candidate was merged into

@@ -18,6 +18,7 @@ IMPOSSIBLE = -(1 << 56)  # a few of these can be added without overflow
 
 
 def to_ticks(values: Tensor) -> Tensor:
+    """Scores as the integers that search adds."""
     return (values * TICKS).round().long()
 
 

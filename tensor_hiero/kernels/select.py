@@ -34,10 +34,13 @@ class SortedLists:
 
 
 class Choice(NamedTuple):
+    """One dimension of the cubes: which sorted list each row has there."""
+
     lists: SortedLists
     which: Tensor  # [row] the list that each row draws from
 
     def by_row(self) -> SortedLists:
+        """The same entries, with a list for each row."""
         lists = self.lists
         return SortedLists(
             lists.scores, take(lists.starts, self.which), take(lists.sizes, self.which)
@@ -45,6 +48,8 @@ class Choice(NamedTuple):
 
 
 class Sums(NamedTuple):
+    """The chosen points of the cubes, group by group."""
+
     row: Tensor  # [sum]
     first: Tensor  # [sum] the entry drawn from the first list
     second: Tensor  # [sum]
@@ -88,6 +93,7 @@ def best_of(
 
 
 def kept_offsets(sizes: Tensor, offsets: Tensor, limits: Tensor) -> Tensor:
+    """[group + 1] the offsets of the result, when each group keeps at most its limit."""
     return offsets_of(torch.minimum(take(offsets_of(sizes), offsets).diff(), limits))
 
 

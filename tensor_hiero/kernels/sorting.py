@@ -42,6 +42,7 @@ def true_places(flags: Tensor, count: int) -> Tensor:
 
 
 def best_first_plain(scores: Tensor, group: Tensor, groups: int) -> Tensor:
+    """The order that sorts by group and then by descending score, in plain torch."""
     best = largest_of_each(group, scores, groups)
     gap = (take(best, group) - scores).clamp_(max=WIDEST_GAP)
     if groups < 1 << POSITION_BITS:
@@ -63,11 +64,13 @@ def _group_by(group: Array, order: Array, offsets: Array) -> None:
 
 @helper
 def sort_key(gap: int, position: int) -> int:
+    """One integer that sorts by distance from the best score, and then by position."""
     return min(gap, WIDEST_GAP) << POSITION_BITS | position
 
 
 @helper
 def position_in(key: int) -> int:
+    """The position that `sort_key` packed."""
     return key & ((1 << POSITION_BITS) - 1)
 
 

@@ -20,6 +20,7 @@ MOST_NODES = 1 << (63 - SYMBOL_BITS)
 
 
 def child_key(parent: Tensor, symbol: Tensor | int) -> Tensor:
+    """The key under which a node's child by this symbol is kept."""
     return (parent.long() << SYMBOL_BITS) | symbol
 
 
@@ -85,6 +86,7 @@ class Trie(KeyMap):
             start = end
 
     def depths(self) -> Tensor:
+        """[node] the length of its sequence."""
         depths = torch.zeros_like(self.keys)
         for depth, level in enumerate(self.levels(), 1):
             depths[level] = depth

@@ -25,6 +25,8 @@ _PIECES_IN_A_SAMPLE = 200
 
 @dataclass(frozen=True)
 class Corpus:
+    """The aligned corpus with its annotations, and the means to work on it."""
+
     backend: Backend
     space: Workspace
     seed: int
@@ -59,6 +61,7 @@ class Corpus:
         return self.labels.sentences(self.bitext.source, self.source.words)
 
     def parts(self, words: int) -> Iterator[Self]:
+        """The whole corpus, in parts of about that many source words."""
         return (self._of([part]) for part in self.bitext.parts(words))
 
     def sample(self, words: int) -> Self:
@@ -78,6 +81,8 @@ class Corpus:
 
 @dataclass(frozen=True)
 class Training(Corpus):
+    """The corpus, and the grammar that was extracted from it."""
+
     grammar: Grammar
     limits: GrammarSettings  # that it was extracted under
     occurrences: list[Occurrences]  # their positions are in the whole corpus, never in a sample

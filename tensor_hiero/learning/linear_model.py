@@ -24,6 +24,8 @@ _ADAMS_OPTIONS = {"betas", "fused"}
 
 @dataclass(frozen=True)
 class Optimizer:
+    """An optimizer of torch, by name. It is tried at once, so a bad option shows early."""
+
     name: str  # a class of torch.optim
     options: dict[str, Any]
 
@@ -36,6 +38,7 @@ class Optimizer:
             raise InputError(f"the optimizer {self.name} cannot be used: {error}") from None
 
     def build(self, *weights: Tensor) -> torch.optim.Optimizer:
+        """A new optimizer for these tensors."""
         optimizer = getattr(torch.optim, self.name)
         unwanted = _ADAMS_OPTIONS - inspect.signature(optimizer).parameters.keys()
         options = {name: value for name, value in self.options.items() if name not in unwanted}
@@ -44,6 +47,8 @@ class Optimizer:
 
 @dataclass(frozen=True)
 class LinearTraining:
+    """How a linear classifier is trained. A feature rarer than `min_count` gets no weight."""
+
     optimizer: Optimizer
     epochs: Positive
     min_count: Positive
@@ -55,6 +60,7 @@ def score_keys(backend: Backend, weights: KeyMap, keys: Tensor) -> Tensor:
 
 
 def weights_by_key(keys: Tensor, weights: Tensor) -> KeyMap:
+    """A table for `score_keys`, in which any other key weighs 0."""
     keys, order = torch.cat([keys, torch.tensor([-1])]).sort()  # never empty
     return KeyMap(keys, take(torch.nn.functional.pad(to_ticks(weights), (0, 1)), order))
 

@@ -27,6 +27,7 @@ def naive_bayes(attributes: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def cross_validate(attributes: Tensor, labels: Tensor, seed: int) -> float:
+    """The share of the examples that come out right in ten-fold cross-validation."""
     fold = torch.randperm(len(labels), generator=torch.Generator().manual_seed(seed)) % _FOLDS
     right = 0
     for number in range(_FOLDS):

@@ -94,6 +94,7 @@ def _read_scores(fields: list[str], order: int) -> tuple[float, float]:
 def write_arpa(
     path: Path, table: NgramTable, vocabulary: Vocabulary, spell: Callable[[str], str] = str
 ) -> None:
+    """Write a model as an ARPA file, with each word as `spell` gives it."""
     words = [
         "\\" + word if _LIKE_MARKER.fullmatch(word) else word
         for word in map(spell, vocabulary.words)

@@ -39,6 +39,7 @@ class LanguageModel(Feature[None]):
     def build(
         cls, name: str, table: NgramTable, grammar: Grammar, space: Workspace = UNLIMITED
     ) -> "LanguageModel":
+        """Pack an estimated model for search, and score the grammar's runs of words with it."""
         walk = Walk(table.trie, space)
         parts = additive(table, walk)
         ngrams = pack(walk, parts.weights, rest_costs(table, walk, parts))
@@ -58,11 +59,13 @@ class LanguageModel(Feature[None]):
         return 1
 
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
+        """The n-grams that lie within a rule's own runs of words, and their rest costs."""
         runs = take(self.run_scores, take(grammar.rule_runs, rules).view(-1)).view(-1, 3, 2)
         total = runs[:, 0] + runs[:, 1] + runs[:, 2]
         return Scores(total[:, :1], total[:, 1:])
 
     def join(self, batch: Batch, prepared: None, candidates: Candidates) -> Scores:
+        """The n-grams that cross from a rule's words into its holes' items, and the new state."""
         runs = take(self.run_states, candidates.edges.runs.view(-1)).view(-1, 3)
         value, rest, state = join_states(
             batch.backend, self.ngrams, runs, candidates.edge,

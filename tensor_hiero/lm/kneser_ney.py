@@ -16,6 +16,11 @@ _BYTES_FOR_A_WORD = 100
 
 
 def estimate(sentences: Ragged, order: int, space: Workspace = UNLIMITED) -> NgramTable:
+    """Estimate a language model of this order from target sentences, as a backoff table.
+
+    An n-gram's probability is its discounted count, plus what its context's discounts set free
+    times the probability of its suffix, all over the context's total count.
+    """
     walk, counts = _count(sentences, order, space)
     trie, prefix, unigrams = walk.trie, walk.prefix, walk.levels[0]
     start = 1 + int((trie[unigrams].symbols == START).nonzero())
@@ -25,15 +30,18 @@ def estimate(sentences: Ragged, order: int, space: Workspace = UNLIMITED) -> Ngr
     log_probability, backoff = walk.zeros(torch.float32), walk.zeros(torch.float32)
     probability[0] = 1 / (unigrams.stop - 2)  # uniform over the words, START aside
     for level in walk.levels:
+        # Each order has its own discounts, which follow from its counts of counts.
         counts_of_counts = torch.zeros(6, dtype=torch.int64)
         for block in space.blocks(level):
             counts_of_counts += torch.bincount(counts[block].clamp(max=5), minlength=6)
         for block in space.blocks(level):
+            # Discount each count, and add up each context's counts and discounts.
             discount = take(discounts(counts_of_counts), counts[block].clamp(max=3))
             total.index_add_(0, prefix[block], counts[block].double())
             discounted.index_add_(0, prefix[block], discount)
             probability[block] = counts[block] - discount
         for block in space.blocks(level):
+            # Interpolate with the order below. The share that it gets is the context's backoff.
             spare, whole = take(discounted, prefix[block]), take(total, prefix[block])
             probability[block] += spare * take(probability, walk.suffix[block])
             probability[block] /= whole

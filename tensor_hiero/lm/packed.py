@@ -35,6 +35,7 @@ class Additive(NamedTuple):
 
 
 def additive(table: NgramTable, walk: Walk) -> Additive:
+    """Each n-gram's weight by the formula above, from the shortest n-grams to the longest."""
     weights, paid, ends = walk.zeros(), walk.zeros(), walk.zeros(torch.bool)
     start = table.unigram(START)
 
@@ -52,14 +53,12 @@ def additive(table: NgramTable, walk: Walk) -> Additive:
 
 
 def pack(walk: Walk, weights: Tensor, rest: Tensor) -> Ngrams:
+    """Lay weights and rest costs out for `kernels/ngrams.py`, with what states need to know."""
     trie, suffix, prefix = walk.trie, walk.suffix, walk.prefix
     if len(trie) > MOST_NGRAMS:
         raise InputError(f"a language model has more than {MOST_NGRAMS:,} n-grams: lower its order")
-    extends_left, extends_right, entries = (
-        walk.zeros(torch.bool),
-        walk.zeros(torch.bool),
-        walk.zeros(torch.int64),
-    )
+    extends_left, extends_right = walk.zeros(torch.bool), walk.zeros(torch.bool)
+    entries = walk.zeros(torch.int64)
     for block in walk.downwards():
         extends_left[suffix[block]], extends_right[prefix[block]] = True, True
         node = torch.arange(block.start, block.stop)

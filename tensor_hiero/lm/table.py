@@ -54,4 +54,5 @@ class NgramTable:
         return len(list(self.trie.levels()))
 
     def unigram(self, word: int) -> int:
+        """The node of a single word, or 0 if the model lacks it."""
         return int(self.trie.child(PLAIN, torch.tensor([0]), word))

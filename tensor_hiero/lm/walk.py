@@ -24,10 +24,13 @@ class Walk:
             self.prefix[block] = trie.child(PLAIN, inner, trie[block].symbols)
 
     def zeros(self, dtype: torch.dtype = torch.float64) -> Tensor:
+        """A new array with a zero for each n-gram, on disk if it is large."""
         return self.space.zeros(len(self.trie), dtype=dtype)
 
     def upwards(self, lengths: slice = slice(None)) -> Iterator[slice]:
+        """Blocks of nodes, from the shortest n-grams to the longest."""
         return self.space.blocks(*self.levels[lengths])
 
     def downwards(self, lengths: slice = slice(None)) -> Iterator[slice]:
+        """Blocks of nodes, from the longest n-grams to the shortest."""
         return self.space.blocks(*reversed(self.levels[lengths]))

@@ -26,9 +26,10 @@ from tensor_hiero.util.tensor_files import map_tensors, save_tensors
 from tensor_hiero.util.typed import from_plain, to_plain
 
 FORMAT_VERSION = 1
-MANIFEST, TENSORS, VOCABULARY, WEIGHTS = (
-    "manifest.json", "tensors.safetensors", "vocabulary.json", "weights.txt",
-)  # fmt: skip
+MANIFEST = "manifest.json"
+TENSORS = "tensors.safetensors"
+VOCABULARY = "vocabulary.json"
+WEIGHTS = "weights.txt"
 _PARTS = {
     "source_tokenizer": Tokenizer,
     "target_tokenizer": Tokenizer,
@@ -83,6 +84,7 @@ def _write(model: Model, folder: Path) -> None:
 
 
 def load_model(path: Path) -> Model:
+    """Open a model directory, and check that its weights file names just its features."""
     if not (path / MANIFEST).is_file():
         cause = f"it has no {MANIFEST}" if path.exists() else "there is no such folder"
         raise InputError(f"{path} is not a model: {cause}")

@@ -11,6 +11,7 @@ _LARGEST = 1e6  # scores are 64-bit fixed point
 
 
 def read_weights(path: Path) -> dict[str, float]:
+    """Each feature's weight. Blank lines and comments are skipped."""
     weights = {}
     for number, line in enumerate(read_lines(path), 1):
         fields = line.replace("=", " ").split()
@@ -31,4 +32,5 @@ def read_weights(path: Path) -> dict[str, float]:
 
 
 def format_weights(weights: Mapping[str, float]) -> str:
+    """The text of a weights file, which reads back to the same numbers."""
     return "".join(f"{name} {value!r}\n" for name, value in weights.items())

@@ -24,6 +24,8 @@ class Step(NamedTuple):
 
 
 class Derivation(NamedTuple):
+    """A tree of rules that translates a sentence, with its words, score and feature values."""
+
     source: Sentence  # as it was searched
     words: list[str]
     score: float

@@ -15,6 +15,8 @@ from tensor_hiero.search.scoring import BatchScorer
 
 
 class Arcs(NamedTuple):
+    """Ways of making items, each from an edge and the items in its holes, in target order."""
+
     head: Tensor  # [arc] the item it makes
     first: Tensor
     second: Tensor
@@ -66,10 +68,12 @@ class Items:
         """
         edge, first, second, offsets = chosen
         backend = self._scorer.batch.backend
+        # A candidate's score: its edge's, its two items', and what the features add on joining.
         score = add_parts(backend, edge_score, edge, self._score.rows, first, second)
         parts = self._scorer.join(edges, edge, first, second, self.states)
         priority = self._scorer.scorer.weigh(parts, score)
         priority = (priority >> 1 if halve_estimates else priority).add_(score)
+        # Candidates with equal states will score alike from here on, so only the best is kept.
         keys, minor = (self._keys(parts, kind) if not final else None for kind in (False, True))
         keys = score * 0 if keys is None else keys
         if minor is not None:
@@ -80,6 +84,7 @@ class Items:
             )
         survivors = recombine(backend, keys, score if final else priority, offsets)
 
+        # The winners become items. The losers matter only to k-best lists.
         new = self._score.append(score, survivors.winners)
         self._priority.append(priority, survivors.winners)
         for states, part in zip(self._states, parts, strict=True):

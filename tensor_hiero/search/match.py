@@ -54,6 +54,7 @@ def match_sides(
     gaps = torch.zeros_like(start)  # the holes so far, as `earlier << 32 | latest`
     found = []
     while len(start):
+        # Go on by the next word, and by a hole of every width that fits.
         by_word = sides.child(backend, node, take(words, end))
         by_hole = sides.child(backend, node, HOLE) if holes else torch.zeros_like(node)
         worded = by_word.nonzero()[:, 0]
@@ -66,6 +67,7 @@ def match_sides(
         node = torch.cat([take(by_word, worded), take(by_hole, holed)])
         gaps = torch.cat([take(gaps, worded), take(gaps, holed) << 32 | hole])
 
+        # A node that has rules is a match. A walk ends when it runs out of words.
         has_rules = take(offsets[1:], node) > take(offsets, node)
         complete = has_rules.nonzero()[:, 0]
         span = (end - start) * positions + start

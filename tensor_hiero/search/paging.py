@@ -14,11 +14,14 @@ from tensor_hiero.search.match import match_sides
 
 
 class Excerpt(NamedTuple):
+    """A smaller grammar, and where its rules and target runs lie in the whole one."""
+
     grammar: Grammar
     rules: Tensor  # [rule] its number in the whole grammar
     runs: Tensor  # [run]
 
     def of_feature(self, feature: Feature) -> Feature:
+        """The feature with its tables cut down to these rules and runs."""
         tables = {
             name: take(table, rows)
             for names, rows in ((feature.by_rule, self.rules), (feature.by_run, self.runs))
@@ -37,6 +40,7 @@ def usable_sides(grammar: Grammar, batch: Batch) -> Tensor:
 
 
 def rule_counts(grammar: Grammar, sides: Tensor) -> Tensor:
+    """[side] how many rules each of these nodes of the source trie has."""
     offsets = grammar.side_offsets[grammar.first_rule :]
     return take(offsets, sides + 1) - take(offsets, sides)
 

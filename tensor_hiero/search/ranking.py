@@ -16,12 +16,15 @@ _RULES_AT_ONCE = 1 << 15  # their features stay in the processor's cache
 
 @dataclass(frozen=True)
 class RankedRules:
+    """Each source side's rules as a sorted list: one dimension of cube pruning's cubes."""
+
     sides: SortedLists  # score plus estimate, one list for each side
     rule: Tensor  # [entry]
     score: Tensor  # [entry]
 
 
 def rank_rules(scorer: Scorer, table_limit: int | None) -> RankedRules:
+    """Score every rule and sort each side's. Search sees the best `table_limit` of a side."""
     backend, offsets = scorer.backend, scorer.grammar.side_offsets
     rule, score, priority = (offsets.new_empty(len(scorer.grammar)) for _ in range(3))
 

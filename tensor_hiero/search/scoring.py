@@ -27,6 +27,8 @@ class RuleValues(Feature[None]):
 
 
 class Scorer:
+    """The log-linear model: every feature, the grammar's own first, with its weights."""
+
     def __init__(
         self,
         backend: Backend,
@@ -47,6 +49,7 @@ class Scorer:
         self.rescored = max(feature.rescores() for feature in self.features)
 
     def extra_rules(self) -> dict[int, int]:
+        """The glue rules that any feature asks for, each with the widest span asked."""
         spans = [pair for feature in self.features for pair in feature.extra_rules().items()]
         return dict(sorted(spans))
 
@@ -75,6 +78,7 @@ class BatchScorer:
         self.state_widths = [feature.state_width(batch) for feature in scorer.features]
 
     def score_edges(self, edges: Edges) -> list[Scores]:
+        """Each feature's answer for these edges."""
         return [
             feature.score_edges(self.batch, prepared, edges) for feature, prepared in self.features
         ]
@@ -82,6 +86,7 @@ class BatchScorer:
     def join(
         self, edges: Edges, edge: Tensor, first: Tensor, second: Tensor, states: list[Tensor]
     ) -> list[Scores]:
+        """Each feature's answer for the candidates that put `first` and `second` in an `edge`."""
         return [
             feature.join(self.batch, prepared, Candidates(edges, edge, first, second, own))
             for (feature, prepared), own in zip(self.features, states, strict=True)

@@ -10,6 +10,8 @@ Method = Literal["chart", "left_to_right"]
 
 @dataclass(frozen=True)
 class SearchSettings:
+    """Which search a model uses, and how hard it prunes. 0 means no limit."""
+
     method: Method
     beam: Count
     table_limit: Count

@@ -10,10 +10,13 @@ _GLUE_KINDS = {GLUE: "straight", STRAIGHT: "straight", INVERTED: "inverted"}
 
 
 class RuleStatistics:
+    """A running count of the rules used, by kind."""
+
     def __init__(self) -> None:
         self._uses, self._symbols = Counter[str](), Counter[str]()
 
     def add(self, derivation: Derivation) -> None:
+        """Count a derivation's rules, but for those that open and close the sentence."""
         for rule, span, holes in derivation.steps():
             if rule not in (OPEN, CLOSE):
                 kind = _GLUE_KINDS.get(rule, "hierarchical" if holes else "phrasal")
@@ -21,6 +24,7 @@ class RuleStatistics:
                 self._symbols[kind] += len(span) - sum(map(len, holes)) + len(holes)
 
     def merge(self, other: "RuleStatistics") -> None:
+        """Add another count to this one."""
         self._uses += other._uses
         self._symbols += other._symbols
 

@@ -38,13 +38,13 @@ class RuleShard(NamedTuple):
 
 
 class Counted(NamedTuple):
+    """A counting job's result: its rules in a file, and what is needed to make room for them."""
+
     shard: Stored[RuleShard]
     nodes: list[int]  # of each depth
     rules: list[int]  # of each depth
     shapes: Tensor  # the hashes that its rules have
-    counts_of_counts: (
-        Tensor  # [count] how many rules were seen that often, before pruning; 5 is "or more"
-    )
+    counts_of_counts: Tensor  # [count] rules seen that often, before pruning; 5 is "or more"
 
 
 def count_rules(
@@ -56,6 +56,10 @@ def count_rules(
     total: int,
     keys: KeyRange,
 ) -> Counted:
+    """Count the rules whose key lies in `keys`, prune them, and store the rest as a shard.
+
+    targets: how often each target side occurs in the corpus. total: occurrences of all rules.
+    """
     found = read_range(files, keys)
     # A variant is a rule with one particular alignment.
     rule_hash = fold_keys([found.source_hash, found.target_hash])
@@ -68,6 +72,7 @@ def count_rules(
     usual = first_of_each(torch.where(seen == take(most, rule), rule, rules), rules + 1)[:-1]
     example, seen = take(example, usual), sum_by(rule, seen, rules)
 
+    # Each rule's count, beside those of its source side and its target side; then prune.
     side = number_distinct(take(found.source_hash, example)).long()
     symbols = take(found.symbols, take(example, first_of_each(side)))
     counts = RuleCounts(
@@ -78,6 +83,7 @@ def count_rules(
     word_values = take(found.word_values, example)
     kept = survivors(settings.prune, counts, word_values, side, symbols, total)
 
+    # Put the surviving source sides in a trie, and their rules in its order.
     sizes = (symbols > 0).sum(1) * (torch.bincount(take(side, kept), minlength=len(symbols)) > 0)
     starts = torch.arange(len(symbols)) * symbols.shape[1]
     sides, node = Trie.build(symbols.view(-1), starts, sizes, singles=torch.arange(source_words))
@@ -90,7 +96,8 @@ def count_rules(
     shard = RuleShard(
         sides, offsets, select(counts, kept), take(word_values, kept), shape_hash,
         take((number >= 0).cumsum(0) - 1, example), take(number, used).int(),
-        *(take(column, used) for column in found[-4:]),
+        take(found.weight, used), take(found.source_start, used), take(found.target_start, used),
+        take(found.extent, used),
     )  # fmt: skip
     nodes = level_sizes(sides, settings.max_symbols)
     by_depth = take(offsets, torch.tensor([1, *nodes]).cumsum(0)).diff().tolist()

@@ -29,6 +29,8 @@ _CUTS_FOR_A_PHRASE = 4  # a guess
 
 
 class Spelling(NamedTuple):
+    """Cuts as symbols, with the hashes by which equal rules find each other."""
+
     symbols: Tensor  # [occurrence, max symbols] the source side, padded with 0
     links: Tensor  # [occurrence, max symbols] as in a Shape
     target_size: Tensor  # [occurrence]
@@ -46,6 +48,7 @@ class Phrases:
     max_symbols: int
 
     def spell(self, cuts: Tensor) -> Spelling:
+        """Write out each cut's source side and alignment, and hash both its sides."""
         symbols, links = torch.zeros((2, len(cuts), self.max_symbols), dtype=torch.int64)
         rest = torch.empty((4, len(cuts)), dtype=torch.int64)
         bitext = self.bitext
@@ -56,6 +59,7 @@ class Phrases:
         return Spelling(symbols, links, *rest)
 
     def shapes(self, cuts: Tensor) -> Shapes:
+        """Each cut's holes and alignment, without its words."""
         symbols, links, target_size, *_ = self.spell(cuts)
         place, is_hole = torch.arange(self.max_symbols), symbols == HOLE
         holes = [((place + 1) * (is_hole & (is_hole.cumsum(1) == n))).sum(1) - 1 for n in (1, 2)]
@@ -148,17 +152,13 @@ def _spell(
                 symbol, bits = HOLE, 1 << (spans[hole, TARGET_START] - origin)
                 position = spans[hole, SOURCE_END]
             else:
-                symbol, bits = (
-                    source[position],
-                    link_bits[position] << max(reach[position, 0] - origin, 0),
-                )
+                symbol = source[position]
+                bits = link_bits[position] << max(reach[position, 0] - origin, 0)
                 position += 1
             bits = _close_up(_close_up(bits, spans, late, origin), spans, early, origin)
             symbols[row, size], links[row, size], size = symbol, bits, size + 1
-            source_hash, links_hash = (
-                mix(source_hash, symbol + 1),
-                mix(mix(links_hash, bits), symbol == HOLE),
-            )
+            source_hash = mix(source_hash, symbol + 1)
+            links_hash = mix(mix(links_hash, bits), symbol == HOLE)
 
         position, size, target_hash = origin, 0, 1
         while position < spans[whole, TARGET_END]:

@@ -35,6 +35,8 @@ _MOST_FILES = 400  # each counting job opens them all
 
 @dataclass(frozen=True)
 class Extraction:
+    """A grammar, and where its rules occur in the corpus, for the models that count there."""
+
     grammar: Grammar
     occurrences: list[Occurrences]
     unpruned: int  # rules
@@ -43,7 +45,12 @@ class Extraction:
 def extract_grammar(
     space: Workspace, bitext: Bitext, vocabularies: tuple[int, int], settings: GrammarSettings
 ) -> Extraction:
+    """Find, count, prune and score every rule that agrees with the word alignment.
+
+    vocabularies: the sizes of the source's and the target's.
+    """
     counted, shapes = _count(space, bitext, vocabularies[0], settings)
+    # Make an empty table with room for all the shards' rules.
     rules = torch.tensor([each.rules for each in counted])
     hashes = torch.cat([each.shapes for each in counted]).unique()
     counts_of_counts = torch.stack([each.counts_of_counts for each in counted]).sum(0)
@@ -55,11 +62,10 @@ def extract_grammar(
         PENALTIES, space.zeros,
     )  # fmt: skip
 
-    first_rules, columns, ends = (
-        interleave(rules) + grammar.first_rule,
-        [space.column() for _ in range(5)],
-        [0],
-    )
+    # Lay each shard's rules into their rows: target words, shape and feature values.
+    first_rules = interleave(rules) + grammar.first_rule
+    columns = [space.column() for _ in range(5)]
+    ends = [0]
     side_offsets = grammar.side_offsets[grammar.first_rule :]
     for index, each in enumerate(counted):
         shard, number = each.shard.get(), places(first_rules[index], rules[index])
@@ -74,7 +80,8 @@ def extract_grammar(
         grammar.rule_values[number] = score_rules(
             shard.counts, shard.word_values, discounts(counts_of_counts)
         )
-        for column, values in zip(columns, shard[-5:], strict=True):
+        where = shard.rule, shard.weight, shard.source_start, shard.target_start, shard.extent
+        for column, values in zip(columns, where, strict=True):
             column.append(values)
         ends.append(columns[0].size)
         each.shard.delete()
@@ -93,6 +100,7 @@ def extract_grammar(
 def _count(
     space: Workspace, bitext: Bitext, source_words: int, settings: GrammarSettings
 ) -> tuple[list[Counted], SeenShapes]:
+    """Write down every occurrence, part by part; then count them, range of keys by range."""
     at_once, words = space.rows(BYTES_FOR_AN_OCCURRENCE), len(bitext.source.values)
     size = max(at_once // 2 // _OCCURRENCES_FOR_A_WORD, words // _MOST_FILES, 1)
     write = partial(

@@ -32,6 +32,8 @@ _SHARES = 1 << 16  # of one count, so that the fractions add up alike in any ord
 
 
 class Found(NamedTuple):
+    """Occurrences of rules, one a row, as they are written to a file."""
+
     key: Tensor  # [occurrence] the first two source symbols, which pick the job that counts it
     symbols: Tensor  # [occurrence, max symbols] int32: the source side, padded with 0
     source_hash: Tensor
@@ -69,15 +71,19 @@ class SeenShapes:
         self._number, self.parts = Interner(), list[tuple[Tensor, Shapes]]()
 
     def add(self, hashes: Tensor, shapes_of: Callable[[Tensor], Shapes]) -> None:
+        """Note the hashes that are new. `shapes_of` is asked for just those rows."""
         known = self._number.count
         new = first_of_each(self._number(hashes), self._number.count)[known:]
         self.parts.append((take(hashes, new), shapes_of(new)))
 
     def find(self, hashes: Tensor) -> Shapes:
+        """The shapes with these hashes, which must all have been added."""
         return Shapes.joined([shapes for _, shapes in self.parts]).select(self._number(hashes))
 
 
 class Written(NamedTuple):
+    """The files of one part of the corpus, and how many occurrences they hold."""
+
     found: list[Run[Found]]
     targets: list[Run[Counts]]  # how often each target side occurs
     shapes: list[tuple[Tensor, Shapes]]  # with their hashes
@@ -87,8 +93,11 @@ class Written(NamedTuple):
 def write_occurrences(
     folder: Path, settings: GrammarSettings, tables: WordTables, at_once: int, part: CorpusPart
 ) -> Written:
+    """Cut every rule out of this part, and write the occurrences in files sorted by key."""
     shapes = SeenShapes()
-    written, total, waiting = Written([], [], shapes.parts, 0), 0, list[Found]()
+    written = Written([], [], shapes.parts, 0)
+    waiting: list[Found] = []
+    total = 0
 
     def flush() -> int:
         found = joined(waiting)
@@ -106,10 +115,12 @@ def write_occurrences(
 
 
 def to_shares(weight: Tensor) -> Tensor:
+    """Fractional counts as integers, whose sum does not depend on their order."""
     return (weight.double() * _SHARES**2).round().long()
 
 
 def whole_counts(shares: Tensor) -> Tensor:
+    """Sums of shares, rounded to counts."""
     return (shares + _SHARES**2 // 2) // _SHARES**2
 
 
@@ -134,9 +145,10 @@ def _find(
         values = take(by_phrase, whole) - take(by_phrase, left) - take(by_phrase, right)
         size = span[:, SOURCE_END, None] - span[:, SOURCE_START, None]
         runs = torch.cat(phrases.target_runs(cuts), 1) - span[:, TARGET_START, None]
+        hashes = [spelling.source_hash, spelling.target_hash, spelling.links_hash]
         yield Found(
-            symbols[:, 0] << 32 | symbols[:, 1:2].sum(1), symbols.int(), *spelling[3:],
-            (values / TICKS).half(), phrases.weigh(cuts, fold_keys([*spelling[3:]])),
+            symbols[:, 0] << 32 | symbols[:, 1:2].sum(1), symbols.int(), *hashes,
+            (values / TICKS).half(), phrases.weigh(cuts, fold_keys(hashes)),
             span[:, SOURCE_START] + part.source_start, span[:, TARGET_START] + part.target_start,
             torch.cat([size, runs], 1).to(torch.uint8),
         )  # fmt: skip

@@ -34,6 +34,8 @@ _BYTES_FOR_A_WORD = 400
 
 
 class RuleCounts(NamedTuple):
+    """The counts behind a rule's two relative frequencies."""
+
     seen: Tensor  # [rule]
     source: Tensor  # [rule] how often its source side was seen
     target: Tensor  # [rule]
@@ -58,6 +60,7 @@ class WordTables(NamedTuple):
 
     @classmethod
     def estimate(cls, space: Workspace, bitext: Bitext) -> "WordTables":
+        """Count the corpus's links in both directions, for the rules' lexical weights."""
         parts = bitext.parts(space.rows(_BYTES_FOR_A_WORD))
         runs = zip(*space.map(partial(_count_links, space.folder), parts), strict=True)
         return cls(*(add_up(space, each) for each in runs))

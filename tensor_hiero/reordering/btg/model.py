@@ -5,7 +5,7 @@ inversion are a sum of one weight for each of these, so they are kept as tables 
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import torch
 from torch import Tensor
@@ -18,7 +18,7 @@ from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.learning.linear_model import LinearTraining, train_linear
 from tensor_hiero.ragged import take
-from tensor_hiero.reordering.base import Reordering, Training
+from tensor_hiero.reordering.base import OwnSettings, Reordering, Training
 from tensor_hiero.reordering.btg.examples import adjacent_blocks
 from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
 from tensor_hiero.shards.workspace import Workspace
@@ -30,22 +30,11 @@ _WORD = (1 << 32) - 1
 
 
 @dataclass(frozen=True)
-class SwapGlue(Reordering):
-    """Glue rules with a count and no classifier."""
-
-    kind: ClassVar[str] = "swap_glue"
-
-    @dataclass(frozen=True)
-    class Settings:
-        straight: bool
-        max_span: Count
+class _Glue(Reordering[OwnSettings, None]):
+    """Glue rules that join any two neighbouring spans, and a count of the inverted ones."""
 
     straight: bool
     max_span: int  # 0 for any
-
-    @classmethod
-    def train(cls, settings: Any, data: Training) -> Self:
-        return cls(settings.straight, settings.max_span)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -55,7 +44,8 @@ class SwapGlue(Reordering):
         return {"InvertedGlue": -0.5}
 
     def extra_rules(self) -> dict[int, int]:
-        return dict.fromkeys([INVERTED] + [STRAIGHT] * self.straight, self.max_span or 1 << 30)
+        rules = [INVERTED, STRAIGHT] if self.straight else [INVERTED]
+        return dict.fromkeys(rules, self.max_span or 1 << 30)
 
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
         values = torch.zeros((len(rules), len(self.names)), device=rules.device)
@@ -64,7 +54,25 @@ class SwapGlue(Reordering):
 
 
 @dataclass(frozen=True)
-class Btg(SwapGlue):
+class SwapGlue(_Glue["SwapGlue.Settings"]):
+    """Glue rules with a count and no classifier."""
+
+    kind: ClassVar[str] = "swap_glue"
+
+    @dataclass(frozen=True)
+    class Settings:
+        straight: bool
+        max_span: Count
+
+    @classmethod
+    def train(cls, settings: Settings, data: Training) -> Self:
+        return cls(settings.straight, settings.max_span)
+
+
+@dataclass(frozen=True)
+class Btg(_Glue["Btg.Settings"]):
+    """Glue rules whose order a classifier scores. Its state is an item's first and last word."""
+
     kind: ClassVar[str] = "btg"
     bytes_for_a_word: ClassVar[int] = 3000
     by_run: ClassVar[tuple[str, ...]] = ("run_ends",)
@@ -87,6 +95,7 @@ class Btg(SwapGlue):
 
     @classmethod
     def train(cls, settings: Settings, data: Training) -> Self:
+        """Fit the classifier to the corpus's adjacent blocks, straight and inverted."""
         bitext = data.bitext
         random = torch.Generator().manual_seed(data.seed)
         source, target, inverted = adjacent_blocks(

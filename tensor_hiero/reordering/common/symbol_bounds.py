@@ -7,6 +7,7 @@ from tensor_hiero.search.features import Edges
 
 
 def edge_arrays(edges: Edges) -> tuple[Tensor, ...]:
+    """The tensors that a kernel needs to find an edge's symbols."""
     holes = edges.grammar.shapes.holes
     return edges.shape, holes, edges.cell, edges.left, edges.right, *edges.cells
 

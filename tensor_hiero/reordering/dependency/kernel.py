@@ -24,6 +24,8 @@ LEFT, RIGHT, LOW, HIGH, IF_MONOTONE, IF_SWAPPED = range(6)
 
 
 class WordPairs(NamedTuple):
+    """The pairs of a batch's source words that are scored, indexed for the kernel."""
+
     pairs: Tensor  # [pair, 6] by sentence and right word; the scores are in ticks
     offsets: Tensor  # [sentence * stride + 1] the pairs of each right word
     partners: Tensor  # [sentence, stride, 2] the first and last of a word and its partners
@@ -54,11 +56,9 @@ def _plain(pairs: WordPairs, places: Tensor, candidates: Candidates) -> tuple[Te
     span, bounds, place = edges.spans(edges.cell), edges.symbol_bounds(), take(places, edges.shape)
     word = torch.arange(stride, device=edge.device)
     symbol = (word[None, :, None] >= bounds[:, None, 1:-1]).sum(2)  # [edge, word]
-    start, end, partners = (
-        span.start[:, None],
-        span.end[:, None],
-        take(pairs.partners, span.sentence),
-    )
+    start = span.start[:, None]
+    end = span.end[:, None]
+    partners = take(pairs.partners, span.sentence)
     inside = (word >= start) & (word < end)
     pending = inside & ((partners[:, :, 0] < start) | (partners[:, :, 1] >= end))
 
@@ -144,10 +144,8 @@ def _settle(
                 left, right = pairs[pair, LEFT], pairs[pair, RIGHT]
                 settled[count, LEFT], settled[count, RIGHT] = left, right
                 settled[count, 2], settled[count, 3] = symbol_of[left], symbol_of[right]
-                settled[count, 4], settled[count, 5] = (
-                    pairs[pair, IF_MONOTONE],
-                    pairs[pair, IF_SWAPPED],
-                )
+                settled[count, 4] = pairs[pair, IF_MONOTONE]
+                settled[count, 5] = pairs[pair, IF_SWAPPED]
                 settled[count, 6] = (pairs[pair, LOW] >= start) & (pairs[pair, HIGH] <= end)
                 count += (left >= start) & (symbol_of[left] != symbol_of[right])
 

@@ -28,12 +28,15 @@ from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
 
 @dataclass(frozen=True)
 class Variant:
+    """Which pairs are scored, and what the classifier reads of them."""
+
     pairs: Literal["hd", "dd", "all"]
     word_forms: bool
     collapse: bool
     scores: Literal["probability", "log_probability"]
 
     def find_pairs(self, heads: Tensor) -> Pairs:
+        """The head-dependent pairs, the pairs of siblings, or both."""
         return find_pairs(heads, with_heads=self.pairs != "dd", siblings=self.pairs != "hd")
 
     def attributes(self, pairs: Pairs, words: Tensor, relations: Tensor) -> Tensor:
@@ -59,6 +62,8 @@ class Variant:
 
 @dataclass(frozen=True)
 class Dependency(Reordering["Dependency.Settings", WordPairs]):
+    """Scores each pair of the source's parse by whether a derivation keeps or swaps it."""
+
     kind: ClassVar[str] = "dependency"
     uses_parse: ClassVar[bool] = True
 
@@ -74,6 +79,7 @@ class Dependency(Reordering["Dependency.Settings", WordPairs]):
 
     @classmethod
     def train(cls, settings: Settings, data: Training) -> Self:
+        """Fit the classifier to the orders that the word alignment gives the corpus's pairs."""
         source, names = data.bitext.source, Vocabulary()
         parses = trees(data.sentences, settings.collapse)
         relations = names.learn(parse.relations for parse in parses).values

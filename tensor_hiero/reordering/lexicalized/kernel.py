@@ -59,10 +59,8 @@ def join_ports(
         else:
             opening, closing = ports[:, part // 2].unbind(1)
         planned = layout[:, part]
-        earlier, later = (
-            torch.where(planned == SWAP, opening, right),
-            torch.where(planned == SWAP, right, opening),
-        )
+        earlier = torch.where(planned == SWAP, opening, right)
+        later = torch.where(planned == SWAP, right, opening)
         touching = (earlier & ENDS_SPAN != 0) & (later & STARTS_SPAN != 0)
         orientation = torch.where(touching, planned, DISCONTINUOUS)
         chosen = (orientation[:, None] == torch.arange(3, device=edge.device)) & (planned >= 0)[
@@ -108,10 +106,8 @@ def _join(
                 state = states[np.uint64(firsts[candidate] if part == 1 else seconds[candidate])]
                 opening, closing = state >> 32, state & _PORT
             else:
-                opening, closing = (
-                    rows[edge, part >> 1, 0] << 2 | 3,
-                    rows[edge, part >> 1, 1] << 2 | 3,
-                )
+                opening = rows[edge, part >> 1, 0] << 2 | 3
+                closing = rows[edge, part >> 1, 1] << 2 | 3
             if planned == LEADS:
                 left = opening
             else:

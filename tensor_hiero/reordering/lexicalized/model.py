@@ -46,6 +46,8 @@ _BYTES_FOR_A_WORD = 300
 
 @dataclass(frozen=True)
 class Lexicalized(Reordering["Lexicalized.Settings", None]):
+    """Scores the orientation of each target phrase to the one before it and the one after."""
+
     kind: ClassVar[str] = "lexicalized"
     bytes_for_a_word: ClassVar[int] = 0
     by_rule: ClassVar[tuple[str, ...]] = ("profile",)
@@ -63,6 +65,7 @@ class Lexicalized(Reordering["Lexicalized.Settings", None]):
 
     @classmethod
     def train(cls, settings: Settings, data: Training) -> Self:
+        """Count the orientations of each rule's phrases where it occurs, and smooth them."""
         grammar, profile = data.grammar, data.space.zeros(len(data.grammar), dtype=torch.int32)
         counts, profiles = DistinctRows(), DistinctRows()
         counts(torch.tensor([[0, 0, 0], [0, 0, -1]]))  # _NO_PHRASE, and a stand-in for _UNSEEN

@@ -6,15 +6,16 @@ lowest rule that covers both, so the score needs no state.
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Protocol, Self
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.ragged import take
-from tensor_hiero.reordering.base import Reordering, Training
+from tensor_hiero.reordering.base import OwnSettings, Reordering, Training
 from tensor_hiero.reordering.common.target_order import Unaligned, symbol_order
 from tensor_hiero.reordering.linear_order.kernel import sum_inversions
 from tensor_hiero.reordering.linear_order.pair_model import PairModel, PairSettings, ranks_in
@@ -23,6 +24,7 @@ from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
 
 
 def symbol_ranks(grammar: Grammar, unaligned: Unaligned) -> Tensor:
+    """[shape, symbol] each source symbol's place in target order."""
     widest = grammar.shapes.links.shape[1]
     ranks = [
         ranks_in([*symbol_order(shape, unaligned), *range(len(shape.links), widest)])
@@ -31,11 +33,18 @@ def symbol_ranks(grammar: Grammar, unaligned: Unaligned) -> Tensor:
     return torch.tensor(ranks, dtype=torch.int8)
 
 
+class PairScores(Protocol):
+    """Says how much each pair of source words should change places."""
+
+    def prefix_sums(self, backend: Backend, words: Tensor, tags: Tensor, lengths: Tensor) -> Tensor:
+        """[sentence, word + 1, word + 1] cumulative sums of the pair scores, in ticks."""
+
+
 @dataclass(frozen=True)
-class PairOrder(Reordering):
+class PairOrder(Reordering[OwnSettings, Tensor]):
     """Scores a derivation's order of the source, whatever supplies the pair scores."""
 
-    pairs: Any  # has `prefix_sums`
+    pairs: PairScores
     ranks: Tensor  # [shape, symbol] each source symbol's place in target order
     naive: bool  # score a candidate after it is chosen, as the language model does
 
@@ -53,7 +62,7 @@ class PairOrder(Reordering):
     def _values(self, batch: Batch, prefix: Tensor, edges: Edges) -> Tensor:
         return (sum_inversions(batch.backend, prefix, self.ranks, edges).float() / TICKS)[:, None]
 
-    def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, Any]:
+    def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, object]:
         # Each step sorts its own span's words by symbol. Children come later, and refine that.
         keys: list[list[int]] = [[] for _ in derivation.source.words]
         for step in derivation.steps():
@@ -66,7 +75,9 @@ class PairOrder(Reordering):
 
 
 @dataclass(frozen=True)
-class LinearOrder(PairOrder):
+class LinearOrder(PairOrder["LinearOrder.Settings"]):
+    """The paper's model: pair scores from a linear classifier on words and tags."""
+
     kind: ClassVar[str] = "linear_order"
     bytes_for_a_word: ClassVar[int] = 5000
     uses_tags: ClassVar[bool] = True

@@ -9,7 +9,9 @@ from tensor_hiero.reordering.linear_order.pair_network import NetworkSettings, P
 
 
 @dataclass(frozen=True)
-class NeuralOrder(PairOrder):
+class NeuralOrder(PairOrder[NetworkSettings]):
+    """Scores a derivation's order of the source with a `PairNetwork`."""
+
     kind: ClassVar[str] = "neural_order"
     Settings: ClassVar[type] = NetworkSettings
 

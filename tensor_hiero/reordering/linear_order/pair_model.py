@@ -39,6 +39,8 @@ _SENTENCES_AT_ONCE = 500
 
 @dataclass(frozen=True)
 class PairSettings(LinearTraining):
+    """The keys that `linear_order` and `preorder` share."""
+
     unaligned: Unaligned
     context: bool
     distance: bool
@@ -49,6 +51,8 @@ class PairSettings(LinearTraining):
 
 @dataclass(frozen=True)
 class Templates:
+    """Which features describe a pair of words."""
+
     context: bool
     distance: bool
     neighbours: bool
@@ -63,10 +67,8 @@ class Templates:
         left, right = word_pairs(words.shape[1], lengths, self.window)
         columns = {"w": words, "t": tags}
         for (before, after), own in ("<>", tags), ("[]", words):
-            columns[before], columns[after] = (
-                torch.where(index == 0, START, own.roll(1, 1)),
-                _next(own),
-            )
+            columns[before] = torch.where(index == 0, START, own.roll(1, 1))
+            columns[after] = _next(own)
         columns["}"] = _next(columns["]"])
         plain = _TABLE_2 + _TABLE_3 * self.context
         templates = plain + _NEIGHBOURS * self.neighbours
@@ -92,11 +94,14 @@ def _next(rows: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class PairModel:
+    """A weight for each feature of a pair. Their sum says how much the two should swap."""
+
     templates: Templates
     weights: KeyMap
 
     @classmethod
     def train(cls, settings: PairSettings, data: Corpus) -> Self:
+        """Fit the weights to the orders that the word alignment gives the corpus's pairs."""
         templates = Templates(
             settings.context, settings.distance, settings.neighbours, settings.window
         )
@@ -121,6 +126,10 @@ def word_pairs(stride: int, lengths: Tensor, window: int) -> tuple[Tensor, Tenso
 
 
 def prefix_sums_of(words: Tensor, left: Tensor, right: Tensor, scores: Tensor) -> Tensor:
+    """Cumulative sums of the pair scores, so that any block's sum takes four look-ups.
+
+    left, right: [pair] positions in `words.view(-1)`. Returns [sentence, word + 1, word + 1].
+    """
     sentences, stride = words.shape
     table = words.new_zeros(sentences * stride * stride)
     table[(left + 1) * stride + right % stride + 1] = scores

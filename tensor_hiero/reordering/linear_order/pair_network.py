@@ -37,6 +37,8 @@ _REACHES = (1, 1, 2, 4, 8)  # how far to each side each layer looks
 
 @dataclass(frozen=True)
 class NetworkSettings:
+    """The keys of conf/reordering/neural_order.yaml."""
+
     unaligned: Unaligned
     window: Annotated[int, Between(1, 200)]
     width: Annotated[int, Between(1, 160)]
@@ -47,6 +49,8 @@ class NetworkSettings:
 
 @dataclass(frozen=True)
 class PairNetwork:
+    """Encodes each source word in its context, and gives each pair its log odds of a swap."""
+
     words: Tensor  # [word, width]
     layers: Tensor  # [layer, 3 * width, width]
     biases: Tensor  # [layer, width]
@@ -56,11 +60,10 @@ class PairNetwork:
 
     @classmethod
     def train(cls, settings: NetworkSettings, data: Corpus) -> Self:
-        random, width, put = (
-            torch.Generator().manual_seed(data.seed),
-            settings.width,
-            data.backend.put,
-        )
+        """Fit the network to the orders that the word alignment gives the corpus's pairs."""
+        random = torch.Generator().manual_seed(data.seed)
+        width = settings.width
+        put = data.backend.put
         depth, scale = len(_REACHES), width**-0.5
         sizes = [
             ((data.source_words, width), 0.3), ((depth, 3 * width, width), 0.3 * scale),
@@ -104,6 +107,7 @@ class PairNetwork:
         return trained
 
     def prefix_sums(self, backend: Backend, words: Tensor, tags: Tensor, lengths: Tensor) -> Tensor:
+        """A batch's pair scores, as `prefix_sums_of` lays them out."""
         left, right, odds = self.odds(words, lengths, _rounded)
         return prefix_sums_of(words, left, right, to_ticks(odds))
 

@@ -5,7 +5,7 @@ which is the neighbourhood that Tromble and Eisner (2009) search.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import torch
 from torch import Tensor
@@ -26,6 +26,8 @@ _BYTES_FOR_A_WORD_IN_A_PART = 1000
 
 @dataclass(frozen=True)
 class Preorder(Reordering[PairSettings, None]):
+    """Puts the source in target order before search, and adds no value of its own."""
+
     kind: ClassVar[str] = "preorder"
     bytes_for_a_word: ClassVar[int] = 5000
     uses_tags: ClassVar[bool] = True
@@ -41,14 +43,10 @@ class Preorder(Reordering[PairSettings, None]):
 
     def reorder(self, data: Corpus) -> Corpus:
         backend, whole = data.backend, data.bitext
-        on_device, (words, links, labels) = (
-            backend.put(self.pairs),
-            (data.space.column() for _ in range(3)),
-        )
-        names, origin = (
-            [Vocabulary(each[RESERVED:]) for each in (data.labels.tags, data.labels.relations)],
-            [0, 0],
-        )
+        on_device = backend.put(self.pairs)
+        (words, links, labels) = (data.space.column() for _ in range(3))
+        names = [Vocabulary(each[RESERVED:]) for each in (data.labels.tags, data.labels.relations)]
+        origin = [0, 0]
         for part in data.parts(data.space.rows(_BYTES_FOR_A_WORD_IN_A_PART)):
             source, found = part.bitext.source, dict[int, list[int]]()
             for *rows, numbers in padded_parts(part):
@@ -74,7 +72,7 @@ class Preorder(Reordering[PairSettings, None]):
         prefix = self.pairs.prefix_sums(batch.backend, batch.words, batch.tags, batch.lengths)
         return best_orders(prefix, batch.lengths.tolist())
 
-    def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, Any]:
+    def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, object]:
         return {"preordered_source": derivation.source.text}
 
 

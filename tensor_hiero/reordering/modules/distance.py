@@ -10,6 +10,8 @@ from tensor_hiero.search.features import Batch, Edges, Scores
 
 @dataclass(frozen=True)
 class Distance(Reordering[None, None]):
+    """The distortion cost of phrase-based translation. It proposes nothing."""
+
     kind: ClassVar[str] = "distance"
     searches: ClassVar[tuple[str, ...]] = ("left_to_right",)
 

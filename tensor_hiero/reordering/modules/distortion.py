@@ -14,6 +14,8 @@ from tensor_hiero.util.typed import Between
 
 @dataclass(frozen=True)
 class Distortion(ReorderingModule["Distortion.Settings", None]):
+    """Proposes every phrase within the limit, and counts those taken out of order."""
+
     kind: ClassVar[str] = "distortion"
 
     @dataclass(frozen=True)

@@ -36,6 +36,8 @@ def rule_ranges(shape: Shape) -> Order:
 
 @dataclass(frozen=True)
 class Hiero(ReorderingModule[PatternSettings, None]):
+    """Proposes the orders that hierarchical source sides took in the corpus."""
+
     kind: ClassVar[str] = "hiero"
     bytes_for_a_word: ClassVar[int] = 3000
     Settings: ClassVar[type] = PatternSettings

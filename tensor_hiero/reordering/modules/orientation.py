@@ -36,6 +36,8 @@ _POSITION = (1 << _POSITION_BITS) - 1
 
 @dataclass(frozen=True)
 class Orientation(Reordering[None, None]):
+    """Scores each step by its phrases' orientations. It proposes nothing."""
+
     kind: ClassVar[str] = "orientation"
     bytes_for_a_word: ClassVar[int] = 0
     by_rule: ClassVar[tuple[str, ...]] = ("row",)

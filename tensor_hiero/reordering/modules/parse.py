@@ -22,6 +22,8 @@ _SHIPPED = Path(__file__).with_name("rules")
 
 @dataclass(frozen=True)
 class TreeOrders(ReorderingModule["TreeOrders.Settings", None]):
+    """Proposes the orders that rules give the nodes of the source's tree."""
+
     kind: ClassVar[str] = "parse"
     uses_tree: ClassVar[bool] = True
 

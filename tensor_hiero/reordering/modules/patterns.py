@@ -33,6 +33,8 @@ Order = tuple[tuple[int, int], ...]  # ranges of a pattern's symbols, in target 
 
 @dataclass(frozen=True)
 class PatternSettings:
+    """The keys that the `hiero` and `pos` modules share."""
+
     max_span: Annotated[int, Between(2, 30)]
     min_count: Positive
     monotone: bool
@@ -40,6 +42,8 @@ class PatternSettings:
 
 @dataclass(frozen=True)
 class Patterns:
+    """A trie of patterns, matched as the grammar's source sides are, and their orders."""
+
     trie: Trie
     offsets: Tensor  # [node + 1] the orders of each pattern
     variables: Tensor  # [order, 2] their places in the pattern, or a place beyond it

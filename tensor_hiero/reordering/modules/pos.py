@@ -34,12 +34,15 @@ class Symbols:
     always_kept: Tensor  # [word] bool
 
     def of(self, words: Tensor, tags: Tensor) -> Tensor:
+        """Each word as a pattern reads it: itself if it is kept, or else its tag."""
         kept = self.keeps_word[tags] | self.always_kept[words]
         return torch.where(kept, words + len(self.keeps_word), tags)
 
 
 @dataclass(frozen=True)
 class Pos(ReorderingModule["Pos.Settings", None]):
+    """Proposes the orders that patterns of tags took in the corpus."""
+
     kind: ClassVar[str] = "pos"
     bytes_for_a_word: ClassVar[int] = 3000
     uses_tags: ClassVar[bool] = True

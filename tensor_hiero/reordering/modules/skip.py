@@ -14,6 +14,8 @@ from tensor_hiero.util.typed import Between
 
 @dataclass(frozen=True)
 class Skip(ReorderingModule["Skip.Settings", None]):
+    """Proposes phrases a little beyond the first open word, and counts the words skipped."""
+
     kind: ClassVar[str] = "skip"
 
     @dataclass(frozen=True)

@@ -34,6 +34,8 @@ class _Element:
 
 @dataclass(frozen=True)
 class TreeRule:
+    """A pattern over a node of a tree, and the order that it gives the numbered parts."""
+
     text: str
     pattern: _Element
     order: tuple[tuple[int, bool], ...]  # each number, and whether its nodes are reversed
@@ -51,6 +53,7 @@ class TreeRule:
 
 
 def read_rules(lines: Iterable[str], name: str) -> list[TreeRule]:
+    """One rule a line; `#` starts a comment. `name` is the file's, for errors."""
     rules = []
     for number, line in enumerate(lines, 1):
         try:

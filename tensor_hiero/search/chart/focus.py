@@ -23,7 +23,10 @@ _FULL_WIDTH = 8  # a span of fewer words has fewer good translations, and gets l
 def focus(
     graph: Hypergraph, ranked: RankedRules, beam: int | None, uncertainty: float
 ) -> tuple[Hypergraph, Tensor]:
-    """Returns the graph without the matches that lead nowhere, and [cell] each cell's beam."""
+    """Give each cell a beam, by how close it lies to the best derivation and by its width.
+
+    Returns the graph without the matches that lead nowhere, and [cell] each cell's beam.
+    """
     best_rule = take(ranked.sides.scores, take(ranked.sides.starts, graph.side))
     gap = _max_marginal_gaps(graph, best_rule)
     reachable = gap < -IMPOSSIBLE // 2
@@ -43,6 +46,7 @@ def focus(
 
 def _max_marginal_gaps(graph: Hypergraph, best_rule: Tensor) -> Tensor:
     """The max-plus inside-outside algorithm. best_rule: [match]. Returns [cell]."""
+    # Upwards: each cell's best score.
     inside = torch.full_like(graph.cells.start, IMPOSSIBLE)
     inside[0] = 0
     levels, through = [matches for _, matches in graph.levels()], []
@@ -50,6 +54,7 @@ def _max_marginal_gaps(graph: Hypergraph, best_rule: Tensor) -> Tensor:
         below = take(inside, graph.left[matches]) + take(inside, graph.right[matches])
         through.append(below.add_(best_rule[matches]))
         raise_to(inside, graph.cell[matches], through[-1])
+    # Downwards, from the goals: what it loses to go through a match, and so through its holes.
     gap = torch.full_like(inside, -IMPOSSIBLE)
     gap[graph.goals] *= take(inside, graph.goals) < IMPOSSIBLE // 2
     for matches, score in zip(reversed(levels), reversed(through), strict=True):

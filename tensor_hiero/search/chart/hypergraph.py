@@ -21,6 +21,8 @@ from tensor_hiero.search.match import Matches, match_grammar
 
 @dataclass(frozen=True)
 class Hypergraph:
+    """The parse forest of a batch under the rules' source sides, before any target is chosen."""
+
     cells: Spans  # [cell]; cell 0 is the empty span
     is_glued: Tensor  # [cell] bool: S or the goal
     goals: Tensor  # [sentence] cells
@@ -39,6 +41,7 @@ class Hypergraph:
                 yield slice(cell, cell_end), slice(match, match_end)
 
     def keep_matches(self, keep: Tensor) -> "Hypergraph":
+        """The same cells with fewer matches. keep: [match] bool."""
         kept = keep.nonzero()[:, 0]
         return Hypergraph(
             self.cells, self.is_glued, self.goals, self.level_offsets,
@@ -48,10 +51,11 @@ class Hypergraph:
 
 
 def build_hypergraph(batch: Batch, extra_rules: dict[int, int]) -> Hypergraph:
-    """Cells are first numbered `row * positions + position`, and then in order of level.
+    """Match the grammar, add the glue rules, and sort the cells into levels.
 
-    Row w holds X cells of width w at their start. The two rows after the widest hold S cells
-    and goals at their end.
+    Cells are first numbered `row * positions + position`, and then in order of level. Row w holds X
+    cells of width w at their start. The two rows after the widest hold S cells and goals at their
+    end.
     """
     backend, grammar = batch.backend, batch.grammar
     stride, positions = batch.words.shape[1], batch.words.numel()
@@ -61,6 +65,7 @@ def build_hypergraph(batch: Batch, extra_rules: dict[int, int]) -> Hypergraph:
     prefixes, ends = (widest + 1) * positions, position[::stride] + batch.lengths
     goals = prefixes + positions + ends
 
+    # The grammar's own matches; then S -> <s> X, S -> S X and Goal -> S </s>.
     parts = [match_grammar(batch)]
     start, extra = expand(remaining.clamp(max=widest))
     width = extra + 1
@@ -70,6 +75,7 @@ def build_hypergraph(batch: Batch, extra_rules: dict[int, int]) -> Hypergraph:
         Matches(torch.where(opens, OPEN, GLUE), prefixes + start + width, left, span * ~opens)
     )
     parts.append(Matches(torch.full_like(goals, CLOSE), goals, prefixes + ends, goals * 0))
+    # The glue on X that features ask for, at every split of every span.
     for rule, max_span in extra_rules.items():
         whole, split = expand(extra * (width <= max_span))
         split, at = split + 1, take(start, whole)
@@ -79,6 +85,7 @@ def build_hypergraph(batch: Batch, extra_rules: dict[int, int]) -> Hypergraph:
         )
     matches = joined(parts)
 
+    # Renumber the cells by level, and sort the matches by cell.
     row = torch.arange(widest + 3, device=backend.device)[:, None]
     is_glued = (row > widest).expand(-1, positions).reshape(-1)
     level = torch.where(row > widest, index + 1, row)

@@ -14,23 +14,33 @@ from tensor_hiero.search.scoring import BatchScorer
 
 
 def fill_chart(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int | None) -> Tensor:
-    """Returns [sentence] the goal item of each sentence, or -1 where it has no derivation."""
+    """Translate a batch by CKY with cube pruning (Chiang, 2007, section 5), adding to `items`.
+
+    Returns [sentence] the goal item of each sentence, or -1 where it has no derivation.
+    """
     backend = scorer.batch.backend
+    # Parse with the source sides alone, and share the beam out among the cells.
     graph = build_hypergraph(scorer.batch, scorer.scorer.extra_rules())
     graph, beams = focus(graph, ranked, beam, scorer.scorer.uncertainty)
+    # [cell] where its items lie, best first. Cell 0 holds the item that fills an absent hole.
     starts, sizes = torch.zeros_like(beams), torch.zeros_like(beams)
     sizes[0] = 1
 
     for cells, matches in graph.levels():
+        # Choose the rules that are worth trying in each cell. A rule on a span is an edge.
         chart = SortedLists(items.priority, starts, sizes)
         edges, entry, offsets = _shortlist(scorer, graph, ranked, chart, cells, matches, beams)
+        # Score each edge as far as it can be without the items in its holes.
         score = torch.zeros_like(entry)
         priority = scorer.scorer.weigh(scorer.score_edges(edges), score).add_(score)
         priority += take(ranked.sides.scores, entry)
         score += take(ranked.score, entry)
+        # Cube pruning: each cell's best sums of an edge and an item for each hole.
         first, second = (Choice(chart, cell) for cell in edges.holes_in_target_order())
         candidates = best_sums(backend, priority, first, second, offsets, beams[cells])
+        # Join the candidates' states, which scores the language model; recombine; and rank.
         kept = items.add(edges, score, candidates, beams[cells], final=cells.stop == len(beams))
+        # The survivors are these cells' items, for the wider spans to build on.
         starts[cells], sizes[cells] = kept[:-1], kept.diff()
     return torch.where(take(sizes, graph.goals) > 0, take(starts, graph.goals), -1)
 

@@ -33,12 +33,14 @@ class Options:
         return self.within.shape[1] - 1
 
     def cost(self, sentence: Tensor, start: Tensor, end: Tensor) -> Tensor:
+        """The future cost of each span, in ticks: the best that its words can be hoped to score."""
         stride = self.future.shape[1]
         places = (sentence * stride + start) * stride + end
         return take(self.future.view(-1), places.reshape(-1)).view(places.shape)
 
 
 def find_options(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int) -> Options:
+    """Add each span's best phrase translations to `items`, and estimate the future costs."""
     batch, backend = scorer.batch, scorer.batch.backend
     stride, positions = batch.words.shape[1], batch.words.numel()
     side, where, _, _ = match_grammar(batch, holes=False)

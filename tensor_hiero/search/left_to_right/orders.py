@@ -31,7 +31,7 @@ class States(NamedTuple):
 
     @property
     def places(self) -> Places:
-        return Places(*self[:5])
+        return Places(self.sentence, self.frontier, self.end, self.covered, self.last)
 
 
 class Routes(NamedTuple):
@@ -51,6 +51,8 @@ class Offers(NamedTuple):
 
 
 class Orders:
+    """Asks a batch's modules what may come next, and keeps each hypothesis's list of ranges."""
+
     def __init__(self, scorer: BatchScorer, options: Options, beam: int | None) -> None:
         self._batch, self._options, self._beam = scorer.batch, options, beam
         self._modules, weights, column = [], [scorer.scorer.weights[0][:0]], 0
@@ -70,6 +72,7 @@ class Orders:
         self._nodes = Growing(self._batch.lengths.new_zeros((1, 4)))
 
     def first_states(self) -> States:
+        """One for each sentence, with all its words open."""
         lengths = self._batch.lengths
         sentence, zero = torch.arange(len(lengths), device=lengths.device), lengths * 0
         future = self._options.cost(sentence, zero, lengths)
@@ -81,25 +84,27 @@ class Orders:
         return fold_keys([positions, states.covered, take(self._nodes.rows[:, 3], states.later)])
 
     def no_values(self, rows: int) -> Tensor:
+        """[row, name] zeros, for all the modules' features side by side."""
         return self._weights.new_zeros((rows, len(self._weights)))
 
     def by_module(self, values: Tensor) -> dict[str, Tensor]:
+        """Split such a table into each module's own columns."""
         return {module.kind: values[:, columns] for module, _, columns in self._modules}
 
     def offers(self, states: States, priority: Tensor) -> tuple[States, Routes, Offers]:
         """All that these groups of hypotheses may do next. priority: [group] of each one's best."""
         each = torch.arange(len(priority), device=priority.device)
+        # Follow plans, then plans within those, with half the room each time.
         routes = Routes(each, self.no_values(len(each)))
         reached, limit = [(states, routes)], self._beam or UNLIMITED
         while self._plans and len(reached[-1][1].origin):
             limit = -(-limit // 2) if self._beam else limit
             reached.append(self._follow(self._plans, *reached[-1], priority, limit))
-        states, routes = (
-            joined([each[0] for each in reached]),
-            joined([each[1] for each in reached]),
-        )
+        states = joined([each[0] for each in reached])
+        routes = joined([each[1] for each in reached])
 
         each = torch.arange(len(routes.origin), device=priority.device)
+        # From every state so reached: go on at the frontier, or jump where a module proposes.
         moves = [Jumps(each, states.frontier, states.end, routes.values)]
         for module, prepared, columns in self._modules:
             if jumps := module.jumps(self._batch, prepared, states.places):
@@ -115,6 +120,7 @@ class Orders:
         )
 
     def score(self, values: Tensor) -> Tensor:
+        """[row] the weighted sum of such a table, in ticks."""
         score = torch.zeros(len(values), dtype=torch.int64, device=values.device)
         add_weighted(self._batch.backend, score, values, self._weights)
         return score

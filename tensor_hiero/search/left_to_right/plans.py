@@ -16,6 +16,8 @@ from tensor_hiero.search.left_to_right.options import Options
 
 
 class Followed(NamedTuple):
+    """The plans that search takes up at one step, each with the place that it starts from."""
+
     place: Tensor  # [plan]
     plans: Plans
     stop: Tensor  # [plan] the end of its stretch
@@ -23,6 +25,8 @@ class Followed(NamedTuple):
 
 
 class PlanTable:
+    """Plans by the stretch that they tile, best first, so that a place can look its own up."""
+
     def __init__(self, batch: Batch, options: Options, parts: list[Plans], weights: Tensor) -> None:
         """The values of `parts` have a column for each of `weights`."""
         self._batch, self._cost = batch, options.cost

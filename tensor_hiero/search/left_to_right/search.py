@@ -29,12 +29,16 @@ _CANDIDATES_FOR_A_GROUP = 10
 
 
 class Groups(NamedTuple):
+    """Hypotheses that stand at the same place, and so have the same choices from here on."""
+
     first_item: Tensor  # [group] its hypotheses, best first
     items: Tensor  # [group] how many
     last_span: Tensor  # [group] of one of them
 
 
 class Steps(NamedTuple):
+    """Ways to extend a group by one source span, waiting for the stack that they lead to."""
+
     offer: Tensor  # [step]
     span: Tensor
     score: Tensor  # its own, without its two items'
@@ -43,25 +47,35 @@ class Steps(NamedTuple):
 
 
 def fill_stacks(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int | None) -> Tensor:
-    """Returns [sentence] the goal item of each sentence, or -1 where it has no derivation."""
+    """Translate a batch by beam search from left to right, adding to `items`.
+
+    Returns [sentence] the goal item of each sentence, or -1 where it has no derivation.
+    """
     stacks = _Stacks(scorer, ranked, items, beam)
+    # Each sentence starts with one empty hypothesis.
     states = stacks.orders.first_states()
     zero, finished = torch.zeros_like(states.sentence), []
     groups = Groups(zero, zero + 1, zero)
     for covered in range(scorer.batch.words.shape[1]):
         if covered not in stacks.waiting and covered > 0:
             continue
+        # Fill the stack of hypotheses that have translated this many words.
         if covered > 0:
             states, groups = stacks.fill(covered)
+        # Set aside those that have translated their whole sentence.
         is_open = states.frontier < states.end
         done, going_on = (~is_open).nonzero()[:, 0], is_open.nonzero()[:, 0]
         finished.append(select(groups, done))
+        # Extend the others by one phrase, into the stacks still to come.
         if len(going_on):
             stacks.extend(covered, select(states, going_on), select(groups, going_on))
+    # Score the end of each sentence, and gather its hypotheses in one goal item.
     return stacks.close(joined(finished))
 
 
 class _Stacks:
+    """The steps that wait for each stack, and the three moves of the search."""
+
     def __init__(
         self, scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int | None
     ) -> None:
@@ -78,6 +92,7 @@ class _Stacks:
     def extend(self, covered: int, states: States, groups: Groups) -> None:
         """Make a step for each span within each offer, and leave it for the stack it leads to."""
         options, stride = self.options, self.scorer.batch.words.shape[1]
+        # Keep each sentence's best groups, and ask the modules where they may go on.
         priority = take(self.items.priority, groups.first_item)
         by_sentence = group_offsets(states.sentence, len(self.beams))
         limits = -(-self.beams // _CANDIDATES_FOR_A_GROUP)
@@ -87,6 +102,7 @@ class _Stacks:
         numbers = self.offers.append(torch.stack([*states, *groups], 1))
         self.values.append(routes.values)
 
+        # A step for each span that has translations, with the future cost of what it leaves open.
         row = (states.sentence * stride + offers.start) * (options.longest + 1)
         room = (offers.stop - offers.start).clamp_(0, options.longest)
         first = take(options.within.view(-1), row)
@@ -95,6 +111,7 @@ class _Stacks:
         end = take(options.spans.end, span)
         future = options.cost(take(states.sentence, offer), end, take(offers.gap_end, offer))
         future += take(offers.future, offer)
+        # Score the step as far as it can be without its hypothesis and its phrase.
         score = (
             take(self.orders.score(routes.values), offer)
             + self.ranked.score[OPEN if covered == 0 else GLUE]
@@ -105,6 +122,7 @@ class _Stacks:
         edges = replace(self._edges(span, take(groups.last_span, offer)), owed=owed)
         estimate = self.scorer.scorer.weigh(self.scorer.score_edges(edges), score)
 
+        # File each step under the number of words that it will have covered.
         steps = Steps(offer + numbers.start, span, score, future, estimate + score + future)
         order, offsets = group_by(self.backend, size, options.longest + 1)
         steps, bounds = select(steps, order), offsets.tolist()
@@ -115,11 +133,15 @@ class _Stacks:
 
     def fill(self, covered: int) -> tuple[States, Groups]:
         """Score each sentence's most promising candidates, and group the survivors by place."""
+        # Cube pruning: each sentence's best sums of a step, a hypothesis and a phrase.
         spans, steps = self.options.spans, joined(self.waiting.pop(covered))
         order, offsets = group_by(self.backend, take(spans.sentence, steps.span), len(self.beams))
         steps = select(steps, order)
         rows, priority = self.offers.rows, self.items.priority
-        hypotheses = SortedLists(priority, *(take(rows[:, n], steps.offer) for n in (-3, -2)))
+        offered = Groups(*rows[:, len(States._fields) :].T)
+        hypotheses = SortedLists(
+            priority, take(offered.first_item, steps.offer), take(offered.items, steps.offer)
+        )
         phrases = SortedLists(priority, self.options.item_starts, self.options.item_sizes)
         each = torch.arange(len(order), device=order.device)
         chosen = best_sums(
@@ -129,6 +151,7 @@ class _Stacks:
         used, edge = chosen.row.unique_consecutive(return_inverse=True)
         steps = select(steps, used)
 
+        # Move each chosen step on to its new place. Candidates at equal places form a group.
         *before, _, _, last_span = take(rows, steps.offer).T.contiguous()
         start, end = take(spans.start, steps.span), take(spans.end, steps.span)
         states = self.orders.advance(States(*before), start, end, steps.future)
@@ -136,6 +159,7 @@ class _Stacks:
         places = recombine(self.backend, self.orders.keys(states), used * 0, by_sentence)
         order, offsets = group_by(self.backend, take(places.item_of, edge), len(places.winners))
 
+        # Join the candidates' states, which scores the language model; recombine; and rank.
         proposed = self.orders.by_module(take(self.values.rows, steps.offer))
         edge, earlier, phrase = (
             take(column, order) for column in (edge, chosen.first, chosen.second)
