@@ -1,7 +1,7 @@
 """A source sentence as the models see it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tensor_hiero.corpus.tree import ROOT, Tree
@@ -29,6 +29,8 @@ class Sentence:
     tags: list[str] | None = None
     parse: Parse | None = None
     tree: Tree | None = None
+    # Where each word stands in its line, once `select` has cut or reordered them.
+    places: Sequence[int] | None = field(default=None, repr=False, compare=False)
 
     @property
     def text(self) -> str:
@@ -50,7 +52,8 @@ class Sentence:
         if self.tree and isinstance(order, range):
             positions = range(len(self.words) + 1)
             tree = self.tree.moved([min(max(0, at - order.start), len(order)) for at in positions])
-        return Sentence([self.words[word] for word in order], tags, parse, tree)
+        places = order if self.places is None else [self.places[word] for word in order]
+        return Sentence([self.words[word] for word in order], tags, parse, tree, places)
 
 
 def split_long(sentence: Sentence, longest: int) -> list[Sentence]:

@@ -2,9 +2,11 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +14,15 @@ from tensor_hiero.corpus.annotations import Annotated, make_sentence
 from tensor_hiero.corpus.formats.escapes import unescape
 from tensor_hiero.corpus.sentence import FORCED, Sentence, split_long
 from tensor_hiero.corpus.text import is_garbled
+from tensor_hiero.decoding.alignment import Side, WordAlignment, align_words
 from tensor_hiero.decoding.decoder import Decoder
+from tensor_hiero.decoding.derivation_tree import Analyser
 from tensor_hiero.decoding.glossary import Glossary
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model.directory import load_model
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
+from tensor_hiero.text.offsets import locate
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import Count
 
@@ -33,6 +38,19 @@ class Translation:
     alternatives: list["Translation"] = field(default_factory=list)  # the next best, if asked for
     error: str | None = None  # why the line has no translation
     derivations: list[Derivation] = field(default_factory=list, repr=False, compare=False)
+
+    @cached_property
+    def alignment(self) -> WordAlignment:
+        """Which words of the line gave which words of `text`. It is worked out when first read."""
+        return vars(self).pop("_align", lambda: WordAlignment([], [], []))()
+
+    def aligned_by(self, align: Callable[[], WordAlignment]) -> "Translation":
+        """Say how to work out `alignment`. This is no field, as it holds on to the model."""
+        vars(self)["_align"] = align
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"alignment": self.alignment, **vars(self)}
 
 
 def lacks_tree(line: Annotated) -> bool:
@@ -101,8 +119,8 @@ class LineTranslator:
         return [
             self._failure(each)
             if isinstance(each, str)
-            else self._assemble([next(found) for _ in each])
-            for each in parts
+            else self._assemble(line.text, each, [next(found) for _ in each])
+            for line, each in zip(lines, parts, strict=True)
         ]
 
     def _sentence(self, line: Annotated) -> Sentence:
@@ -119,21 +137,23 @@ class LineTranslator:
             sentence = dataclasses.replace(sentence, words=words)
         return sentence
 
-    def _assemble(self, lists: list[list[Derivation]]) -> Translation:
+    def _assemble(
+        self, line: str, sentences: list[Sentence], lists: list[list[Derivation]]
+    ) -> Translation:
         """A sentence that was split has one translation, made of its parts' best."""
         if not all(lists):
             return self._failure("the grammar cannot cover it, and the model has no pass-through")
         if len(lists) != 1:
-            return self._join([derivations[0] for derivations in lists])
+            return self._join(line, sentences, [derivations[0] for derivations in lists])
         distinct: dict[str, Translation] = {}
         for derivation in lists[0]:  # different pieces can spell the same text
-            translation = self._join([derivation])
+            translation = self._join(line, sentences, [derivation])
             distinct.setdefault(translation.text, translation)
         best, *others = distinct.values()
         best.alternatives.extend(others)
         return best
 
-    def _join(self, parts: list[Derivation]) -> Translation:
+    def _join(self, line: str, sentences: list[Sentence], parts: list[Derivation]) -> Translation:
         words = [word for part in parts for word in part.words]
         if self._glossary:
             words = [each for word in words for each in word.split(FORCED)[FORCED in word :]]
@@ -142,6 +162,24 @@ class LineTranslator:
         features = dict(zip(self._names, values.tolist(), strict=True))
         return Translation(
             text, sum((part.score for part in parts), 0.0), features, derivations=parts
+        ).aligned_by(partial(self._align, line, sentences, text, parts))
+
+    @cached_property
+    def _analyse(self) -> Analyser:
+        return Analyser(self.model)
+
+    def _align(
+        self, line: str, sentences: list[Sentence], text: str, parts: list[Derivation]
+    ) -> WordAlignment:
+        analysis, in_pieces = self._analyse(parts), self.model.source_tokenizer.pieces is not None
+        tokens = [word.partition(FORCED)[0] for each in sentences for word in each.words]
+        places = [
+            place for part in parts for place in part.source.places or range(len(part.source.words))
+        ]
+        return align_words(
+            Side(line, locate(tokens, line), in_pieces),
+            Side(text, locate(analysis.target, text), in_pieces),
+            [(places[i], j) for i, j in analysis.links],
         )
 
     def _failure(self, cause: str) -> Translation:
