@@ -51,6 +51,7 @@ def bleu_counts(hypotheses: Ragged, sentence: Tensor, references: Sequence[Ragge
     return counts
 
 
+@helper
 def bleu(counts: Array) -> float:
     """From 0 to 100, with sacreBLEU's smoothing of orders that have no match."""
     total, smoothing = 0.0, 1.0
@@ -62,6 +63,3 @@ def bleu(counts: Array) -> float:
             matched = smoothing = smoothing / 2
         total += math.log(matched / counts[ORDER + order])
     return 100 * math.exp(total / ORDER + min(0.0, 1 - counts[COLUMNS - 1] / counts[ORDER]))
-
-
-compiled_bleu = helper(bleu)

@@ -1,86 +1,64 @@
-"""How loops are compiled: Numba, cached in the user's cache folder, free of the interpreter lock.
+"""How to write a fused loop for the CPU: mark it `@kernel`, and what it calls `@helper`.
 
-Compiled code allocates nothing and counts no references. Its callers pass in the outputs.
+A kernel takes tensors, arrays and numbers, and returns what its annotation says: nothing, a
+number, or a tuple of numbers. It allocates nothing, so its callers pass in the outputs. It runs
+free of the interpreter lock, and is compiled when first called with arguments of some kinds.
 """
 
+import ctypes
 import functools
-import zlib
+import struct
+import typing
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-import numba
 import numpy as np
 import numpy.typing as npt
-from llvmlite import ir
-from numba.core import caching, cgutils, event
-from numba.extending import intrinsic
 from torch import Tensor
 
-from tensor_hiero.util.cache import cache_folder
-from tensor_hiero.util.progress import log
+from tensor_hiero.kernels.machine_code import HELPERS, entry_point
+from tensor_hiero.kernels.signature import ArrayKind, Signature, prefetch
+
+__all__ = ["GOLDEN", "Array", "helper", "kernel", "mix", "prefetch", "scratch"]
 
 Array = npt.NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 GOLDEN = -0x61C8864680B583EB  # 2**64 / phi as a signed integer: the usual hash multiplier
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-@functools.cache
-def _cache_folder() -> str:
-    """Numba notices a change to a kernel's own file, but not to the helpers it inlines."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    version = zlib.crc32(b"".join(source for source in sources if b"@helper" in source))
-    return str(cache_folder("kernels") / f"{version:08x}")
-
-
-class _Announcer(event.Listener):
-    announced = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.announced:
-            self.announced = True
-            log.info("compiling CPU kernels; they are cached in %s", _cache_folder())
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Announcer())
-
-
-class _QuickCache(caching.FunctionCache):
-    """Before loading anything, Numba spends half a second on what only compiling needs."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+_NUMBERS = {"b": bool, "i": int, "u": int, "f": float}  # by NumPy's letter for a type
 
 
 def kernel(loop: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a loop that Python calls. Tensors among its arguments arrive as arrays."""
-    # Numba reads its cache folder when it decorates, so other users of it are left alone.
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(loop)
-        if numba.version_info[:2] == (0, 68):  # it leans on internals, so only where it is tested
-            compiled._cache = _QuickCache(loop)
-    finally:
-        numba.config.CACHE_DIR = before
+    returned = loop.__annotations__["return"]
+    is_tuple = typing.get_origin(returned) is tuple
+    results = typing.get_args(returned) if is_tuple else () if returned is None else (returned,)
+    layout = struct.Struct("".join({int: "q", float: "d", bool: "?7x"}[each] for each in results))
+    entries: dict[tuple[Any, ...], Callable[..., int]] = {}
 
     @functools.wraps(loop)
     def call(*arguments: Any) -> Any:
-        return compiled(*[a.numpy() if isinstance(a, Tensor) else a for a in arguments])
+        kinds, numbers = _flattened(arguments)
+        if kinds not in entries:
+            signature = Signature(tuple(map(_named, kinds)), results, is_tuple)
+            entries[kinds] = entry_point(loop, signature)
+        room = ctypes.create_string_buffer(layout.size)
+        if not entries[kinds](room, *numbers):
+            raise RuntimeError(f"the kernel {loop.__name__} raised an error")
+        values = layout.unpack(room)
+        return values if is_tuple else values[0] if values else None
 
     return call
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+def helper(function: Function) -> Function:
+    """Let kernels call this function. It is compiled into each one that does."""
+    HELPERS.add(function)
+    return function
 
 
 def scratch(*shape: int) -> Array:
+    """Room for a kernel to work in, of int64 with any contents."""
     return np.empty(shape, np.int64)
 
 
@@ -91,21 +69,35 @@ def mix(value: int, more: int) -> int:
     return value ^ (value >> 29) & 0x7FFFFFFFF
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start loading row `index` of a contiguous array into the processor's cache."""
+def _flattened(arguments: tuple[Any, ...]) -> tuple[tuple[Any, ...], list[Any]]:
+    """The kind of each argument, and all as numbers: an array is its address, shape and strides."""
+    kinds: list[Any] = []
+    numbers: list[Any] = []
+    for each in arguments:
+        if isinstance(each, Tensor):
+            if not each.is_cpu:
+                raise TypeError(f"a CPU kernel was given a tensor on {each.device}")
+            dense = each.is_contiguous()
+            kinds.append((each.dtype, each.ndim, dense))
+            numbers += each.data_ptr(), *each.shape
+            if not dense:
+                numbers += [stride * each.itemsize for stride in each.stride()]
+        elif isinstance(each, np.ndarray):
+            dense = each.flags.c_contiguous
+            kinds.append((each.dtype, each.ndim, dense))
+            numbers += each.ctypes.data, *each.shape
+            if not dense:
+                numbers += each.strides
+        else:
+            number = _NUMBERS[each.dtype.kind](each) if isinstance(each, np.generic) else each
+            kinds.append(type(number))
+            numbers.append(number)
+    return tuple(kinds), numbers
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        view = context.make_array(signature.args[0])(context, builder, arguments[0])
-        stride = builder.extract_value(view.strides, 0)
-        row = context.cast(builder, arguments[1], signature.args[1], numba.intp)
-        address = cgutils.pointer_add(
-            builder, view.data, builder.mul(row, stride), cgutils.voidptr_t
-        )
-        word = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, word(0), word(3), word(1)])
-        return context.get_dummy_value()
 
-    return numba.void(array, index), generate
+def _named(kind: Any) -> ArrayKind | type:
+    if isinstance(kind, tuple):
+        return ArrayKind(str(kind[0]).removeprefix("torch."), *kind[1:])
+    if kind not in _NUMBERS.values():
+        raise TypeError(f"a kernel takes tensors, arrays and numbers, not {kind.__name__}")
+    return kind

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tensor_hiero.evaluate.bleu import COLUMNS, compiled_bleu
+from tensor_hiero.evaluate.bleu import COLUMNS, bleu
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.jit import Array, kernel, scratch
 from tensor_hiero.training.tune.pool import Pool
@@ -151,7 +151,7 @@ def _best_interval(
             step = (low + high) / 2
             if not math.isfinite(step):
                 step = min(max(0.0, low + 0.1), high - 0.1)
-            value = compiled_bleu(total)
+            value = bleu(total)
             if (value, abs(best_step)) > (best, abs(step)):
                 best_step, best = step, value
         for column in range(COLUMNS if index < len(steps) else 0):
