@@ -92,7 +92,9 @@ def _toolchain() -> str:
     """A cache folder may be shared by machines whose processors differ."""
     own = (Path(__file__).with_name(f"{name}.py") for name in ("compiler", "signature"))
     versions = sys.version, sys.platform, llvmlite.__version__, _processor()
-    return hashlib.sha256(repr((versions, [path.read_bytes() for path in own])).encode()).hexdigest()
+    return hashlib.sha256(
+        repr((versions, [path.read_bytes() for path in own])).encode()
+    ).hexdigest()
 
 
 @functools.cache
@@ -107,15 +109,30 @@ def _processor() -> tuple[str, str]:
 
 def _object_code(assembly: str, entry: str) -> bytes | None:
     """None if the code needs Numba's runtime, as one that can raise an error does."""
-    module = llvm.parse_assembly(assembly)
-    needed = [each.name for each in module.functions if each.is_declaration]
-    if any(name.startswith(("numba_", "NRT_", "Py", "_Py")) for name in needed):
-        return None
-    module.get_function(entry).name = ENTRY
     name, features = _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(name, features, opt=3, reloc="pic", jit=True)
+    module = llvm.parse_assembly(assembly)
+    module.get_function(entry).name = ENTRY
+    _drop_unreachable_code(module, machine)
+    needed = [each.name for each in module.functions if each.is_declaration]
+    if any(name.startswith(("numba_", "NRT_", "Py", "_Py")) for name in needed):
+        return None
     return machine.emit_object(module)
+
+
+def _drop_unreachable_code(module: Any, machine: Any) -> None:
+    """Numba's code to report an error goes, if nothing that the entry calls can raise one."""
+    for function in module.functions:
+        if not function.is_declaration and function.name != ENTRY:
+            function.linkage = "internal"
+    passes = llvm.create_new_module_pass_manager()
+    for _ in range(2):
+        passes.add_ipsccp_pass()
+        passes.add_simplify_cfg_pass()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.add_strip_dead_prototype_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(1)))
 
 
 @functools.cache
