@@ -4,6 +4,7 @@ import os
 import pytest
 import torch
 from support.models import SHARED, TINY, train_aligned
+from support.serving import both_models, serving, train_both_ways
 
 from tensor_hiero.cli import main
 
@@ -53,3 +54,18 @@ def tiny(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tiny")
     train_aligned(folder, TINY)
     return folder
+
+
+@pytest.fixture(scope="session")
+def both_ways(tmp_path_factory):
+    """A folder with the models ja-en and en-ja of raw text, and a glossary."""
+    folder = tmp_path_factory.mktemp("both ways")
+    train_both_ways(folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def server(both_ways):
+    """A client of a server that has both those models."""
+    with serving(*both_models(both_ways)) as client:
+        yield client

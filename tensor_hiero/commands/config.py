@@ -24,7 +24,7 @@ _VERBATIM = {
     "out", "model", "input", "output", "report", "annotations", "config", "weights", "hypothesis",
     "data.train", "data.dev", "data.source", "data.target", "data.alignment",
     "data.train_annotations", "data.dev_annotations", "encoding", "data.encoding", "work",
-    "glossary", "phrase", "test", "cluster",
+    "glossary", "phrase", "test", "cluster", "api_key", "host",
 }  # fmt: skip
 _VERBATIM_LISTS = {
     "reference",
@@ -34,6 +34,7 @@ _VERBATIM_LISTS = {
     "lm.arpa",
     "search.parse.rules",
 }
+_FOR_EACH_MODEL = {("explain", "model"), ("serve", "model"), ("serve", "glossary")}
 # A command that names its methods gets those alone, unless it names a preset too.
 _CHOOSE_A_SYSTEM = {"reordering", "rescore", "search", "system"}
 
@@ -85,7 +86,7 @@ def _load(command: str, arguments: Sequence[str]) -> dict[str, Any]:
         if (command, key) == ("train", "encoding"):  # the key that the other commands have
             key = "data.encoding"
         if key in _VERBATIM | _VERBATIM_LISTS and value != "null":
-            several = key in _VERBATIM_LISTS or (command, key) == ("explain", "model")
+            several = key in _VERBATIM_LISTS or (command, key) in _FOR_EACH_MODEL
             verbatim[key] = _names(value) if several else _unquoted(value)
             argument = f"{key}=null"
         overrides.append(argument)

@@ -18,7 +18,7 @@ from tensor_hiero.util.progress import log
 
 _COMMANDS = (
     "demo", "train", "decode", "evaluate", "experiment", "explain", "inspect", "annotate",
-    "import", "export",
+    "import", "export", "serve",
 )  # fmt: skip
 
 

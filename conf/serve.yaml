@@ -1,0 +1,24 @@
+model: ???                # a directory, or several as [one,two]
+glossary: null            # a file for each model, in the same order; null for one that has none
+source: null              # a language code for each model; null keeps its data.source
+target: null
+host: 127.0.0.1           # 0.0.0.0 lets other machines in
+port: 5000                # 0 takes any free one
+api_key: ${oc.env:TENSOR_HIERO_API_KEY,null}  # if set, clients must send it
+origins: []               # websites that may call from a browser, as [https://example.org]
+host_names: []            # names that clients reach the server by, besides localhost and addresses
+threads: null             # null uses every core
+memory: null              # megabytes for search; null is 120 a thread, or 4000 on a GPU
+paged: null               # each batch reads only the rules it can use; null does so for large models
+device: auto              # auto, cpu, cuda, cuda:N or mps
+kernels: auto             # auto, or torch for the plain torch versions on a CPU too
+
+limits:
+  characters: 100000      # in one request
+  texts: 5000             # in one request's list
+  alternatives: 20
+  queue: 256              # requests accepted and not yet answered
+
+search:                   # null keeps the model's own
+  beam: null
+  table_limit: null

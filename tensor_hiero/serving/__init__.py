@@ -1,0 +1,4 @@
+"""The translation server.
+
+A request passes `gate`, `fields`, `query`, `protocol`, `admission`, `documents` and `batching`.
+"""

@@ -1,0 +1,135 @@
+"""Sentences from requests that are in hand together share a batch.
+
+Each request has a thread, which runs the same code as `decode` does. Only its call of the decoder
+is diverted: the sentences wait here, and one thread searches them for everybody. A translation does
+not depend on its batch, so sharing changes no result.
+"""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from tensor_hiero.corpus.sentence import Sentence
+from tensor_hiero.search.derivation import Derivation
+
+Found = list[list[Derivation]]  # for each sentence, its k best
+Decode = Callable[[Sequence[Sentence], int], Found]
+
+# In a request's thread: an event that is set once nobody waits for the answer.
+client_left: ContextVar[threading.Event] = ContextVar("client_left")
+
+_LINGER_SHARE, _LONGEST_LINGER = 0.25, 0.05  # of the last batch's time; seconds
+
+
+class Abandoned(Exception):
+    """The client left before its answer was ready."""
+
+
+@dataclass(eq=False)
+class _Job:
+    decode: Decode
+    k: int
+    sentences: Sequence[Sentence]
+    pending: list[int]  # the sentences that no batch has taken yet; the next is last
+    found: Found
+    client_left: threading.Event
+    outcome: Future[Found] = field(default_factory=Future)
+
+
+_Batch = dict[_Job, list[int]]  # each job's share of sentences
+
+
+class Batcher:
+    """Jobs take turns, a sentence at a time, so a long one cannot keep a short one waiting."""
+
+    def __init__(self, tokens_in_a_batch: int) -> None:
+        self._room = tokens_in_a_batch
+        self._jobs = deque[_Job]()
+        self._arrival = threading.Condition()
+        threading.Thread(target=self._work, name="search", daemon=True).start()
+
+    @property
+    def waiting(self) -> int:
+        """The jobs in line, besides those in the batch that is being searched."""
+        return len(self._jobs)
+
+    def decode(self, decode: Decode, sentences: Sequence[Sentence], k: int = 1) -> Found:
+        """Wait for what `decode(sentences, k)` would return."""
+        if not sentences:
+            return []
+        # Search is fastest on sentences of similar length.
+        pending = sorted(range(len(sentences)), key=lambda index: len(sentences[index].words))
+        found: Found = [[] for _ in sentences]
+        job = _Job(decode, k, sentences, pending, found, client_left.get(threading.Event()))
+        with self._arrival:
+            self._jobs.append(job)
+            self._arrival.notify()
+        return job.outcome.result()
+
+    def _work(self) -> None:
+        while True:
+            with self._arrival:
+                self._arrival.wait_for(lambda: self._jobs)
+                batch = self._draw()
+            if batch:
+                started = time.monotonic()
+                self._search(batch)
+                self._hand_back(batch, time.monotonic() - started)
+
+    def _draw(self) -> _Batch:
+        """Take sentences from the first job in line, and from all that can share its search."""
+        for job in [job for job in self._jobs if job.client_left.is_set()]:
+            self._jobs.remove(job)
+            job.outcome.set_exception(Abandoned())
+        if not self._jobs:
+            return {}
+        first = self._jobs[0]
+        turns = deque(job for job in self._jobs if (job.decode, job.k) == (first.decode, first.k))
+        batch: _Batch = {}
+        tokens = 0
+        while turns and tokens < self._room:
+            job = turns.popleft()
+            index = job.pending.pop()
+            batch.setdefault(job, []).append(index)
+            tokens += len(job.sentences[index].words)
+            if job.pending:
+                turns.append(job)
+        self._jobs = deque(job for job in self._jobs if job not in batch)
+        return batch
+
+    def _search(self, batch: _Batch) -> None:
+        """If a batch fails, each job is searched alone, so that only the one at fault fails."""
+        first = next(iter(batch))
+        places = [(job, index) for job, share in batch.items() for index in share]
+        try:
+            found = first.decode([job.sentences[index] for job, index in places], first.k)
+        except Exception as error:
+            if len(batch) == 1:
+                first.outcome.set_exception(error)
+                return
+            for job, share in batch.items():
+                self._search({job: share})
+        else:
+            for (job, index), derivations in zip(places, found, strict=True):
+                job.found[index] = derivations
+
+    def _hand_back(self, batch: _Batch, seconds: float) -> None:
+        """Answer the finished jobs, and send the others to the back of the line.
+
+        Clients that were answered tend to ask again at once. Without a moment's wait for them, the
+        first to return would get a batch to itself. A client that is alone never waits.
+        """
+        alive = [job for job in batch if not job.outcome.done()]
+        with self._arrival:
+            expected = len(self._jobs) + len(alive)
+            for job in alive:
+                if job.pending:
+                    self._jobs.append(job)
+                else:
+                    job.outcome.set_result(job.found)
+            linger = min(_LINGER_SHARE * seconds, _LONGEST_LINGER)
+            self._arrival.wait_for(lambda: len(self._jobs) >= expected, linger)

@@ -1,0 +1,128 @@
+"""The loaded models, and the choice among them by language codes."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from babel import Locale, UnknownLocaleError
+
+from tensor_hiero.decoding.lines import LineTranslator
+from tensor_hiero.decoding.translator import Translator
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.model.model import Model
+from tensor_hiero.serving.batching import Batcher
+from tensor_hiero.serving.detection import Detection, Spelling, detect
+from tensor_hiero.serving.refusal import Refusal
+from tensor_hiero.serving.settings import ServeSettings
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import log
+
+Value = TypeVar("Value")
+
+_TOKENS_FOR_A_THREAD = 500  # in a batch: enough to search efficiently, and soon over for who waits
+
+
+@dataclass(frozen=True, eq=False)
+class Direction:
+    source: str
+    target: str
+    model: Model
+    translator: Translator  # whose searches are shared with other requests
+
+
+class Catalogue:
+    def __init__(self, directions: list[Direction], batcher: Batcher) -> None:
+        self.directions, self.batcher = directions, batcher
+        vocabularies = {each.target: each.model.target for each in directions}
+        vocabularies |= {each.source: each.model.source for each in directions}
+        self._spellings = {code: Spelling(each.words) for code, each in vocabularies.items()}
+        codes = [each.source for each in directions] + [each.target for each in directions]
+        self.names = {code: _name(code) for code in codes}
+
+    @classmethod
+    def load(cls, settings: ServeSettings) -> "Catalogue":
+        if not settings.model:
+            raise InputError("model needs at least one directory")
+        glossaries = _for_each_model(settings, "glossary", settings.glossary)
+        sources = _for_each_model(settings, "source", settings.source)
+        targets = _for_each_model(settings, "target", settings.target)
+        backend = Backend.choose(settings.device, settings.kernels, settings.threads)
+        batcher = Batcher(_TOKENS_FOR_A_THREAD * backend.threads)
+        directions: dict[tuple[str, str], Direction] = {}
+        for path, glossary, source, target in zip(
+            settings.model, glossaries, sources, targets, strict=True
+        ):
+            lines = LineTranslator.load(
+                path, backend, settings.search, glossary, settings.memory, settings.paged
+            )
+            if lines.model.needs.parse or lines.model.needs.tree:
+                raise InputError(f"{path} needs a parse of each sentence, and clients send none")
+            source = source or _code(path, lines.model, "source")
+            target = target or _code(path, lines.model, "target")
+            if (pair := (_normal(source), _normal(target))) in directions:
+                raise InputError(
+                    f"two models translate {source} to {target}, and clients could not tell them "
+                    "apart: give each its own codes with source=[...] target=[...]"
+                )
+            lines.decoder.decode = partial(batcher.decode, lines.decoder.decode)  # type: ignore[method-assign]
+            directions[pair] = Direction(source, target, lines.model, Translator(lines))
+            log.info("%s translates %s to %s", path, source, target)
+        log.info("%s", backend)
+        return cls(list(directions.values()), batcher)
+
+    def choose(self, source: str, target: str, text: str) -> tuple[Direction, Detection | None]:
+        """If `source` is auto, the text decides among the models that translate to `target`."""
+        fitting = [each for each in self.directions if _fit(target, each.target)]
+        fitting.sort(key=lambda each: -_fit(target, each.target))
+        if source != "auto":
+            fitting = [each for each in fitting if _fit(source, each.source)]
+        if not fitting:
+            offered = ", ".join(f"{each.source} to {each.target}" for each in self.directions)
+            raise Refusal(f"no model translates {source[:40]} to {target[:40]}; there is {offered}")
+        if source != "auto":
+            return max(fitting, key=lambda each: _fit(source, each.source)), None
+        best = detect(text, self._spellings, [each.source for each in fitting])[0]
+        return next(each for each in fitting if each.source == best.language), best
+
+    def detect(self, text: str) -> list[Detection]:
+        return detect(text, self._spellings, self.names)
+
+
+def _for_each_model(
+    settings: ServeSettings, key: str, values: list[Value | None] | None
+) -> list[Value | None]:
+    if not values:
+        return [None] * len(settings.model)
+    if len(values) != len(settings.model):
+        raise InputError(
+            f"{key} needs an entry for each of the {len(settings.model)} models, and has "
+            f"{len(values)}; null skips one, as in {key}=[null,...]"
+        )
+    return [None if str(value) == "null" else value for value in values]  # names come as typed
+
+
+def _code(path: Path, model: Model, side: str) -> str:
+    if code := model.config.get("data", {}).get(side):
+        return str(code)
+    log.warning("%s does not name its %s language; %s=CODE does", path, side, side)
+    return side
+
+
+def _normal(code: str) -> str:
+    return code.lower().replace("_", "-")
+
+
+def _fit(asked: str, own: str) -> int:
+    """2 for the same code, 1 for pt and pt-BR, and 0 for pt-PT and pt-BR."""
+    asked, own = _normal(asked), _normal(own)
+    if asked == own:
+        return 2
+    return int(asked.startswith(own + "-") or own.startswith(asked + "-"))
+
+
+def _name(code: str) -> str:
+    try:
+        return Locale.parse(code.replace("-", "_")).english_name or code
+    except (ValueError, UnknownLocaleError):
+        return code

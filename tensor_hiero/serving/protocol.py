@@ -1,0 +1,126 @@
+"""The endpoints of LibreTranslate's protocol."""
+
+import hmac
+from typing import Any
+
+from starlette.requests import Request
+from starlette.responses import JSONResponse
+from starlette.routing import Route
+
+from tensor_hiero.serving.admission import Admission
+from tensor_hiero.serving.catalogue import Catalogue, Direction
+from tensor_hiero.serving.documents import translate_plain
+from tensor_hiero.serving.fields import FieldReader, Fields
+from tensor_hiero.serving.html_documents import translate_html
+from tensor_hiero.serving.markup import passages
+from tensor_hiero.serving.query import Query, read_texts
+from tensor_hiero.serving.refusal import Refusal
+from tensor_hiero.serving.settings import ServeSettings
+
+
+class Service:
+    def __init__(self, catalogue: Catalogue, settings: ServeSettings) -> None:
+        self.catalogue, self.limits, self._key = catalogue, settings.limits, settings.api_key
+        self.admission, self._reader = Admission(self.limits), FieldReader(self.limits)
+
+    def routes(self) -> list[Route]:
+        return [
+            Route("/translate", self._translate, methods=["POST"]),
+            Route("/detect", self._detect, methods=["POST"]),
+            Route("/languages", self._languages, methods=["GET", "POST"]),
+            Route("/frontend/settings", self._frontend_settings),
+            Route("/health", self._health),
+        ]
+
+    async def fields(self, request: Request) -> Fields:
+        """A request's fields, if it has the key."""
+        fields = await self._reader.read(request)
+        if self._key is not None:
+            given, wanted = (
+                str(key).encode(errors="surrogatepass")
+                for key in (fields.get("api_key"), self._key)
+            )
+            if not fields.get("api_key") or not hmac.compare_digest(given, wanted):
+                raise Refusal("api_key is missing or wrong", 403)
+        return fields
+
+    async def _translate(self, request: Request) -> JSONResponse:
+        query = Query.read(await self.fields(request), self.limits)
+        answer = await self.admission.run(request, query.characters, lambda: self._answer(query))
+        return JSONResponse(answer)
+
+    def _answer(self, query: Query) -> dict[str, Any]:
+        self.catalogue.choose(query.source, query.target, "")  # even an empty list needs a model
+        chosen = [
+            self.catalogue.choose(query.source, query.target, _prose(text, query))
+            for text in query.texts
+        ]
+        places: dict[Direction, list[int]] = {}
+        for place, (direction, _) in enumerate(chosen):
+            places.setdefault(direction, []).append(place)
+        found: dict[int, list[str]] = {}
+        for direction, own in places.items():
+            texts, nbest = [query.texts[place] for place in own], 1 + query.alternatives
+            if query.is_html:
+                found.update(zip(own, translate_html(direction, texts, nbest), strict=True))
+            else:
+                results = translate_plain(direction.translator, texts, nbest)
+                found.update(zip(own, results, strict=True))
+
+        ranked = [found[place] for place in range(len(query.texts))]
+        answer: dict[str, list[Any]] = {"translatedText": [each[0] for each in ranked]}
+        if query.alternatives:
+            answer["alternatives"] = [each[1:] for each in ranked]
+        if query.source == "auto":
+            answer["detectedLanguage"] = [each._asdict() for _, each in chosen if each]
+        return answer if query.is_list else {name: values[0] for name, values in answer.items()}
+
+    async def _detect(self, request: Request) -> JSONResponse:
+        text = " ".join(read_texts(await self.fields(request), self.limits))
+        best, *others = await self.admission.run(
+            request, len(text), lambda: self.catalogue.detect(text)
+        )
+        likely = [best, *(each for each in others if each.confidence > 0)]
+        return JSONResponse([each._asdict() for each in likely])
+
+    async def _languages(self, _: Request) -> JSONResponse:
+        """Languages that are only translated into are listed too: Weblate looks for both codes."""
+        directions = self.catalogue.directions
+        return JSONResponse(
+            [
+                self._language(code)
+                | {"targets": [each.target for each in directions if each.source == code]}
+                for code in self.catalogue.names
+            ]
+        )
+
+    async def _frontend_settings(self, _: Request) -> JSONResponse:
+        first = self.catalogue.directions[0]
+        return JSONResponse(
+            {
+                "apiKeys": self._key is not None,
+                "keyRequired": self._key is not None,
+                "charLimit": self.limits.characters,
+                "frontendTimeout": 200,  # milliseconds that a page should wait after a key press
+                "language": {
+                    "source": self._language(first.source),
+                    "target": self._language(first.target),
+                },
+                "filesTranslation": False,
+                "supportedFilesFormat": [],
+                "suggestions": False,
+            }
+        )
+
+    async def _health(self, _: Request) -> JSONResponse:
+        return JSONResponse({"status": "ok"})
+
+    def _language(self, code: str) -> dict[str, Any]:
+        return {"code": code, "name": self.catalogue.names[code]}
+
+
+def _prose(text: str, query: Query) -> str:
+    """What detection should look at: tags are in no language."""
+    if not query.is_html or query.source != "auto":
+        return text
+    return " ".join(token.text for run in passages(text) for token in run if token.kind == "text")
