@@ -8,6 +8,7 @@ from nltk.translate.meteor_score import meteor_score
 from nltk.translate.nist_score import corpus_nist
 from support.models import conllu, random_pairs, write
 
+from tensor_hiero import Translator
 from tensor_hiero.commands.config import config_folder, load_config
 from tensor_hiero.evaluate.significance import p_value, resampled_bleu
 from tensor_hiero.evaluate.word_metrics import meteor, nist, per, ribes
@@ -98,3 +99,50 @@ def test_an_experiment_shares_stages_reports_and_resumes(run, tmp_path):
     (tmp_path / "runs" / "all_ws" / "run-2.json").unlink()
     _, again, err = run(*command)
     assert (again, err.count("saving ...")) == (table, 1)
+
+
+def test_the_help_names_every_experiment(run):
+    named = run("experiment", "--help")[1].partition("is one of")[2].partition(".")[0]
+    files = {path.stem for path in (config_folder() / "experiment").iterdir()}
+    assert set(named.replace(",", " ").split()) - {"and"} == files
+
+
+@pytest.fixture
+def experiment(run, tiny, tmp_path):
+    """Run Cao et al.'s table on the tiny corpus. Returns its report and how many were trained."""
+
+    def experiment(*settings):
+        status, _, err = run(
+            "experiment", "experiment=cao", "seeds=[1]", "metrics=[bleu]", f"out={tmp_path}",
+            f"data.train={tiny / 'train'}", f"data.dev={tiny / 'train'}", f"test={tiny / 'train'}",
+            f"data.alignment={tiny / 'links'}", "data.source=s", "data.target=t",
+            "data.tokenize=none", "tune.rounds=0", "threads=1", *settings,
+        )  # fmt: skip
+        assert status == 0, err
+        report = json.loads((tmp_path / "report.json").read_text("utf-8"))
+        return report["systems"], err.count("saving ...")
+
+    return experiment
+
+
+def test_the_first_of_only_is_the_baseline(experiment):
+    usual, _ = experiment()
+    assert (list(usual), usual["lexicalized"]["paper_gain"]) == (
+        ["hiero", "lexicalized"], "+0.6 to +1.2",
+    )  # fmt: skip
+    turned, _ = experiment("only=[lexicalized,hiero]")
+    assert (list(turned), turned["lexicalized"]["paper_gain"]) == (["lexicalized", "hiero"], "")
+
+
+def test_a_run_is_reused_only_by_the_same_code(experiment, monkeypatch):
+    assert [experiment("only=[hiero]")[1] for _ in range(2)] == [1, 0]
+    monkeypatch.setattr("tensor_hiero.commands.experiment.code_digest", lambda: "changed")
+    assert experiment("only=[hiero]")[1] == 1
+
+
+def test_keep_models_leaves_a_model_that_translates(experiment, tmp_path):
+    model = tmp_path / "hiero" / "model-1"
+    experiment("only=[hiero]")
+    assert not model.exists()
+    experiment("only=[hiero]", "keep_models=true")
+    assert Translator.load(model).translate(["hon wo miru"])[0].text == "see the book"

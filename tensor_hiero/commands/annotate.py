@@ -18,6 +18,8 @@ from tensor_hiero.util.typed import from_plain
 
 @dataclass(frozen=True)
 class AnnotateSettings:
+    """The checked form of conf/annotate.yaml."""
+
     model: str
     input: Path
     output: Path | None

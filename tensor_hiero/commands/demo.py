@@ -48,11 +48,15 @@ _VERBS = _pairs(
 
 @dataclass(frozen=True)
 class DemoSettings:
+    """The checked form of conf/demo.yaml."""
+
     out: Path
     overwrite: bool
 
 
 def generate_pair(choose: random.Random) -> tuple[str, str]:
+    """A random Japanese sentence and its translation, from templates."""
+
     def sometimes(chance: float, words: list[tuple[str, ...]], ja: str, en: str) -> tuple[str, str]:
         one, other = choose.choice(words)
         return (ja.format(one), en.format(other)) if choose.random() < chance else ("", "")
@@ -97,6 +101,7 @@ def write_corpus(settings: DemoSettings) -> list[str]:
 
 
 def show_translations(settings: DemoSettings) -> list[str]:
+    """The first few test sentences, each above its translation."""
     lines = (settings.out / "test.ja").read_text("utf-8").splitlines()[:_SHOWN]
     translations = Translator.load(settings.out / "model").translate(lines)
     return [f"{line}\n  {each.text}" for line, each in zip(lines, translations, strict=True)]

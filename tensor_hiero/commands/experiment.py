@@ -2,8 +2,8 @@
 
 tensor-hiero experiment experiment=cao data.train=corpus/train data.dev=corpus/dev test=corpus/test data.source=ja data.target=en out=runs
 
-experiment= is one of all_methods, cao, ge, hayashi, he, kazemi and presets. Any setting of train
-applies to all the systems.
+experiment= is one of all_methods, cao, ge, hayashi, he, kazemi, presets and pruning. Any setting of
+train applies to all the systems.
 """  # noqa: E501
 
 import json
@@ -23,6 +23,7 @@ from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.training.inputs import needs_of
 from tensor_hiero.training.pipeline import TrainSettings, train
 from tensor_hiero.training.stages import digest, sole_writer
+from tensor_hiero.util.cache import code_digest
 from tensor_hiero.util.errors import InputError, suggestion
 from tensor_hiero.util.outputs import write_output
 from tensor_hiero.util.progress import log
@@ -32,18 +33,24 @@ from tensor_hiero.util.typed import Count, from_plain
 
 @dataclass(frozen=True)
 class System:
+    """One row of an experiment's table."""
+
     settings: list[str]  # arguments of train
     paper: str = ""  # its gain over the first system, as the paper reports it
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """A file of conf/experiment: the systems to compare."""
+
     title: str
     systems: dict[str, System]  # the first is the baseline
 
 
 @dataclass(frozen=True)
 class ExperimentSettings(Metrics):
+    """The checked form of conf/experiment.yaml."""
+
     experiment: Experiment
     test: Path
     test_references: list[Path]
@@ -54,7 +61,10 @@ class ExperimentSettings(Metrics):
 
 
 def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], Config]) -> str:
-    """`compose` gives train's config for a system's arguments. Returns the table in Markdown."""
+    """Run each system with each seed, and write the report. Returns its table in Markdown.
+
+    `compose` gives train's config for a system's arguments.
+    """
     systems = settings.experiment.systems
     for name in set(settings.only) - systems.keys():
         raise InputError(f"only: there is no system {name}. {suggestion(name, list(systems))}")
@@ -63,7 +73,8 @@ def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], 
         raise InputError("seeds needs at least one number")
     # Every system's settings and test files are checked before the first is trained.
     runs, tests = {}, dict[Needs, list[Pair]]()
-    for name in (name for name in systems if name in (settings.only or systems)):
+    names = list(dict.fromkeys(settings.only or systems))
+    for name in names:
         for seed in settings.seeds:
             paths = [
                 f"out={settings.out / name / f'model-{seed}'}",
@@ -79,13 +90,13 @@ def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], 
                 tests[needs] = list(split.pairs())
             runs[name, seed] = training, config, tests[needs]
 
+    has_papers_baseline = names[0] == next(iter(systems))  # else its gains are over another
     results: dict[str, Result] = {}
     with sole_writer(settings.out):
         for number, ((name, seed), run) in enumerate(runs.items(), 1):
             log.info("== %s, seed %d (run %d of %d)", name, seed, number, len(runs))
-            result = results.setdefault(
-                name, Result(systems[name].settings, systems[name].paper, [])
-            )
+            paper = systems[name].paper if has_papers_baseline else ""
+            result = results.setdefault(name, Result(systems[name].settings, paper, []))
             result.runs.append(
                 _run_once(
                     *run, seed, settings.out / name / f"run-{seed}.json", settings.keep_models
@@ -98,7 +109,9 @@ def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], 
 def _run_once(
     settings: TrainSettings, config: Config, test: list[Pair], seed: int, path: Path, keep: bool
 ) -> Config:
+    """Train and translate, unless `path` holds a run of the same code, settings and data."""
     inputs = digest(
+        code_digest(),
         replace(settings, out=Path(), work=None, threads=None, cluster=None),
         _files(settings),
         repr(test),

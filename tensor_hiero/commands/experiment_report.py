@@ -15,6 +15,8 @@ from tensor_hiero.util.storage import staged_file
 
 
 class Result(NamedTuple):
+    """What one system gave."""
+
     settings: list[str]
     paper: str
     runs: list[dict[str, Any]]  # one for each seed
@@ -27,6 +29,7 @@ def write_report(
     references: Sequence[Sequence[str]],
     metrics: Metrics,
 ) -> str:
+    """Score the systems against the first, and write the report's files. Returns its text."""
     names = list(dict.fromkeys(["bleu", *metrics.metrics]))
     split_references = [metrics.split(lines) for lines in references]
     rows: dict[str, dict[str, Any]] = {}

@@ -21,12 +21,15 @@ from tensor_hiero.util.typed import from_plain
 
 @dataclass(frozen=True)
 class ExportSettings:
+    """The checked form of conf/export.yaml."""
+
     model: Path
     format: Literal["moses", "cdec", "arpa"]
     out: Path
 
 
 def export_model(settings: ExportSettings) -> None:
+    """Write the model in the other toolkit's files, and warn of features that it lacks."""
     if settings.out.exists() and not (settings.out.is_dir() and not any(settings.out.iterdir())):
         raise InputError(f"{settings.out} exists; out= takes a new or empty folder")
     model = load_model(settings.model)

@@ -26,12 +26,16 @@ from tensor_hiero.util.typed import Count, from_plain
 
 @dataclass(frozen=True)
 class ImportedSearch:
+    """The search settings that an imported model is given."""
+
     beam: Count
     table_limit: Count | None
 
 
 @dataclass(frozen=True)
 class ImportSettings:
+    """The checked form of conf/import.yaml."""
+
     config: Path
     weights: Path | None
     out: Path
@@ -40,6 +44,7 @@ class ImportSettings:
 
 
 def import_model(settings: ImportSettings, config: dict[str, Any]) -> None:
+    """Read another toolkit's configuration and the files that it names, and save a model."""
     check_destination(settings.out, settings.overwrite)
     path = require_file(settings.config)
     foreign = _reader_for(path)(path)

@@ -1,8 +1,9 @@
 """Summarise a model, or list its rules for a phrase.
 
-tensor-hiero inspect model=model phrase='[X] の [X]'
+tensor-hiero inspect model=model phrase='[X] を [X]'
 """
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,20 +20,24 @@ from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.model.directory import load_model
 from tensor_hiero.model.model import Model
+from tensor_hiero.reordering.base import Reordering
 from tensor_hiero.search.scoring import Scorer
 from tensor_hiero.util.typed import Positive, from_plain
 
-_HOLES = {"[X]", "[X,1]", "[X,2]"}
+_HOLE = re.compile(r"\[X(?:,[12])?\]")
 
 
 @dataclass(frozen=True)
 class InspectSettings:
+    """The checked form of conf/inspect.yaml."""
+
     model: Path
     phrase: str | None
     limit: Positive
 
 
 def inspect(settings: InspectSettings) -> list[str]:
+    """The lines to print: the model's summary, or its rules for the phrase."""
     model = load_model(settings.model)
     if settings.phrase is None:
         return _summary(model)
@@ -48,13 +53,17 @@ def _summary(model: Model) -> list[str]:
     by_holes = "{:,} phrases, {:,} with one hole, {:,} with two".format(
         *holes.bincount(minlength=3).tolist()
     )
-    others = [f.kind for f in model.features if not isinstance(f, LanguageModel)]
+    reordering = [each.kind for each in model.features if isinstance(each, Reordering)]
+    rescoring = [
+        f"{each.kind}, of the best {each.rescores()}" for each in model.features if each.rescores()
+    ]
     facts = {
         "source": side(len(model.source), model.source_tokenizer),
         "target": side(len(model.target), model.target_tokenizer),
         "rules": f"{by_holes}; spans up to {grammar.max_span}",
         "search": ", ".join(f"{key}={value}" for key, value in vars(search).items()),
-        "reordering": ", ".join(others) or "none",
+        "reordering": ", ".join(reordering) or "none",
+        "rescoring": "; ".join(rescoring) or "none",
         "input needs": ", ".join(name for name, needed in vars(model.needs).items() if needed)
         or "text alone",
     }
@@ -95,11 +104,13 @@ def _spellings(model: Model, phrase: str) -> list[list[int]]:
     spellings = []
     for bare in False, True:
         symbols: list[int] = []
-        for word in phrase.split():
+        for word in (_HOLE.sub(r" \g<0> ", phrase) if pieces else phrase).split():
             tokens = tokenizer.split(word)
             if bare and pieces:
                 tokens = list(filter(None, [tokens[0].lstrip(SPACE), *tokens[1:]]))
-            symbols += [HOLE] if word in _HOLES else model.source.encode([tokens]).values.tolist()
+            symbols += (
+                [HOLE] if _HOLE.fullmatch(word) else model.source.encode([tokens]).values.tolist()
+            )
         spellings.append(symbols)
     return spellings
 

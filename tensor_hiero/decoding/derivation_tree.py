@@ -14,6 +14,8 @@ from tensor_hiero.search.derivation import Derivation
 
 @dataclass
 class Node:
+    """One use of a rule, with the subtrees that fill its holes."""
+
     kind: str  # phrase, hierarchical, glue, inverted glue, copy or glossary
     span: tuple[int, int]  # of source tokens; the end is one past the last
     source: str
@@ -21,11 +23,14 @@ class Node:
     children: list["Node"] = field(default_factory=list)  # in target order
 
     def plain(self) -> dict[str, Any]:
+        """The tree as JSON values."""
         return vars(self) | {"children": [child.plain() for child in self.children]}
 
 
 @dataclass
 class Analysis:
+    """A line's tokens on both sides, the links between them, and its derivations."""
+
     source: list[str] = field(default_factory=list)  # tokens, as they were searched
     target: list[str] = field(default_factory=list)
     links: list[tuple[int, int]] = field(default_factory=list)
@@ -33,6 +38,8 @@ class Analysis:
 
 
 class Analyser:
+    """Called with the derivations of a line's parts, it spells them out."""
+
     def __init__(self, model: Model) -> None:
         self._model, self._spell = model, Speller(model.grammar)
 
@@ -85,6 +92,7 @@ class Analyser:
 
 
 def spelled(symbols: tuple[int, ...], words: list[str]) -> str:
+    """One side of a rule as text, with [X,1] and [X,2] for its holes."""
     return " ".join(f"[X,{-symbol}]" if symbol < 0 else words[symbol] for symbol in symbols)
 
 

@@ -9,11 +9,12 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import platformdirs
+
 
 def cache_folder(name: str) -> Path:
     """A folder in the user's cache, or among the temporary files if that cannot be written."""
-    base = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    folder = base / "tensor-hiero" / name
+    folder = _root() / name
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     return folder if os.access(folder, os.W_OK) else _temporary_folder(name)
@@ -21,9 +22,16 @@ def cache_folder(name: str) -> Path:
 
 @cache
 def code_digest() -> str:
-    """What other code made, or would make, is not to be trusted."""
+    """A digest of the package's source, so that no result outlives the code that made it."""
     files = sorted(Path(__file__).parents[1].rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+
+
+def _root() -> Path:
+    """XDG_CACHE_HOME moves it on every system, not only where that is the custom."""
+    if base := os.environ.get("XDG_CACHE_HOME"):
+        return Path(base, "tensor-hiero")
+    return platformdirs.user_cache_path("tensor-hiero", appauthor=False)
 
 
 @cache

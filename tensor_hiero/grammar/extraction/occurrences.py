@@ -145,10 +145,10 @@ def _find(
         values = take(by_phrase, whole) - take(by_phrase, left) - take(by_phrase, right)
         size = span[:, SOURCE_END, None] - span[:, SOURCE_START, None]
         runs = torch.cat(phrases.target_runs(cuts), 1) - span[:, TARGET_START, None]
-        hashes = [spelling.source_hash, spelling.target_hash, spelling.links_hash]
+        hashes = spelling.source_hash, spelling.target_hash, spelling.links_hash
         yield Found(
             symbols[:, 0] << 32 | symbols[:, 1:2].sum(1), symbols.int(), *hashes,
-            (values / TICKS).half(), phrases.weigh(cuts, fold_keys(hashes)),
+            (values / TICKS).half(), phrases.weigh(cuts, fold_keys(list(hashes))),
             span[:, SOURCE_START] + part.source_start, span[:, TARGET_START] + part.target_start,
             torch.cat([size, runs], 1).to(torch.uint8),
         )  # fmt: skip

@@ -20,7 +20,7 @@ from tensor_hiero.learning.linear_model import LinearTraining, train_linear
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import OwnSettings, Reordering, Training
 from tensor_hiero.reordering.btg.examples import adjacent_blocks
-from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
+from tensor_hiero.search.features import Batch, Candidates, Edges, Prepared, Scores
 from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.util.typed import Count, Positive
 
@@ -30,7 +30,7 @@ _WORD = (1 << 32) - 1
 
 
 @dataclass(frozen=True)
-class _Glue(Reordering[OwnSettings, None]):
+class _Glue(Reordering[OwnSettings, Prepared]):
     """Glue rules that join any two neighbouring spans, and a count of the inverted ones."""
 
     straight: bool
@@ -54,7 +54,7 @@ class _Glue(Reordering[OwnSettings, None]):
 
 
 @dataclass(frozen=True)
-class SwapGlue(_Glue["SwapGlue.Settings"]):
+class SwapGlue(_Glue["SwapGlue.Settings", None]):
     """Glue rules with a count and no classifier."""
 
     kind: ClassVar[str] = "swap_glue"
@@ -70,7 +70,7 @@ class SwapGlue(_Glue["SwapGlue.Settings"]):
 
 
 @dataclass(frozen=True)
-class Btg(_Glue["Btg.Settings"]):
+class Btg(_Glue["Btg.Settings", Tensor]):
     """Glue rules whose order a classifier scores. Its state is an item's first and last word."""
 
     kind: ClassVar[str] = "btg"

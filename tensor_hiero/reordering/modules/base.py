@@ -9,16 +9,18 @@ from tensor_hiero.search.left_to_right.modules import Module
 
 
 @dataclass(frozen=True)
+class _NoSettings:
+    pass
+
+
+@dataclass(frozen=True)
 class ReorderingModule(
     Module[Prepared], Reordering[OwnSettings, Prepared], Generic[OwnSettings, Prepared]
 ):
     """A module of left-to-right search, with the settings and training of a reordering model."""
 
     searches: ClassVar[tuple[str, ...]] = ("left_to_right",)
-
-    @dataclass(frozen=True)
-    class Settings:
-        """The keys under `search.KIND`. By default there are none."""
+    Settings: ClassVar[type] = _NoSettings  # the keys under `search.KIND`
 
     @classmethod
     def train(cls, settings: OwnSettings, data: Training) -> Self:
