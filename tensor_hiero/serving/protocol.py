@@ -32,20 +32,18 @@ class Service:
             Route("/health", self._health),
         ]
 
-    async def fields(self, request: Request) -> Fields:
+    async def query(self, request: Request) -> Query:
+        return Query.read(await self._fields(request), self.limits)
+
+    async def _fields(self, request: Request) -> Fields:
         """A request's fields, if it has the key."""
         fields = await self._reader.read(request)
-        if self._key is not None:
-            given, wanted = (
-                str(key).encode(errors="surrogatepass")
-                for key in (fields.get("api_key"), self._key)
-            )
-            if not fields.get("api_key") or not hmac.compare_digest(given, wanted):
-                raise Refusal("api_key is missing or wrong", 403)
+        if self._key is not None and not _is_key(fields.get("api_key"), self._key):
+            raise Refusal("api_key is missing or wrong", 403)
         return fields
 
     async def _translate(self, request: Request) -> JSONResponse:
-        query = Query.read(await self.fields(request), self.limits)
+        query = await self.query(request)
         answer = await self.admission.run(request, query.characters, lambda: self._answer(query))
         return JSONResponse(answer)
 
@@ -76,7 +74,7 @@ class Service:
         return answer if query.is_list else {name: values[0] for name, values in answer.items()}
 
     async def _detect(self, request: Request) -> JSONResponse:
-        text = " ".join(read_texts(await self.fields(request), self.limits))
+        text = " ".join(read_texts(await self._fields(request), self.limits))
         best, *others = await self.admission.run(
             request, len(text), lambda: self.catalogue.detect(text)
         )
@@ -101,6 +99,7 @@ class Service:
                 "apiKeys": self._key is not None,
                 "keyRequired": self._key is not None,
                 "charLimit": self.limits.characters,
+                "alternativesLimit": self.limits.alternatives,
                 "frontendTimeout": 200,  # milliseconds that a page should wait after a key press
                 "language": {
                     "source": self._language(first.source),
@@ -117,6 +116,13 @@ class Service:
 
     def _language(self, code: str) -> dict[str, Any]:
         return {"code": code, "name": self.catalogue.names[code]}
+
+
+def _is_key(given: object, key: str) -> bool:
+    """In constant time, so that the time of a refusal says nothing of the key."""
+    return isinstance(given, str) and hmac.compare_digest(
+        given.encode(errors="surrogatepass"), key.encode(errors="surrogatepass")
+    )
 
 
 def _prose(text: str, query: Query) -> str:

@@ -17,6 +17,7 @@ from tensor_hiero.serving.catalogue import Catalogue
 from tensor_hiero.serving.connections import HEAD_BYTES, IDLE_SECONDS, Connection
 from tensor_hiero.serving.failures import Failures, wrong_address
 from tensor_hiero.serving.gate import Gate, as_origin
+from tensor_hiero.serving.page import Page
 from tensor_hiero.serving.protocol import Service
 from tensor_hiero.serving.settings import ServeSettings
 from tensor_hiero.util.errors import InputError
@@ -28,7 +29,7 @@ _SPARE_CONNECTIONS = 1000  # besides those in the queue
 def make_server(service: Service, settings: ServeSettings) -> uvicorn.Server:
     origins = list(map(as_origin, settings.origins))
     app = Starlette(
-        routes=service.routes(),
+        routes=[*service.routes(), *Page(service).routes()],
         exception_handlers={HTTPException: wrong_address},
         middleware=[
             Middleware(CORSMiddleware, origins, allow_methods=["GET", "POST"], allow_headers=["*"]),
