@@ -3,16 +3,16 @@
 import re
 import shutil
 import sys
+import tomllib
 import types
 from pathlib import Path
 
 import pytest
+from support.manual import PAGES, ROOT, SETTINGS, anchors, keys_of, passages_about, quotes
 from support.models import decode, train_aligned, values, with_weights
 
 from tensor_hiero.commands import config
 from tensor_hiero.search.features import Feature
-
-ROOT = Path(__file__).parents[1]
 
 
 def block(page, language):
@@ -54,29 +54,70 @@ def test_the_new_module(load, tmp_path):
     assert not any(order.startswith("x") for order in orders)
 
 
-def test_the_python_example(tiny, monkeypatch, capsys):
-    monkeypatch.chdir(tiny)
-    exec(block("python.md", "python"))
-    assert len(capsys.readouterr().out.splitlines()) == 2
-
-
-def test_every_setting_is_in_the_manual():
-    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").rglob("*.md"))
-    files = [path for path in (ROOT / "conf").rglob("*.yaml") if path.parent.name != "experiment"]
-    keys = {
-        key
-        for path in files
-        for key in re.findall(r"^ *(\w+): ", path.read_text("utf-8"), re.MULTILINE)
-    }
-    assert {key for key in keys - {"method"} if not re.search(rf"[`.]{key}[`=.]", manual)} == set()
-
-
-def test_links_between_pages_lead_somewhere():
-    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
-    links = [
-        page.parent / link
-        for page in pages
-        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+def test_the_python_example(tmp_path, monkeypatch, capsys):
+    pairs = [
+        ("先生は本を買いました。", "bought", "0-0"),
+        ("子供は鍵を見つけました。", "found", "0-0"),
     ]
-    assert len(links) > 10
-    assert [link for link in links if not link.exists()] == []
+    model = train_aligned(tmp_path, pairs)
+    monkeypatch.chdir(tmp_path)
+    exec(block("python.md", "python"))
+    printed = [line.split() for line in capsys.readouterr().out.splitlines()]
+    best = [found[0] for found in decode(model, [source for source, _, _ in pairs])]
+    assert [text for text, _ in printed] == ["bought", "found"]
+    assert [float(score) for _, score in printed] == pytest.approx([each.score for each in best])
+
+
+@pytest.mark.parametrize("file", SETTINGS, ids=lambda file: str(file.relative_to(ROOT)))
+def test_every_setting_is_in_the_manual(file):
+    """By its whole name anywhere, or by its last word where the manual is about its owner."""
+    manual = "\n".join(page.read_text("utf-8") for page in PAGES)
+    missing = []
+    for *groups, name in keys_of(file):
+        owner = groups[-1] if groups else file.stem
+        whole = groups and quotes(manual, ".".join([*groups, name]))
+        if not (whole or any(quotes(text, name) for text in passages_about(owner))):
+            missing.append(".".join([*groups, name]))
+    assert missing == []
+
+
+def test_a_key_of_one_command_does_not_stand_for_anothers():
+    assert any(quotes(text, "glossary") for text in passages_about("decode"))
+    assert not any(quotes(text, "glossary") for text in passages_about("evaluate"))
+
+
+def test_links_lead_to_files_and_to_their_headings():
+    links = [
+        (page, *link.partition("#")[::2])
+        for page in PAGES
+        for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text("utf-8"))
+    ]
+    assert sum(bool(anchor) for *_, anchor in links) > 10
+    broken = []
+    for page, file, anchor in links:
+        target = page.parent / file if file else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{page.name}: {file}#{anchor}")
+    assert broken == []
+
+
+def test_the_source_files_that_the_manual_names_exist():
+    written_by_the_reader = {"commas.py", "verb_first.py"}
+    named = {
+        name
+        for page in PAGES
+        for name in re.findall(r"`([\w/]+\.py)`", page.read_text("utf-8"))
+        if Path(name).name not in written_by_the_reader
+    }
+    assert len(named) > 10
+    roots = ROOT, ROOT / "tensor_hiero"
+    assert {name for name in named if not any((root / name).exists() for root in roots)} == set()
+
+
+def test_the_architecture_page_lists_the_layers_in_their_order():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    layers = re.findall(r"\w+", " ".join(project["tool"]["importlinter"]["contracts"][0]["layers"]))
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    table = page.partition("| Folder |")[2].partition("\n\n")[0]
+    first_column = " ".join(re.findall(r"^\| (`.*?) \|", table, re.MULTILINE))
+    assert re.findall(r"`(\w+)", first_column) == layers[layers.index("commands") :]
