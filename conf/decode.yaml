@@ -14,6 +14,7 @@ paged: null               # each batch reads only the rules it can use; null doe
 cluster: null             # a Dask scheduler's address, or local to start workers here
 device: auto              # auto, cpu, cuda, cuda:N or mps
 kernels: auto             # auto, or torch for the plain torch versions on a CPU too
+plugins: []               # modules or .py files that define your own reordering models
 
 search:                   # null keeps the model's own
   beam: null

@@ -6,3 +6,4 @@ glossary: null
 encoding: utf-8
 nbest: 6                  # translations shown for each line
 limit: 200                # lines shown
+plugins: []               # modules or .py files that define your own reordering models

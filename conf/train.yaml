@@ -17,6 +17,7 @@ memory: 6000              # megabytes that training may hold; the rest goes to d
 cluster: null             # a Dask scheduler's address, or local to start workers here
 device: auto              # auto, cpu, cuda, cuda:N or mps
 kernels: auto             # auto, or torch for the plain torch versions on a CPU too
+plugins: []               # modules or .py files that define your own reordering models
 
 # The values below are those of preset=plain. The other presets change some.
 align:

@@ -200,15 +200,6 @@ def test_unusable_pairs_are_counted_and_the_rest_stay_aligned(run, tmp_path):
         assert Translator.load(tmp_path / "model").translate(["a d"])[0].text == "A D"
 
 
-def test_multirun_makes_a_run_for_each_value(run, tiny, tmp_path):
-    assert (
-        run("train", "-m", *corpus(tiny), f"out={tmp_path}", "lm.order=2,3", "reordering=[]")[0]
-        == 0
-    )
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["lm.order=2", "lm.order=3"]
-    assert "order 3" in run("inspect", f"model={tmp_path / 'lm.order=3'}")[1]
-
-
 @pytest.mark.parametrize("ending", ["interrupt", "closed pipe"])
 def test_a_pipe_is_answered_line_by_line_and_ends_quietly(tiny, ending):
     command = [sys.executable, ROOT / "decode.py", f"model={tiny / 'model'}"]

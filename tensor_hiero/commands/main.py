@@ -7,19 +7,23 @@ import io
 import keyword
 import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
-from importlib import metadata
 from pathlib import Path
+from types import ModuleType
 
-from tensor_hiero.commands.config import config_folder, load_config, sweep
+from tensor_hiero.commands.config import Config, config_folder, load_config
 from tensor_hiero.util.errors import InputError, suggestion
-from tensor_hiero.util.progress import log
+from tensor_hiero.util.progress import Labelled, log
 
 _COMMANDS = (
     "demo", "train", "decode", "evaluate", "experiment", "explain", "inspect", "annotate",
     "import", "export", "serve",
 )  # fmt: skip
+# A flag, one of Hydra's settings, or an interpolation of one. Other lines need only composing.
+_HYDRAS_OWN = re.compile(r"^-|^[+~]*hydra[./]|\$\{hydra")
+_COMPLETION = "-sc", "--shell-completion"
 
 
 def _module_name(command: str) -> str:
@@ -36,7 +40,8 @@ def _help(command: str | None) -> str:
     if command is None:
         rows = [f"  {name:<12}{_description(name).splitlines()[0]}" for name in _COMMANDS]
         usage = "tensor-hiero COMMAND key=value ...\n"
-        return "\n".join([usage, *rows, "\nAdd --help to a command for its settings."])
+        more = "Add --help to a command for its settings, or --hydra-help for Hydra's flags."
+        return "\n".join([usage, *rows, "", more])
     purpose, example, *notes = (" ".join(p.split()) for p in _description(command).split("\n\n"))
     text = (config_folder() / f"{command}.yaml").read_text("utf-8")
     if text.startswith("defaults:"):
@@ -50,29 +55,51 @@ def _help(command: str | None) -> str:
 
 
 def _run(arguments: Sequence[str]) -> int:
+    if arguments and arguments[0] == "help":
+        arguments = [*arguments[1:], "--help"]
+    elif arguments and arguments[0] in _COMPLETION:
+        arguments = [_command_to_complete(), *arguments]
     command = arguments[0] if arguments and not arguments[0].startswith("-") else None
     if command is not None and command not in _COMMANDS:
         raise InputError(f"'{command}' is not a command. {suggestion(command, list(_COMMANDS))}")
     if "--version" in arguments:
+        from importlib import metadata
+
         print("tensor-hiero", metadata.version("tensor-hiero"))
     elif command is None or {"-h", "--help"} & set(arguments):
         print(_help(command))
+    elif any(map(_HYDRAS_OWN.search, arguments[1:])):
+        from tensor_hiero.commands.hydra_app.application import run_application
+
+        return run_application(config_folder(), command, arguments[1:], execute)
     else:
-        configs = [load_config(command, each) for each in sweep(arguments[1:])]
-        module = importlib.import_module(f"{__package__}.{_module_name(command)}")
-        return max(map(module.run, configs))
+        config = load_config(command, arguments[1:])
+        return _module(command).run(config)
     return 0
 
 
-class _Formatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        label = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
-        return label + record.getMessage()
+def execute(command: str, config: Config) -> float | None:
+    """One of Hydra's runs. A command with an `objective` returns that to the sweeper."""
+    module = _module(command)
+    return getattr(module, "objective", module.run)(config)
+
+
+def _module(command: str) -> ModuleType:
+    return importlib.import_module(f"{__package__}.{_module_name(command)}")
+
+
+def _command_to_complete() -> str:
+    """Take the command out of the line that the shell wants completed, as Hydra expects none."""
+    words = os.environ.get("COMP_LINE", "").split(" ", 2)
+    if len(words) < 3 or words[1] not in _COMMANDS:
+        return "train"
+    os.environ["COMP_LINE"] = f"{words[0]} {words[2]}"
+    return words[1]
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Formatter())
+    handler.setFormatter(Labelled())
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):

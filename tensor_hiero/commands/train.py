@@ -13,6 +13,13 @@ from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import from_plain
 
 
+def objective(config: Config) -> float | None:
+    """Train, and return the dev BLEU for a sweeper to optimise. It is None without tuning."""
+    stages = train(from_plain(TrainSettings, config), config)
+    log.info("\n%s", stages)
+    return stages.dev_score
+
+
 def run(config: Config) -> int:
-    log.info("\n%s", train(from_plain(TrainSettings, config), config))
+    objective(config)
     return 0

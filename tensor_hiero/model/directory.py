@@ -21,6 +21,7 @@ from tensor_hiero.model.weights import format_weights, read_weights
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import SearchSettings
 from tensor_hiero.util.errors import InputError, suggestion
+from tensor_hiero.util.plugins import missing_plugin, package_of
 from tensor_hiero.util.storage import check_folder_name, checksum, staged_folder
 from tensor_hiero.util.tensor_files import map_tensors, save_tensors
 from tensor_hiero.util.typed import from_plain, to_plain
@@ -44,13 +45,21 @@ def check_destination(path: Path, overwrite: bool) -> None:
     """Refuse now what `save_model` would refuse after the long work."""
     check_folder_name(path)
     if path.exists() and not (path.is_dir() and not any(path.iterdir())):
-        if not (path / MANIFEST).is_file() or not (path / TENSORS).is_file():
+        if not _holds_a_model(path):
             raise InputError(f"{path} exists and is not a model; choose another place for out=")
         if not overwrite:
             raise InputError(f"{path} holds a model already; add overwrite=true to replace it")
     parent = next(folder for folder in path.resolve().parents if folder.exists())
     if not parent.is_dir() or not os.access(parent, os.W_OK):
         raise InputError(f"{path} cannot be written: {parent} is not a writable folder")
+
+
+def _holds_a_model(path: Path) -> bool:
+    """Whole or damaged. Another program's folder may have one or two files of these names."""
+    found = {name for name in (MANIFEST, TENSORS, VOCABULARY, WEIGHTS) if (path / name).is_file()}
+    if len(found) > 2 or (TENSORS in found and len(found) > 1):
+        return True
+    return MANIFEST in found and b'"feature_names"' in (path / MANIFEST).read_bytes()
 
 
 def save_model(model: Model, path: Path, overwrite: bool = False) -> None:
@@ -76,6 +85,7 @@ def _write(model: Model, folder: Path) -> None:
         "format_version": FORMAT_VERSION,
         "feature_names": model.feature_names,
         "config": model.config,
+        "plugins": {f.kind: name for f in model.features if (name := package_of(type(f)))},
         "checksums": {name: checksum(folder / name) for name in (TENSORS, VOCABULARY)}
         | {"parts": _checksum_of(parts)},
         "parts": parts,
@@ -120,7 +130,7 @@ def _read(folder: Path) -> Model:
     for fields in parts["features"]:
         kind = fields.pop("kind")
         if kind not in Feature.kinds:
-            raise InputError(f"{folder} uses the feature '{kind}', which this release lacks")
+            raise missing_plugin(folder, kind, dict(manifest.get("plugins", {})).get(kind))
         features.append(from_plain(Feature.kinds[kind], fields, kind, tensors))
     return Model(
         source=Vocabulary(words["source"]),

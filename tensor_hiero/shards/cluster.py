@@ -16,6 +16,7 @@ from distributed.comm import CommClosedError
 
 from tensor_hiero.kernels.backend import Backend, visible_gpus
 from tensor_hiero.shards.workers import Result, Workers
+from tensor_hiero.util import plugins
 from tensor_hiero.util.cache import cache_folder, code_digest
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
@@ -44,7 +45,8 @@ class Cluster(Workers):
         # As bytes, so that Dask does not search a job's lists and tuples for tasks.
         with self._errors():
             packed = pickle.dumps((work, job))
-            return self._client.submit(_run, code_digest(), str(self._shared), packed, pure=False)
+            arguments = code_digest(), tuple(plugins.imported), str(self._shared), packed
+            return self._client.submit(_run, *arguments, pure=False)
 
     def _result(self, future: Any) -> Any:
         warned = False
@@ -116,12 +118,13 @@ def _local_cluster(backend: Backend) -> Any:
     return SpecCluster(workers, {"cls": Scheduler, "options": quiet | {"port": 0}})
 
 
-def _run(code: str, shared: str, packed: bytes) -> bytes:
+def _run(code: str, users_code: tuple[str, ...], shared: str, packed: bytes) -> bytes:
     """On a worker. What the job logs goes back with its result."""
     if code != code_digest():
         raise InputError("a worker has another version of tensor-hiero; install the same on all")
     if not Path(shared).exists():
         raise InputError(f"a worker cannot see {shared}; it must be on storage that all share")
+    plugins.import_plugins(list(users_code))
     torch.set_num_threads(1)
     (work, job), listener = pickle.loads(packed), _Listener()
     log.addHandler(listener)

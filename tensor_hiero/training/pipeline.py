@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated, Any, Literal, NamedTuple, cast
 
 from torch import Tensor
 
@@ -32,6 +32,7 @@ from tensor_hiero.training.inputs import Inputs, LanguageModelSettings, read_inp
 from tensor_hiero.training.stages import Notes, Stages, digest, stages_for
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
 from tensor_hiero.training.tune.loop import Tuner, tune, tune_rescoring
+from tensor_hiero.util.plugins import source_digest
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.threads import torch_threads
 from tensor_hiero.util.typed import Between, Positive
@@ -69,6 +70,11 @@ class TrainSettings:
         return search, chosen
 
 
+class _Tuned(NamedTuple):
+    weights: dict[str, float]
+    bleu: float | None  # on the dev set
+
+
 def train(
     settings: TrainSettings, config: dict[str, Any], tuning_seed: int | None = None
 ) -> Stages:
@@ -94,7 +100,8 @@ def train(
         made_from = digest(
             made_from, repr(corpus.dev), corpus.references, search, settings.tune, seed
         )
-        weights = stages.run("tuning", made_from, dict[str, float], partial(tuning, tune, model))
+        make = partial(tuning, tune, model)
+        weights, stages.dev_score = stages.run("tuning", made_from, _Tuned, make)
         model = replace(model, weights=weights, config=config)
         if settings.rescore:
             joint = _joint_model(data, settings.rescore, stages)
@@ -102,10 +109,9 @@ def train(
                 model, features=[*model.features, joint], weights=weights | joint.first_weights()
             )
             make = partial(tuning, tune_rescoring, model)
-            model = replace(
-                model,
-                weights=stages.run("rescoring", digest(made_from, joint), dict[str, float], make),
-            )
+            made_from = digest(made_from, joint)
+            weights, stages.dev_score = stages.run("rescoring", made_from, _Tuned, make)
+            model = replace(model, weights=weights)
 
         with stages.timed("saving") as notes:
             save_model(model, settings.out, settings.overwrite)
@@ -181,7 +187,8 @@ def _estimate(
         inputs.tagger, inputs.needs, search, [*language_models, *reordering],
         _first_weights(grammar, language_models, reordering), {},
     )  # fmt: skip
-    return model, data, digest(texts, spelled, inputs.tagger, reordering)
+    code = list(map(source_digest, chosen))
+    return model, data, digest(texts, spelled, inputs.tagger, reordering, code)
 
 
 def _reordering_model(
@@ -207,7 +214,7 @@ def _reordering_model(
     tags = (data.tags, data.tag_names) if method.uses_tags else None
     parses = (data.labels.rows[:, 1:], data.labels.relations) if method.uses_parse else None
     made_from = digest(made_from, spelled, pairs, tags, parses, settings, data.seed)
-    return stages.run(method.kind, made_from, method, make)
+    return stages.run(method.kind, digest(made_from, source_digest(method)), method, make)
 
 
 def _first_weights(
@@ -270,13 +277,13 @@ def _tune(
     how: Callable[..., tuple[dict[str, float], float]],
     model: Model,
     notes: Notes,
-) -> dict[str, float]:
+) -> _Tuned:
     """The weights that `how` finds on the dev set, or the model's own if nothing is to be tuned."""
     if not (corpus.dev and tuner.rounds):
         notes.append("none: the weights are a first guess")
-        return model.weights
+        return _Tuned(model.weights, None)
     weights, bleu = how(
         DevDecoder(model, corpus.dev, data.backend, data.space), corpus.references, tuner, seed
     )
     notes.append(f"{len(weights)} weights by {tuner.method}, dev BLEU {bleu:.2f}")
-    return weights
+    return _Tuned(weights, float(bleu))

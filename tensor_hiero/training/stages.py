@@ -44,6 +44,7 @@ class Stages:
         """scratch: a folder for a stage's own files, which is emptied when the stage ends."""
         self._folder = folder
         self.scratch = scratch
+        self.dev_score: float | None = None  # the BLEU of the last tuning
         self._done: list[tuple[str, float, Notes]] = []
 
     @contextmanager
