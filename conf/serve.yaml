@@ -12,6 +12,7 @@ memory: null              # megabytes for search; null is 120 a thread, or 4000 
 paged: null               # each batch reads only the rules it can use; null does so for large models
 device: auto              # auto, cpu, cuda, cuda:N or mps
 kernels: auto             # auto, or torch for the plain torch versions on a CPU too
+plugins: []               # modules or .py files that define your own reordering models
 
 limits:
   characters: 100000      # in one request

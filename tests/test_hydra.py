@@ -82,6 +82,14 @@ def test_a_users_config_and_preset(run, train, configs, here, flag):
     assert yaml.safe_load(shown)["lm"]["order"] == 2
 
 
+def test_the_manuals_config(configs):
+    page = (ROOT / "docs" / "hydra.md").read_text("utf-8")
+    write(configs / "ja.yaml", [page.partition("```yaml\n")[2].partition("```")[0]])
+    config = load_config("train", ["-cd", str(configs), "-cn", "ja", "seed=2", "reordering=[btg]"])
+    assert (config["out"], config["search"]["beam"]) == ("runs/ja-2", 1000)
+    assert list(config["reordering"]) == ["btg"]
+
+
 def test_an_experiment_trains_from_the_users_folder(configs):
     config = load_config("experiment", ["-cd", str(configs), "preset=mine", "work=a,b/${seed}"])
     training = load_config("train", config["for_train"])
@@ -163,7 +171,7 @@ def test_a_plain_decode_does_not_import_hydra():
 
 
 def test_runs_have_their_own_models_and_share_stages(run, train, tmp_path):
-    status, out, err = run(*train, "-m", "out=a, b", "lm.order=2,3")
+    status, out, err = run(*train, "-m", "out=a, b", "lm.order=4", "lm.order=2,3")
     assert (status, out, names("a, b")) == (0, "", ["lm.order=2", "lm.order=3"])
     assert recorded("a, b/lm.order=3")["lm"]["order"] == 3
     assert err.count("resumed") == 1  # the grammar

@@ -115,7 +115,7 @@ def _same_thing(key: str, known: list[str] | dict[str, Any]) -> str | None:
 
 
 def _flattened(config: Any, prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in config.items():
         key = f"{prefix}{name}"
         flat |= _flattened(value, f"{key}.") if isinstance(value, dict) else {key: value}

@@ -116,7 +116,8 @@ def _sweep(composer: Composer, execute: Execute) -> list[Any]:
     """Each run's result, if the sweeper gives them back."""
     common, overrides = composer.compose(), composer.overrides
     parsed = OverridesParser.create().parse_overrides(overrides)
-    fixed = frozenset(key_of(str(o.input_line)) for o in parsed if not o.is_sweep_override())
+    last = {key_of(text): each for text, each in zip(overrides, parsed, strict=True)}
+    fixed = frozenset(key for key, each in last.items() if not each.is_sweep_override())
     optimises = not common.hydra.sweeper._target_.endswith(".BasicSweeper")
     # Named after the command line, so that the same sweep resumes from them.
     line = repr((os.getcwd(), composer.job, composer.config_name, overrides))

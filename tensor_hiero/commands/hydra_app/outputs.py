@@ -36,9 +36,9 @@ def separate_outputs(
         if len(name.encode(errors="replace")) > _LONGEST_NAME:
             name = str(number)
         if name:
-            config[key] = str(
-                path / name if key == "out" else path.with_stem(f"{path.stem}.{name}")
-            )
+            is_a_folder = key == "out"
+            own = path / name if is_a_folder else path.parent / f"{path.stem}.{name}{path.suffix}"
+            config[key] = str(own)
 
 
 def _interpolations(raw: Any, key: str) -> set[str]:
