@@ -9,7 +9,11 @@ ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
 # These groups only set the keys of others.
 _COMPOSED = {"experiment", "preset", "system", "anchors"}
-SETTINGS = [f for f in sorted((ROOT / "conf").rglob("*.yaml")) if f.parent.name not in _COMPOSED]
+SETTINGS = [
+    file
+    for file in sorted((ROOT / "conf").rglob("*.yaml"))
+    if file.parent.name not in _COMPOSED and file.parent.parent != ROOT / "conf" / "hydra"
+]
 
 
 def keys_of(file):
