@@ -21,8 +21,9 @@ plugins: []               # modules or .py files that define your own reordering
 
 # The values below are those of preset=plain. The other presets change some.
 align:
-  model1_iterations: 5
-  hmm_iterations: 5
+  model1_iterations: 2
+  hmm_iterations: 4
+  symmetrize: attach      # how the two directions' links are merged; see docs/alignment.md
 
 grammar:
   max_phrase: 10          # words on either side of a phrase pair that rules are cut from

@@ -1,137 +1,168 @@
 """Word alignment: IBM Model 1, then an HMM, with both directions trained to agree.
 
 The corpus lies on disk in shards. Each pass sends the model to a job for each shard, which is in
-`expectation.py`, and adds up the counts that come back. The shards and the order of the sums are
-fixed, so the links do not depend on the workers or the memory.
+`expectation.py`, and adds up the counts that come back; `lexicon.py` makes the next model of them.
+The shards and the order of the sums are fixed, so the links do not depend on the workers or the
+memory.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.align import hmm
-from tensor_hiero.align.expectation import (
-    Direction,
-    Parameters,
-    Shard,
-    best_links,
-    expect,
-    find_pairs,
-    number_pairs,
-)
+from tensor_hiero.align.expectation import Parameters, expect
+from tensor_hiero.align.forms import STEM_LETTERS, Words
+from tensor_hiero.align.lexicon import emissions, first_emissions, pair_words, stem_keys
+from tensor_hiero.align.model import AlignmentModel, Language
+from tensor_hiero.align.sharded import Alignment, ShardedCorpus, Text
+from tensor_hiero.align.symmetrize import Symmetrization
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.ragged import Ragged, offsets_of, places, take
-from tensor_hiero.shards.sorted_runs import add_up
+from tensor_hiero.ragged import Ragged, take
+from tensor_hiero.shards.sorted_runs import Counts, add_up, even_parts, write_run
 from tensor_hiero.shards.workspace import Stored, Workspace, store
 from tensor_hiero.util.progress import progress
 from tensor_hiero.util.typed import Count, Positive
 
-_CELLS_IN_A_BATCH, _CELLS_IN_A_SHARD = 1 << 18, 1 << 20  # pairs of a source and a target word
 _JUMP_SMOOTHING = 0.3  # the share of a uniform distribution in the jumps
+_BYTES_FOR_A_TOKEN = 60
 
 
 @dataclass(frozen=True)
 class AlignSettings:
-    model1_iterations: Count
-    hmm_iterations: Positive
+    model1_iterations: Count = 2
+    hmm_iterations: Positive = 4
+    symmetrize: Symmetrization = "attach"
 
 
 def align(
     space: Workspace, backend: Backend, source: Ragged, target: Ragged, settings: AlignSettings
 ) -> Tensor:
-    """Returns [link, (source position, target position)], ascending."""
-    groups = list(_group(source.sizes, target.sizes))
-    texts = ([(source.select(rows), target.select(rows)) for rows in each] for each in groups)
-    grids, runs = zip(*space.map(partial(find_pairs, space.folder), texts), strict=True)
-    pairs = add_up(space, runs)
-    numbers = space.map(partial(number_pairs, space.folder, pairs), [run.rows for run in runs])
-    shards, keys = list(map(Shard, grids, numbers)), pairs.get().keys
-    words = 1 + max(
-        int(side.values[b].max())
-        for side in (source, target)
-        for b in space.blocks(len(side.values))
-    )
+    """Align words that have numbers and no spellings, and so no stems.
 
-    flat = Direction(
-        torch.zeros(words), torch.full((words,), 1 / words), hmm.Transitions.uniform().weights
-    )
-    model = store(space.folder, Parameters(space.zeros(len(keys), dtype=torch.float32), flat, flat))
+    Returns [link, (source position, target position)], ascending.
+    """
+    return train_aligner(space, backend, _unspelled(source), _unspelled(target), settings)[1].links
+
+
+def _unspelled(tokens: Ragged) -> Text:
+    """Characters for private use have no case and no Latin form, so no two words look alike."""
+    digits = {ord(str(digit)): 0xE000 + digit for digit in range(10)}
+    return Text.of(tokens, [str(n).translate(digits) for n in range(int(tokens.values.max()) + 1)])
+
+
+def train_aligner(
+    space: Workspace, backend: Backend, source: Text, target: Text, settings: AlignSettings
+) -> tuple[AlignmentModel, Alignment]:
+    """Learn a model from the corpus by expectation maximisation, and align the corpus with it."""
+    corpus = ShardedCorpus.of(space, source, target)
+    counts = space.zeros(len(corpus.keys), dtype=torch.float32)
+    jumps = hmm.Transitions.uniform().weights.repeat(2, 1)
+    languages = _language(space, source), _language(space, target)
+    model = AlignmentModel(*languages, corpus.keys, counts, jumps)
+    stem_pairs = [_number_stem_pairs(space, model, level) for level in range(len(STEM_LETTERS))]
+
     passes = [False] * settings.model1_iterations + [True] * settings.hmm_iterations
+    parameters = _first_parameters(space, model)
     for with_jumps in progress(passes, "aligning", "pass"):
-        old, model = model, _next_model(space, backend, shards, keys, model, with_jumps)
-        old.delete()
+        model, squares = _count(corpus, backend, model, parameters, with_jumps)
+        parameters.delete()
+        parameters = _parameters(space, model, squares, stem_pairs)
+    return model, corpus.alignment(backend, parameters, settings.symmetrize)
 
-    found = list(space.map(partial(best_links, space.folder, backend, model), shards))
-    sentences, sizes = (
-        [torch.cat(each) for each in groups],
-        torch.zeros(len(source), dtype=torch.int64),
-    )
-    for rows, file in zip(sentences, found, strict=True):
-        sizes[rows] = file.get().sizes
-    offsets = offsets_of(sizes)
-    links = space.zeros(int(offsets[-1]), 2)
-    for rows, file in zip(sentences, found, strict=True):
-        own, origin = file.get(), torch.stack([source.offsets[rows], target.offsets[rows]], 1)
-        links[places(take(offsets, rows), own.sizes)] = own.values + origin.repeat_interleave(
-            own.sizes, 0
+
+def _language(space: Workspace, text: Text) -> Language:
+    """What one side shows by itself, before any word is linked."""
+    size = len(text.spellings)
+    words = Words(text.spellings, torch.zeros(size, dtype=torch.int64))
+    clause_ends = torch.zeros(size, dtype=torch.int64)
+    for rows in even_parts(text.tokens.offsets, space.rows(_BYTES_FOR_A_TOKEN)):
+        part = text.select(torch.arange(rows.start, rows.stop))
+        is_last = take(words.is_punctuation, part.values).roll(-1)
+        is_last[part.offsets[1:] - 1] = True
+        words.frequency.add_(part.values.bincount(minlength=size))
+        clause_ends += part.values[is_last].bincount(minlength=size)
+    return Language(words, clause_ends, torch.zeros(size))
+
+
+def _number_stem_pairs(space: Workspace, model: AlignmentModel, level: int) -> Tensor:
+    """[word pair] a number that it shares with the pairs that have the same two stems."""
+    forms = model.source.words.own_forms, model.target.words.own_forms
+    numbers, runs = space.zeros(len(model.keys)), []
+    for block in space.blocks(len(numbers)):
+        distinct, numbers[block] = stem_keys(model.keys[block], *forms, level).unique(
+            return_inverse=True
         )
-        space.tidy()
-    return links
+        runs.append(write_run(space.folder, Counts(distinct, torch.ones_like(distinct))))
+    if len(runs) > 1:  # each block has numbered its own
+        every = add_up(space, runs).get().keys
+        for block, run in zip(space.blocks(len(numbers)), runs, strict=True):
+            numbers[block] = take(torch.searchsorted(every, run.rows.get().keys), numbers[block])
+    return numbers
 
 
-def _next_model(
-    space: Workspace,
-    backend: Backend,
-    shards: list[Shard],
-    keys: Tensor,
-    model: Stored[Parameters],
-    with_jumps: bool,
+def _first_parameters(space: Workspace, model: AlignmentModel) -> Stored[Parameters]:
+    forward, backward = model.directions()
+    forms = model.source.words.own_forms, model.target.words.own_forms
+    unigrams = backward.from_none, forward.from_none  # since no word has a link yet
+    table = space.zeros(len(model.keys), 2, dtype=torch.float32)
+    for block in space.blocks(len(table)):
+        table[block] = first_emissions(model.keys[block], *forms, unigrams)
+    return store(space.folder, Parameters(table, forward, backward))
+
+
+def _parameters(
+    space: Workspace, model: AlignmentModel, squares: Tensor, stem_pairs: list[Tensor]
 ) -> Stored[Parameters]:
-    old = model.get()
-    counts, unaligned = (
-        space.zeros(len(keys), dtype=torch.float32),
-        torch.zeros((2, len(old.forward.totals))),
-    )
-    jumps = [hmm.Transitions.counting(each.jumps) for each in (old.forward, old.backward)]
-    for shard, found in zip(
-        shards, space.map(partial(expect, backend, model, with_jumps), shards), strict=True
-    ):
-        counts.index_add_(0, shard.numbers.get().in_corpus, found.counts)
-        unaligned += found.unaligned
+    """The M step. squares: [word pair] the sum of each occurrence's count squared."""
+    pairs, sides = len(model.keys), (model.source, model.target)
+    stem_counts = [space.zeros(pairs, dtype=torch.float32) for _ in stem_pairs]
+    for block in space.blocks(pairs):
+        for total, numbers in zip(stem_counts, stem_pairs, strict=True):
+            total.index_add_(0, numbers[block], model.counts[block])
+
+    marginals = [side.marginals(side.words.own_forms) for side in sides]
+    table = space.zeros(pairs, 2, dtype=torch.float32)
+    for block in space.blocks(pairs):
+        counts = model.counts[block]
+        levels = [
+            take(total, numbers[block])
+            for total, numbers in zip(stem_counts, stem_pairs, strict=True)
+        ]
+        own = squares[block] / (counts + 1e-9)
+        table[block] = emissions(
+            model.keys[block], torch.stack([*levels, counts], 1), own, *marginals
+        )
+    return store(space.folder, Parameters(table, *model.directions()))
+
+
+def _count(
+    corpus: ShardedCorpus,
+    backend: Backend,
+    model: AlignmentModel,
+    parameters: Stored[Parameters],
+    with_jumps: bool,
+) -> tuple[AlignmentModel, Tensor]:
+    """One pass over the corpus. Returns the model with new counts, and their squares."""
+    space, shards = corpus.space, corpus.shards
+    counts, squares = (space.zeros(len(model.keys), dtype=torch.float32) for _ in range(2))
+    jumps = [hmm.Transitions.counting(weights) for weights in model.jumps]
+    expected = space.map(partial(expect, backend, parameters, with_jumps), shards)
+    for shard, found in zip(shards, expected, strict=True):
+        numbers = shard.numbers.get().in_corpus
+        counts.index_add_(0, numbers, found.counts)
+        squares.index_add_(0, numbers, found.squares)
         for total, (taken, offered) in zip(jumps, found.jumps, strict=True):
             total.taken += taken
             total.offered += offered
 
-    totals = torch.zeros_like(unaligned)
-    for block in space.blocks(len(keys)):
-        totals[0].index_add_(0, keys[block] >> 32, counts[block])
-        totals[1].index_add_(0, keys[block] & 0xFFFFFFFF, counts[block])
-    unaligned[:, 0] = 0
-    unaligned += 1e-3
-    forward, backward = (
-        Direction(
-            total, none / none.sum(), own.estimated(_JUMP_SMOOTHING) if with_jumps else own.weights
-        )
-        for total, none, own in zip(totals, unaligned, jumps, strict=True)
+    source, target = (
+        replace(side, linked=torch.zeros_like(side.linked)) for side in (model.source, model.target)
     )
-    return store(space.folder, Parameters(counts, forward, backward))
-
-
-def _group(source_sizes: Tensor, target_sizes: Tensor) -> Iterator[list[Tensor]]:
-    """Each shard's batches, which hold sentences of similar lengths."""
-    bands = [(sizes.float().log() * 4).long() for sizes in (source_sizes, target_sizes)]
-    band, order = (bands[0] << 32 | bands[1]).sort(stable=True)
-    batches, filled = [], 0
-    for similar in order.split(band.unique_consecutive(return_counts=True)[1].tolist()):
-        cells = int(source_sizes[similar].max() * target_sizes[similar].max())
-        for sentences in similar.split(max(1, _CELLS_IN_A_BATCH // cells)):
-            batches.append(sentences)
-            filled += cells * len(sentences)
-            if filled >= _CELLS_IN_A_SHARD:
-                yield batches
-                batches, filled = [], 0
-    if batches:
-        yield batches
+    for block in space.blocks(len(counts)):
+        for side, words in zip((source, target), pair_words(model.keys[block]), strict=True):
+            side.linked.index_add_(0, words, counts[block])
+    weights = [each.estimated(_JUMP_SMOOTHING) if with_jumps else each.weights for each in jumps]
+    return AlignmentModel(source, target, model.keys, counts, torch.stack(weights)), squares

@@ -12,27 +12,28 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.align import hmm
-from tensor_hiero.align.symmetrize import grow_diag_final_and
+from tensor_hiero.align.lexicon import pair_keys
+from tensor_hiero.align.symmetrize import Symmetrization, symmetrize
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.lookup import Interner
 from tensor_hiero.ragged import Ragged, offsets_of, take
 from tensor_hiero.shards.sorted_runs import Counts, Run, write_run
 from tensor_hiero.shards.workspace import Stored, store
 
-_FROM_NONE = 0.2  # the chance that a word is emitted by no word
-_EMISSION_PRIOR = 1e-4
+_FROM_NONE = 0.15  # the chance that a word is emitted by no word
+_DIAGONAL = 4.0  # how much Model 1 favours links near the diagonal (Dyer et al., 2013)
 
 
 class Direction(NamedTuple):
     """The model that emits one side's words, given the other's."""
 
-    totals: Tensor  # [given word] of the counts
     from_none: Tensor  # [emitted word]
     jumps: Tensor
+    leans: Tensor  # [emitted word] bool: without a link of its own, it takes the next word's
 
 
 class Parameters(NamedTuple):
-    counts: Tensor  # [word pair of the corpus]
+    emissions: Tensor  # [word pair of the corpus, direction]
     forward: Direction  # given the source
     backward: Direction
 
@@ -64,8 +65,13 @@ class Shard(NamedTuple):
 
 class Expected(NamedTuple):
     counts: Tensor  # [word pair of the shard]
-    unaligned: Tensor  # [direction, emitted word]
+    squares: Tensor  # [word pair of the shard] the sum of each occurrence's count squared
     jumps: Tensor  # [direction, (taken, offered), jump]
+
+
+class Linked(NamedTuple):
+    links: Ragged  # [sentence, link, (source index, target index)]
+    scores: Tensor  # [sentence]
 
 
 def find_pairs(
@@ -76,7 +82,7 @@ def find_pairs(
     for sides in texts:
         source, target = (Side(side.padded(), side.sizes) for side in sides)
         rows, columns = source.words[:, :, None], target.words[:, None, :]
-        keys = (rows << 32 | columns) * ((rows > 0) & (columns > 0))
+        keys = pair_keys(rows, columns) * ((rows > 0) & (columns > 0))
         batches.append(Grid(source, target, number(keys.view(-1)).view(keys.shape)))
     keys, order = number.keys().sort()
     place = torch.empty_like(order).scatter_(0, order, torch.arange(len(order))).int()
@@ -91,29 +97,33 @@ def number_pairs(folder: Path, corpus: Stored[Counts], own: Stored[Counts]) -> S
 
 
 def expect(backend: Backend, model: Stored[Parameters], with_jumps: bool, shard: Shard) -> Expected:
+    """The E step."""
     reader = _Reader(backend, model.get(), shard)
-    counts = torch.zeros_like(reader.emissions[0])
-    unaligned = counts.new_zeros((2, len(reader.from_none[0])))
-    for (source, target, pairs), one, other in reader.link_probabilities(with_jumps):
-        counts.index_add_(0, pairs.view(-1), (one * other).reshape(-1))
-        for total, emitted, aligned in zip(
-            unaligned, (target, source), (one.sum(1), other.sum(2)), strict=True
-        ):
-            total.index_add_(0, emitted.words.view(-1), (1 - aligned).clamp_(min=0).reshape(-1))
+    counts, squares = (torch.zeros_like(reader.emissions[0]) for _ in range(2))
+    for batch, one, other in reader.link_probabilities(with_jumps):
+        pairs, agreed = batch.pairs.view(-1), (one * other).reshape(-1)
+        counts.index_add_(0, pairs, agreed)
+        squares.index_add_(0, pairs, agreed.square_())
     jumps = torch.stack([torch.stack([each.taken, each.offered]) for each in reader.jumps])
-    return Expected(counts.cpu(), unaligned.cpu(), jumps.cpu())
+    return Expected(counts.cpu(), squares.cpu(), jumps.cpu())
 
 
 def best_links(
-    folder: Path, backend: Backend, model: Stored[Parameters], shard: Shard
-) -> Stored[Ragged]:
-    """Each sentence's [link, (source index, target index)]."""
-    links, sizes = [], []
-    for _, one, other in _Reader(backend, model.get(), shard).link_probabilities(with_jumps=True):
-        grid = grow_diag_final_and(_likeliest(one, 1).cpu(), _likeliest(other, 2).cpu())
+    folder: Path, backend: Backend, model: Stored[Parameters], how: Symmetrization, shard: Shard
+) -> Stored[Linked]:
+    """Each sentence's links, and the share of its words that both directions link alike."""
+    parameters = model.get()
+    links, sizes, scores = [], [], []
+    for batch, *both in _Reader(backend, parameters, shard).link_probabilities(with_jumps=True):
+        one, other = (each.cpu() for each in both)
+        source, target = (Side(*(each.cpu() for each in side)) for side in batch[:2])
+        leaning = parameters.backward.leans[source.words], parameters.forward.leans[target.words]
+        grid = symmetrize(how, _likeliest(one, 1), _likeliest(other, 2), *leaning)
         links.append(grid.nonzero()[:, 1:])
         sizes.append(grid.sum((1, 2)))
-    return store(folder, Ragged(torch.cat(links), offsets_of(torch.cat(sizes))))
+        scores.append(2 * (one * other).sum((1, 2)) / (source.lengths + target.lengths))
+    rows = Ragged(torch.cat(links), offsets_of(torch.cat(sizes)))
+    return store(folder, Linked(rows, torch.cat(scores)))
 
 
 def _likeliest(probability: Tensor, given: int) -> Tensor:
@@ -127,17 +137,10 @@ class _Reader:
     """The part of the model that one shard needs, on the device. Lists are by direction."""
 
     def __init__(self, backend: Backend, model: Parameters, shard: Shard) -> None:
-        self._put, (self._batches, keys) = backend.put, shard.grids.get()
-        counts = take(model.counts, shard.numbers.get().in_corpus) + _EMISSION_PRIOR
-        counts[0] = 0
-        self.emissions = [
-            self._put(
-                (1 - _FROM_NONE)
-                * counts
-                / (take(own.totals, given) + _EMISSION_PRIOR * len(own.totals))
-            )
-            for own, given in zip(model[1:], (keys >> 32, keys & 0xFFFFFFFF), strict=True)
-        ]
+        self._put, self._batches = backend.put, shard.grids.get().batches
+        emissions = take(model.emissions, shard.numbers.get().in_corpus) * (1 - _FROM_NONE)
+        emissions[0] = 0  # the padding
+        self.emissions = [self._put(own.contiguous()) for own in emissions.T]
         self.from_none = [self._put(own.from_none * _FROM_NONE) for own in model[1:]]
         self.jumps = [hmm.Transitions.counting(self._put(own.jumps)) for own in model[1:]]
 
@@ -159,4 +162,13 @@ class _Reader:
             return hmm.posteriors(
                 emission, from_none, given.lengths, emitted.lengths, self.jumps[way]
             )
-        return emission / (emission.sum(2) + from_none * given.lengths)[:, :, None]
+        distance = _places(emitted).T[:, :, None] - _places(given)
+        emission *= distance.abs_().mul_(-_DIAGONAL).exp_()
+        unaligned = from_none * given.lengths * (2 / _DIAGONAL)  # about the mean of that factor
+        return emission.div_((emission.sum(2) + unaligned)[:, :, None])
+
+
+def _places(side: Side) -> Tensor:
+    """[sentence, word] how far through its sentence each word is, from 0 to 1."""
+    index = torch.arange(side.words.shape[1], device=side.words.device)
+    return (index + 0.5) / side.lengths[:, None]

@@ -6,9 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, cast
 
-from torch import Tensor
-
-from tensor_hiero.align.aligner import AlignSettings, align
+from tensor_hiero.align.aligner import AlignSettings, train_aligner
+from tensor_hiero.align.sharded import Alignment, Text
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.parallel import DataSettings, has_parses
 from tensor_hiero.corpus.prepared import PreparedCorpus
@@ -127,13 +126,16 @@ def _aligned(
     corpus = inputs.corpus
     words = corpus.source, corpus.target
 
-    def make(notes: Notes) -> Tensor:
-        links = align(space, backend, *words, settings.align)
-        notes.append(f"{len(links):,} links")
-        return links
+    def make(notes: Notes) -> Alignment:
+        source = Text.of(corpus.source, inputs.source.words)
+        target = Text.of(corpus.target, inputs.target.words)
+        _, alignment = train_aligner(space, backend, source, target, settings.align)
+        notes.append(f"{len(alignment.links):,} links")
+        return alignment
 
     if (links := corpus.links) is None:
-        links = stages.run("alignment", digest(words, settings.align), Tensor, make)
+        made_from = digest(words, inputs.source.words, inputs.target.words, settings.align)
+        links = stages.run("alignment", made_from, Alignment, make).links
     else:
         with stages.timed("alignment") as notes:
             notes.append(f"{len(links):,} links from {settings.data.alignment}")
