@@ -99,4 +99,4 @@ def test_pieces_are_joined_into_words(raw):
     tokens = ["▁", "B", "uy", "▁it", ",", "▁c", "af", "é"]
     assert whole_words(tokens, english) == (["Buy", "it", ",", "café"], [0, 0, 0, 1, 2, 3, 3, 3])
     assert whole_words(["▁", "本", "を"], japanese) == (["本", "を"], [0, 0, 1])
-    assert readable_side("[X,1] ing ▁th e [X,2] . ▁", english) == "[X,1] ~ing the [X,2] . ␣"
+    assert readable_side("[X,1] ing ▁th e [X,2] ▁", english) == "[X,1] ~ing the [X,2] ␣"

@@ -11,10 +11,13 @@ _PAUSES = dict.fromkeys(",;:、，；：", 1) | dict.fromkeys(".!?。！？", 2)
 
 
 class Parse(NamedTuple):
+    """A dependency tree."""
+
     heads: list[int]  # each word's head, counted from 0, or ROOT
     relations: list[str]
 
     def depths(self) -> list[int]:
+        """How many heads lie above each word."""
         depths = [0] * len(self.heads)
         for word, head in enumerate(self.heads):
             while head != ROOT:
@@ -25,6 +28,8 @@ class Parse(NamedTuple):
 
 @dataclass(frozen=True)
 class Sentence:
+    """Tokens, and whichever annotations came with them."""
+
     words: list[str]
     tags: list[str] | None = None
     parse: Parse | None = None

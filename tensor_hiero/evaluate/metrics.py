@@ -17,11 +17,14 @@ _ON_WORDS = {"per": per, "nist": nist, "meteor": meteor, "ribes": ribes}
 
 @dataclass(frozen=True)
 class Metrics:
+    """Which metrics to report, and how text is prepared for them."""
+
     metrics: list[Name]
     tokenize: Tokenize
     lowercase: bool
 
     def split(self, lines: Sequence[str]) -> list[list[str]]:
+        """Each line's words, as the metrics count them."""
         tokenize = BLEU(tokenize=self.tokenize).tokenizer
         return [tokenize(line.lower() if self.lowercase else line).split() for line in lines]
 

@@ -21,6 +21,7 @@ _ESCAPED = "# The words have Moses's escapes."
 
 
 def read_cdec(path: Path) -> Foreign:
+    """What a cdec.ini asks for. The files that it names are read later."""
     foreign = Foreign(penalties={"Glue": PENALTIES["Glue"]})
     for number, line in enumerate(read_lines(path), 1):
         foreign.escaped |= line == _ESCAPED

@@ -29,6 +29,8 @@ from tensor_hiero.util.progress import log
 
 @dataclass
 class Foreign:
+    """What a configuration says: its files, features, weights and search."""
+
     tables: list[tuple[Path, Callable[[str], ParsedRule]]] = field(default_factory=list)
     language_models: dict[str, Path] = field(default_factory=dict)
     orders: dict[str, int] = field(default_factory=dict)  # where the decoder would cut a model
@@ -53,6 +55,7 @@ class Foreign:
 
 @contextmanager
 def blaming(path: Path, line: int) -> Iterator[None]:
+    """Turn a ValueError into an error that names this line."""
     try:
         yield
     except ValueError as error:
@@ -60,6 +63,7 @@ def blaming(path: Path, line: int) -> Iterator[None]:
 
 
 def locate(name: str, folder: Path) -> Path:
+    """A file that a configuration names: beside it, or else in the working directory."""
     found = find_file(folder / name) or find_file(name)
     if found is None:
         raise ValueError(f"there is no file '{name}' beside the configuration or in this folder")
@@ -69,6 +73,7 @@ def locate(name: str, folder: Path) -> Path:
 
 
 def build_model(foreign: Foreign, search: SearchSettings, config: dict[str, Any]) -> Model:
+    """Read the language models and the rule tables, and pack them as a model."""
     source, target = Vocabulary(), Vocabulary()
     plain: Callable[[str], str] = unescape if foreign.escaped else str
     tables = {

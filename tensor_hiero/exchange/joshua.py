@@ -32,6 +32,7 @@ _OOV_PENALTY = -100.0
 
 
 def read_joshua(path: Path) -> Foreign:
+    """What a Joshua configuration asks for. The files that it names are read later."""
     foreign, goal, grammars = Foreign(pass_through="all"), "GOAL", []
     for number, line in enumerate(read_lines(path), 1):
         name, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))

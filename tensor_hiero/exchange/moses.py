@@ -55,6 +55,7 @@ _ARGUMENTS = {
 
 
 def read_moses(path: Path) -> Foreign:
+    """What a moses.ini asks for. Its rule tables are read later."""
     sections = _read_sections(path)
 
     def numbers(name: str, default: int) -> list[int]:

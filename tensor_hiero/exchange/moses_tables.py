@@ -20,6 +20,7 @@ _HOLE = re.compile(r"\[([^\[\]]+)\]\[([^\[\]]+)\]")
 
 
 def parse_rule(names: list[str], hierarchical: bool, line: str) -> ParsedRule:
+    """One line of a rule table or a phrase table."""
     source, target, scores, links = _fields(line, len(names))
     values = list(zip(names, scores, strict=True))
     if not hierarchical:
@@ -43,10 +44,12 @@ def parse_rule(names: list[str], hierarchical: bool, line: str) -> ParsedRule:
 
 
 def is_glue(path: Path) -> bool:
+    """Whether a table is Moses's glue grammar, by its first lines."""
     return any("[S]" in line and "<s>" in line for line in islice(read_lines(path, "latin-1"), 10))
 
 
 def glue_penalties(path: Path, names: list[str]) -> dict[str, Penalty]:
+    """What a glue grammar's rules add to these features."""
     return glue_of(path, lambda line: parse_rule(names, True, line), "S", "X")
 
 

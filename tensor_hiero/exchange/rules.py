@@ -30,6 +30,8 @@ Layout = tuple[int, ...]
 
 
 class ParsedRule(NamedTuple):
+    """One line of a rule table, in fields that are alike for every toolkit."""
+
     label: str
     source: str  # with holes as [X,1] and [X,2]
     target: str
@@ -78,6 +80,7 @@ class RuleReader:
         self._shape = cache(self._parse_shape)
 
     def read(self, path: Path, parse: Callable[[str], ParsedRule]) -> None:
+        """Add a file's rules. `parse` knows its toolkit's lines."""
         for number, line in enumerate(progress(read_lines(path), "reading rules", " rules"), 1):
             try:
                 if line.strip() and ("|||" in line or not line.startswith("#")):
@@ -86,6 +89,7 @@ class RuleReader:
                 raise InputError.at(path, number, str(error)) from None
 
     def rules(self) -> Rules:
+        """All that has been read, ready for `pack_grammar`."""
         if not self._rules:
             raise InputError("the grammar has no rules")
         table = _tensor(self._rules, np.int64).view(-1, 5)
@@ -111,6 +115,7 @@ class RuleReader:
         return pairs
 
     def phrase_pair(self, source: str, target: str) -> tuple[int, int]:
+        """The numbers of these two sides, by which another table's line finds its rule."""
         return self._source_side(source)[0], self._target_side(target)[0][0]
 
     def _add(self, parsed: ParsedRule) -> None:
@@ -179,6 +184,7 @@ class RuleReader:
 
 
 def number_in(text: str) -> float:
+    """A feature value or a weight. Raises ValueError for anything else."""
     try:
         value = float(text)
     except ValueError:

@@ -24,6 +24,8 @@ _BYTES_FOR_TABLES = 1.5e9  # on the host, more would also take too long to rank 
 
 @dataclass(frozen=True)
 class Backend:
+    """A device, and the way that kernels and jobs run on it."""
+
     device: torch.device
     fused: bool  # the Numba kernels run
     threads: int
@@ -37,6 +39,7 @@ class Backend:
         kernels: Literal["auto", "torch"] = "auto",
         threads: int | None = None,
     ) -> "Backend":
+        """The backend for the settings `device`, `kernels` and `threads`."""
         if kernels not in ("auto", "torch"):
             raise InputError(f"kernels must be auto or torch, not {kernels!r}")
         if threads is not None and threads < 1:
@@ -98,6 +101,7 @@ class Backend:
         return _BYTES_FOR_TABLES
 
     def map(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+        """Run jobs side by side where the device gains by it. Results come in order."""
         return side_by_side(work, jobs, min(self.workers, len(jobs)), len(jobs))
 
 

@@ -18,23 +18,29 @@ _BYTES_FOR_A_COUNT = 120
 
 
 class Run(NamedTuple, Generic[Columns]):
+    """A file of sorted rows, with a sample of its keys for cutting it into ranges."""
+
     rows: Stored[Columns]  # the first column is the key, ascending
     marks: Tensor  # every `spacing`th key
     spacing: int
 
 
 class Counts(NamedTuple):
+    """A count for each key, as two sorted columns."""
+
     keys: Tensor  # [entry] distinct, ascending
     counts: Tensor  # [entry]
 
     @classmethod
     def of(cls, keys: Tensor, counts: Tensor | None = None) -> "Counts":
+        """Add up the counts of equal keys. Without `counts`, each key counts once."""
         ascending, order = keys.sort()
         distinct, which = ascending.unique_consecutive(return_inverse=True)
         counts = torch.ones_like(keys) if counts is None else take(counts, order)
         return cls(distinct, sum_by(which, counts, len(distinct)))
 
     def find(self, keys: Tensor, otherwise: int = 0) -> Tensor:
+        """Each key's count, or `otherwise` if it is absent."""
         if not len(self.keys):
             return torch.full_like(keys, otherwise)
         ascending, order = keys.sort()  # so that the table is read from front to back
@@ -46,6 +52,7 @@ class Counts(NamedTuple):
 
 
 def write_run(folder: Path, rows: Columns) -> Run[Columns]:
+    """Store rows that are sorted by their first column."""
     spacing = len(rows[0]) // _MARKS_IN_A_RUN + 1
     return Run(store(folder, rows), rows[0][::spacing].clone(), spacing)
 
@@ -59,6 +66,8 @@ def key_ranges(runs: Sequence[Run], rows: int) -> list[KeyRange]:
 
 
 def read_range(files: Sequence[Stored[Columns]], keys: KeyRange) -> Columns:
+    """The rows of all the files whose keys lie in this range."""
+
     def part(rows: Columns) -> Columns:
         start, stop = (
             int(torch.searchsorted(rows[0], key, right=bool(n))) for n, key in enumerate(keys)

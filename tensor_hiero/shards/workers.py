@@ -9,6 +9,8 @@ Result = TypeVar("Result")
 
 
 class Workers:
+    """This process's threads. `Cluster` puts Dask behind the same methods."""
+
     is_remote = False
 
     def __init__(self, threads: int) -> None:

@@ -36,6 +36,7 @@ class Stored(Generic[Value]):
     plain: Any
 
     def get(self) -> Value:
+        """The value, with its tensors mapped from the file."""
         return from_plain(self.kind, self.plain, "", map_tensors(self.path))
 
     def delete(self) -> None:
@@ -52,6 +53,8 @@ def store(folder: Path, value: Value) -> Stored[Value]:
 
 @dataclass(frozen=True)
 class Workspace:
+    """Gives a stage its arrays and runs its jobs, within the memory budget."""
+
     folder: Path
     budget: float  # bytes
     workers: Workers
@@ -62,11 +65,13 @@ class Workspace:
         return max(1, int(share / bytes_for_one))
 
     def zeros(self, *shape: int, dtype: torch.dtype = torch.int64) -> Tensor:
+        """A new tensor, in a file if it would take much of the budget."""
         if math.prod(shape) * dtype.itemsize <= self.budget / 64:
             return torch.zeros(shape, dtype=dtype)
         return zeros_on_disk(self.folder, shape, dtype)
 
     def column(self) -> Column:
+        """A tensor on disk that rows can be added to."""
         return Column(self.folder)
 
     def blocks(self, *ranges: slice | int) -> Iterator[slice]:
@@ -97,6 +102,7 @@ class Workspace:
             self.tidy()
 
     def tidy(self) -> None:
+        """Give mapped pages back to the system, if they have come to take much of the budget."""
         release_pages(self.budget / 2)
 
 

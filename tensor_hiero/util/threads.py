@@ -44,6 +44,7 @@ def ahead(items: Iterable[Result], count: int) -> Iterator[Result]:
 
 @contextmanager
 def torch_threads(count: int) -> Iterator[None]:
+    """Set how many threads one torch operation uses, for a while."""
     before = torch.get_num_threads()
     torch.set_num_threads(count)
     try:

@@ -15,6 +15,8 @@ _ESCAPES = {"-LRB-": "(", "-RRB-": ")", "-LSB-": "[", "-RSB-": "]", "-LCB-": "{"
 
 
 class Bracketed(NamedTuple):
+    """One tree of a file, with the line where it starts and the words at its leaves."""
+
     line: int
     words: list[str]
     tags: list[str]
@@ -22,6 +24,7 @@ class Bracketed(NamedTuple):
 
 
 def read_trees(path: Path, encoding: str) -> Iterator[Bracketed]:
+    """Each tree of the file, in order."""
     tokens: list[str] = []
     first = depth = 0
     for number, line in enumerate(read_lines(path, encoding), 1):

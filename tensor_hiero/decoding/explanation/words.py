@@ -6,6 +6,7 @@ from itertools import groupby
 import regex
 
 from tensor_hiero.corpus.tokenizer import SPACE, Tokenizer
+from tensor_hiero.decoding.alignment import Side, group_words
 
 CONTINUED = "~"  # before a piece that carries on a word from outside its rule
 ONLY_SPACE = "␣"
@@ -14,19 +15,23 @@ _LETTER = regex.compile(r"[\p{L}\p{M}\p{N}]")
 
 
 def whole_words(tokens: Sequence[str], tokenizer: Tokenizer) -> tuple[list[str], list[int]]:
-    """The words that these tokens spell, and the number of each token's word.
-
-    Punctuation is a word of its own. So is each piece of a language that has no spaces.
-    """
-    groups: list[list[str]] = []
-    word_of = []
+    """The words that these tokens spell, and the number of each token's word."""
+    if tokenizer.pieces is None:
+        return list(tokens), list(range(len(tokens)))
+    text, extents = "", []
     for token in tokens:
-        if groups and _continues(groups[-1][-1], token, tokenizer):
-            groups[-1].append(token)
-        else:
-            groups.append([token])
-        word_of.append(len(groups) - 1)
-    return [tokenizer.join(group) or ONLY_SPACE for group in groups], word_of
+        text += " " if token.startswith(SPACE) else ""
+        start = len(text)
+        text += tokenizer.join([token])
+        extents.append((start, len(text)))
+    words, word_of = group_words(Side(text, extents, in_pieces=True))
+    # A piece that is only a space goes with the word after it, or at the end with the last.
+    numbers, following = [], max(len(words) - 1, 0)
+    for token in reversed(range(len(tokens))):
+        following = word_of.get(token, following)
+        numbers.append(following)
+    spelled = [word.text for word in words]
+    return spelled or ([ONLY_SPACE] if tokens else []), numbers[::-1]
 
 
 def readable_side(side: str, tokenizer: Tokenizer) -> str:
@@ -42,11 +47,3 @@ def readable_side(side: str, tokenizer: Tokenizer) -> str:
                 words[0] = CONTINUED + words[0]
             shown += words
     return " ".join(shown)
-
-
-def _continues(before: str, token: str, tokenizer: Tokenizer) -> bool:
-    if tokenizer.pieces is None or token.startswith(SPACE):
-        return False
-    if before == SPACE:
-        return True
-    return tokenizer.spaced and bool(_LETTER.match(before[-1:]) and _LETTER.match(token))
