@@ -85,9 +85,10 @@ def test_a_short_request_overtakes_a_long_one(held):
     long, short = queue_up(server, [MANY, JAPANESE])
     searches.allow(2)
     assert read_answer(short).json == {"translatedText": ENGLISH}
-    assert len(searches.batches[1]) < len(MANY) / 3
     searches.allow()
     assert len(read_answer(long).json["translatedText"]) == len(MANY)
+    shared, alone = searches.batches[1:3]
+    assert 1 < len(shared) < len(alone) < len(MANY) / 3
 
 
 def test_a_full_queue_refuses_at_once_and_recovers(held):

@@ -22,7 +22,8 @@ Decode = Callable[[Sequence[Sentence], int], Found]
 # In a request's thread: an event that is set once nobody waits for the answer.
 client_left: ContextVar[threading.Event] = ContextVar("client_left")
 
-_LINGER_SHARE, _LONGEST_LINGER = 0.25, 0.05  # of the last batch's time; seconds
+# How long to wait for one more request: a share of the last batch's time, and in seconds.
+_PAUSE_SHARE, _LONGEST_PAUSE = 0.25, 0.05
 
 
 class Abandoned(Exception):
@@ -39,8 +40,32 @@ class _Job:
     client_left: threading.Event
     outcome: Future[Found] = field(default_factory=Future)
 
+    @property
+    def search(self) -> tuple[Decode, int]:
+        """Jobs can share a batch if this is the same."""
+        return self.decode, self.k
+
 
 _Batch = dict[_Job, list[int]]  # each job's share of sentences
+
+
+def _take_turns(jobs: list[_Job], room: int) -> _Batch:
+    """A sentence from each job, round after round, until there are `room` tokens.
+
+    A job that has given its last sentence only waits for the rest, so the batch is then kept small.
+    """
+    batch: _Batch = {}
+    tokens, wanted = 0, room
+    while jobs and tokens < wanted:
+        for job in jobs:
+            if tokens < room:
+                index = job.pending.pop()
+                batch.setdefault(job, []).append(index)
+                tokens += len(job.sentences[index].words)
+        jobs = [job for job in jobs if job.pending]
+        if len(jobs) < len(batch):
+            wanted = room // 4
+    return batch
 
 
 class Batcher:
@@ -88,16 +113,7 @@ class Batcher:
         if not self._jobs:
             return {}
         first = self._jobs[0]
-        turns = deque(job for job in self._jobs if (job.decode, job.k) == (first.decode, first.k))
-        batch: _Batch = {}
-        tokens = 0
-        while turns and tokens < self._room:
-            job = turns.popleft()
-            index = job.pending.pop()
-            batch.setdefault(job, []).append(index)
-            tokens += len(job.sentences[index].words)
-            if job.pending:
-                turns.append(job)
+        batch = _take_turns([job for job in self._jobs if job.search == first.search], self._room)
         self._jobs = deque(job for job in self._jobs if job not in batch)
         return batch
 
@@ -118,11 +134,7 @@ class Batcher:
                 job.found[index] = derivations
 
     def _hand_back(self, batch: _Batch, seconds: float) -> None:
-        """Answer the finished jobs, and send the others to the back of the line.
-
-        Clients that were answered tend to ask again at once. Without a moment's wait for them, the
-        first to return would get a batch to itself. A client that is alone never waits.
-        """
+        """Answer the finished jobs, and send the others to the back of the line."""
         alive = [job for job in batch if not job.outcome.done()]
         with self._arrival:
             expected = len(self._jobs) + len(alive)
@@ -131,5 +143,16 @@ class Batcher:
                     self._jobs.append(job)
                 else:
                     job.outcome.set_result(job.found)
-            linger = min(_LINGER_SHARE * seconds, _LONGEST_LINGER)
-            self._arrival.wait_for(lambda: len(self._jobs) >= expected, linger)
+            self._linger(expected, seconds)
+
+    def _linger(self, expected: int, seconds: float) -> None:
+        """Wait while the clients that were just answered keep coming back, for `seconds` at most.
+
+        Otherwise the first to return would get a batch to itself, and a small batch costs much of
+        what a full one does. A client that is alone never waits.
+        """
+        deadline = time.monotonic() + seconds
+        pause = min(_PAUSE_SHARE * seconds, _LONGEST_PAUSE)
+        while len(self._jobs) < expected:
+            if not self._arrival.wait(min(pause, deadline - time.monotonic())):
+                return

@@ -67,6 +67,7 @@ class Catalogue:
                 )
             lines.decoder.decode = partial(batcher.decode, lines.decoder.decode)  # type: ignore[method-assign]
             directions[pair] = Direction(source, target, lines.model, Translator(lines))
+            _warm_up(directions[pair])
             log.info("%s translates %s to %s", path, source, target)
         log.info("%s", backend)
         return cls(list(directions.values()), batcher)
@@ -87,6 +88,11 @@ class Catalogue:
 
     def detect(self, text: str) -> list[Detection]:
         return detect(text, self._spellings, self.names)
+
+
+def _warm_up(direction: Direction) -> None:
+    """Load what k-best lists and the text layer need, so that no client waits for it."""
+    direction.translator.translate([" ".join(direction.model.source.words[-5:])], nbest=2)
 
 
 def _for_each_model(

@@ -36,7 +36,7 @@ _VOID = {
     "source",
     "wbr",
 }
-_NOT_PROSE = {"code", "kbd", "math", "pre", "samp", "svg", "var"}
+_NOT_PROSE = {"code", "kbd", "math", "pre", "samp", "sub", "sup", "svg", "tt", "var"}
 
 
 class Token(NamedTuple):
