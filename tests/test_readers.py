@@ -10,19 +10,18 @@ import unicodedata
 from xml.sax.saxutils import escape
 
 import pytest
+from support.corpora import data, pairs_in
 from support.models import write
 
-from tensor_hiero.commands.config import load_config
 from tensor_hiero.corpus.annotations import Needs, annotate, make_sentence
 from tensor_hiero.corpus.formats.alignments import read_alignments
-from tensor_hiero.corpus.parallel import DataSettings, read_corpus, read_split
+from tensor_hiero.corpus.parallel import read_corpus
 from tensor_hiero.corpus.text import read_lines
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.lm.arpa import read_arpa
 from tensor_hiero.reordering.modules.tree_rules import read_rules
 from tensor_hiero.util.errors import InputError
-from tensor_hiero.util.typed import from_plain
 
 TEXT = "café 猫\none\u2028two\x85three\x0cfour\rfive\n\nlast\n"
 SAVED = {
@@ -48,15 +47,6 @@ def test_a_legacy_encoding_must_be_named(tmp_path):
     assert list(read_lines(tmp_path / "text", "cp932")) == ["cat", "猫"]
     with pytest.raises(InputError, match=r"text, line 2: not utf-8.*encoding="):
         list(read_lines(tmp_path / "text"))
-
-
-def data(path, *settings):
-    return from_plain(DataSettings, load_config("train", [f"data.train={path}", *settings])["data"])
-
-
-def pairs_in(path, *settings):
-    found = read_split(data(path, *settings), path, "train", Needs(), [])
-    return [(pair.source.text, *pair.targets) for pair in found.pairs()]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -171,6 +161,25 @@ def test_a_faulty_arpa_file_is_refused(tmp_path, gram, message):
         read_arpa(write(tmp_path / "lm", lines), Vocabulary())
 
 
+def test_arpa_words_are_composed_only_where_none_merge(tmp_path):
+    words = ["e\u0301", "\xe9", "\uf900", "\u8c48", "a\u0300"]
+    grams = [f"-{n}\t{word}" for n, word in enumerate(words, 1)]
+    lines = ["\\data\\", "ngram 1=5", "\\1-grams:", *grams, "\\end\\"]
+    read_arpa(write(tmp_path / "lm", lines), vocabulary := Vocabulary())
+    assert vocabulary.words[-5:] == [*words[:4], "\xe0"]
+
+
+@pytest.mark.parametrize("text", ["one\rtwo\rthree", "one\rtwo\rthree\r"])
+def test_bare_carriage_returns_end_lines(tmp_path, text):
+    (tmp_path / "text").write_bytes(text.encode())
+    assert list(read_lines(tmp_path / "text")) == ["one", "two", "three"]
+
+
+def test_a_carriage_return_inside_a_line_gets_a_warning(tmp_path, caplog):
+    assert len(list(read_lines(write(tmp_path / "text", ["one", "two\rthree", "four"])))) == 3
+    assert "line 2: 1 line with a bare carriage return" in caplog.text
+
+
 def annotated(tmp_path, suffix, entries, lines, tokenizer=None, **needs):
     path = write(tmp_path / f"text{suffix}", entries)
     found = annotate(lines, "text", [path], Needs("upos", **needs))
@@ -196,6 +205,12 @@ def test_conllu_as_treebanks_have_it(tmp_path):
     )
     assert (first.tags, first.parse.heads, empty.words) == (["VERB", "ADP", "NOUN"], [-1, 2, 0], [])
     assert [(node.start, node.end) for node in second.tree.children] == [(0, 1), (1, 2), (2, 3)]
+
+
+def test_conllu_of_a_text_that_is_split_into_its_syntactic_words(tmp_path):
+    entries = rows("1-2 del _ _ _", "1 de ADP 3 case", "2 el DET 3 det", "3 mar NOUN 0 root")
+    (found,) = annotated(tmp_path, ".conllu", entries, ["de el mar"], parse=True)
+    assert (found.tags, found.parse.heads) == (["ADP", "DET", "NOUN"], [2, 2, -1])
 
 
 def test_annotations_are_projected_onto_pieces(tmp_path):

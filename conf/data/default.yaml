@@ -1,6 +1,6 @@
-train: ???                # PREFIX of PREFIX.SOURCE and PREFIX.TARGET, or one TSV, CSV, TMX or ||| file
+train: ???                # PREFIX of PREFIX.SOURCE and PREFIX.TARGET, or a TSV, CSV, |||, TMX, XLIFF, PO or zip file; or [one,two]
 dev: null                 # the same for tuning; null splits some training pairs off
-source: null              # the source files' suffix, or its language in TMX, such as ja
+source: null              # the source files' suffix, or its language in one file, such as ja
 target: null
 columns: null             # of one file: the source's and the target's, as [1,0] or by heading
 header: null              # whether its first row is one; null guesses
@@ -8,6 +8,9 @@ encoding: utf-8
 tokenize: sentencepiece   # none for text that has spaces between its tokens already
 pieces: 4000              # the most SentencePiece pieces for a language, besides single characters
 max_length: 100           # training pairs with more tokens on a side are skipped
+dictionary: []            # word lists to learn from, in any of train's formats
+keep_copies: false        # learn from rows whose two sides are the same
+unescape: false           # undo Moses's escapes, such as &apos;
 alignment: null           # a file of lines like 0-0 1-2, instead of the built-in aligner
 dev_references: []        # more translations of the dev set
 train_annotations: null   # CoNLL-U, tags or trees; null looks beside the source file

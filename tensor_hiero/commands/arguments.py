@@ -13,7 +13,7 @@ READ = {
     "model", "input", "annotations", "config", "weights", "hypothesis", "glossary", "test",
     "data.train", "data.dev", "data.alignment", "data.train_annotations", "data.dev_annotations",
     "reference", "test_references", "data.dev_references", "lm.text", "lm.arpa",
-    "search.parse.rules", "plugins",
+    "search.parse.rules", "plugins", "data.dictionary",
 }  # fmt: skip
 # Those that it writes, and that no two runs of a sweep may share.
 WRITTEN = {"out", "output", "report"}
@@ -23,7 +23,7 @@ _TEXT = {"phrase", "cluster", "api_key", "host"}
 _AS_TYPED = READ | WRITTEN | FOLDERS | NAMES | _TEXT
 _LISTS = {
     "reference", "test_references", "data.dev_references", "lm.text", "lm.arpa",
-    "search.parse.rules", "plugins",
+    "search.parse.rules", "plugins", "data.train", "data.dictionary",
 }  # fmt: skip
 _FOR_EACH_MODEL = {("explain", "model"), ("serve", "model"), ("serve", "glossary")}
 
@@ -47,7 +47,7 @@ def as_typed(command: str, key: str, value: str) -> str | list[str] | None:
     if value.startswith("[") and value.endswith("]") and not exists(value):
         names = re.findall(r"""\s*('[^']*'|"[^"]*"|(?:\$\{[^}]*\}|[^,])+)""", value[1:-1])
         return [_unquoted(name.strip()) for name in names]
-    return [_unquoted(value)]
+    return _unquoted(value) if key == "data.train" else [_unquoted(value)]
 
 
 def exists(name: str) -> bool:

@@ -146,7 +146,14 @@ def _run_once(
 def _files(settings: TrainSettings) -> list[int]:
     """Checksums of the files that are named, and of those beside them that share their names."""
     data = settings.data
-    named = [data.train, data.dev, data.alignment, data.train_annotations, data.dev_annotations]
+    named = [
+        *data.train,
+        *data.dictionary,
+        data.dev,
+        data.alignment,
+        data.train_annotations,
+        data.dev_annotations,
+    ]
     named += [*data.dev_references, *settings.lm.text, *settings.lm.arpa]
     return [
         checksum(file)

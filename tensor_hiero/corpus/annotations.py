@@ -116,14 +116,16 @@ def _add_file(
     length = sum(1 for _ in read_lines(path, encoding)) if in_step else 0
     for number, line in enumerate(lines, 1):
         words, where = split_tokens(line.text), f"{name}, line {number}"
-        place, sentence = waiting = waiting or next(entries, (length + 1, None))
+        place, forms = waiting = waiting or next(entries, (length + 1, []))
+        fitting = [form for form in forms if _spells(form, line.text)]
+        sentence = next(iter(fitting or forms), None)
         if kind == _TAGS and sentence:
             if len(tags := sentence.tags or []) != len(words):
                 raise InputError.at(
                     path, place, f"{len(tags)} tags for the {len(words)} words of {where}"
                 )
             sentence = Sentence(words, tags)
-        fits = sentence and "".join("".join(sentence.words).split()) == "".join(line.text.split())
+        fits = sentence and _spells(sentence, line.text)
         is_empty = sentence is not None and not sentence.words
         if not fits and (not line.text.split() or (in_step and place > number and not is_empty)):
             yield Annotated(line.text, (*line.annotations, Sentence(words)))
@@ -139,21 +141,31 @@ def _add_file(
             raise InputError.at(path, place, cause)
         in_step, waiting = in_step and place == number, None
         yield Annotated(line.text, (*line.annotations, sentence))
-    for place, extra in chain([waiting] if waiting else [], entries):
-        if extra and extra.tags:
+    for place, forms in chain([waiting] if waiting else [], entries):
+        if forms and forms[0].tags:
             raise InputError.at(path, place, f"{name} ends before this sentence")
 
 
-def _read(path: Path, kind: str, needs: Needs, encoding: str) -> Iterator[tuple[int, Sentence]]:
-    """Each entry, and the line that it starts on."""
+def _spells(sentence: Sentence, text: str) -> bool:
+    return "".join("".join(sentence.words).split()) == "".join(text.split())
+
+
+def _read(
+    path: Path, kind: str, needs: Needs, encoding: str
+) -> Iterator[tuple[int, list[Sentence]]]:
+    """The line that each entry starts on, and the entry in each form that a text may have it."""
     if kind == _TAGS:
         for number, line in enumerate(read_lines(path, encoding), 1):
-            yield number, Sentence([], split_tokens(line))
+            yield number, [Sentence([], split_tokens(line))]
     elif kind == _TREES:
         for number, words, tags, tree in read_trees(path, encoding):
-            yield number, Sentence(words, tags, tree=tree)
+            yield number, [Sentence(words, tags, tree=tree)]
     else:
         entries = read_conllu(path, encoding, needs.tags or "upos", needs.parse or needs.tree)
-        for number, words, tags, parse in entries:
+        for number, words, apart, tags, parse in entries:
             tree = from_dependencies(*parse) if parse and needs.tree else None
-            yield number, Sentence(words, tags, parse if needs.parse else None, tree)
+            forms = [words] if words == apart else [words, apart]
+            yield (
+                number,
+                [Sentence(each, tags, parse if needs.parse else None, tree) for each in forms],
+            )

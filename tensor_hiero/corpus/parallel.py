@@ -1,29 +1,35 @@
 """Read a parallel corpus as a stream of pairs, as often as it is needed."""
 
-import glob
 import random
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice, tee
+from itertools import chain, islice, tee
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from tensor_hiero.corpus.annotations import Annotated, Needs, annotate, find_annotations
+from tensor_hiero.corpus.faults import Faults, find_faults
+from tensor_hiero.corpus.files import name_of, require_file
 from tensor_hiero.corpus.formats.alignments import Links, read_alignments
 from tensor_hiero.corpus.formats.conllu import TagColumn
-from tensor_hiero.corpus.formats.tables import read_table
-from tensor_hiero.corpus.formats.tmx import is_tmx, read_tmx
-from tensor_hiero.corpus.text import common_length, find_file, read_lines, require_file
+from tensor_hiero.corpus.formats.escapes import unescape
+from tensor_hiero.corpus.sources import Reading, find_corpus, open_corpus
+from tensor_hiero.corpus.text import common_length, counted, read_lines, split_tokens
 from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import Positive
 
+NO_ROW = -1
 _MOST_HELD_OUT = 1000
+_SHOWN = 70  # characters of each side of the first pair
+_BETWEEN_SENSES = re.compile(r"[;；|]| / ")
 
 
 @dataclass(frozen=True)
 class DataSettings:
-    train: Path
+    train: list[Path]
     dev: Path | None
     source: str | None
     target: str | None
@@ -39,6 +45,9 @@ class DataSettings:
     dev_annotations: Path | None
     tag_column: TagColumn
     word_classes: Positive
+    dictionary: tuple[Path, ...] = ()
+    keep_copies: bool = False
+    unescape: bool = False
 
     def __post_init__(self) -> None:
         columns = [0, 1] if self.columns is None else self.columns
@@ -47,48 +56,81 @@ class DataSettings:
             raise InputError("data.columns takes the source's column and the target's, as in [1,0]")
         if self.dev_references and self.dev is None:
             raise InputError("data.dev_references needs data.dev")
+        if not self.train:
+            raise InputError("data.train needs at least one corpus")
+        if self.train_annotations and len(self.train) > 1:
+            raise InputError(
+                "data.train_annotations is for one corpus; with several, keep each one's beside it"
+            )
+
+    @property
+    def reading(self) -> Reading:
+        return Reading((self.source, self.target), self.encoding, self.columns, self.header)
 
 
 class Pair(NamedTuple):
     source: Annotated
     targets: tuple[str, ...]  # one for training, and one or more for tuning
     links: Links | None = None
-
-
-Lines = Callable[[], Iterator[str]]
+    row: int = NO_ROW  # among all the rows of the training files; a word list's entry has none
 
 
 class Split(NamedTuple):
     size: int
     texts: Callable[[], Iterator[tuple[str, ...]]]  # each pair's source and targets alone
     pairs: Callable[[], Iterator[Pair]]
+    files: Sequence[Faults] = ()  # that its rows come from, in order
+
+    @classmethod
+    def joined(cls, parts: Sequence["Split"]) -> "Split":
+        return cls(
+            sum(part.size for part in parts),
+            lambda: chain.from_iterable(part.texts() for part in parts),
+            lambda: chain.from_iterable(part.pairs() for part in parts),
+            [file for part in parts for file in part.files],
+        )
 
     def where(self, wanted: Callable[[int], bool], size: int) -> "Split":
+        """The `size` pairs whose indices are wanted."""
+
         def some(every: Callable[[], Iterator[Any]]) -> Iterator[Any]:
             return (each for index, each in enumerate(every()) if wanted(index))
 
-        return Split(size, partial(some, self.texts), partial(some, self.pairs))
+        return Split(size, partial(some, self.texts), partial(some, self.pairs), self.files)
+
+    def without(self, indices: set[int]) -> "Split":
+        return self.where(lambda index: index not in indices, self.size - len(indices))
+
+    def unusable(self) -> set[int]:
+        """The rows that nothing should be learned from."""
+        rows, start = set[int](), 0
+        for file in self.files:
+            rows |= {start + row for row in file.unusable()}
+            start += len(file.lines)
+        return rows
 
 
 def read_corpus(data: DataSettings, needs: Needs, notes: list[str]) -> tuple[Split, list[Pair]]:
     """The training pairs and the dev pairs. Without a dev set, some training pairs become one."""
     own = needs if data.dev is None else replace(needs, tree=False)  # only search reads trees
-    train = read_split(data, data.train, "train", own, notes, data.train_annotations)
-    if data.alignment:
-        train = train._replace(pairs=partial(_with_links, train, data.alignment))
-    if data.dev is not None:
-        dev = read_split(
-            data, data.dev, "dev", needs, notes, data.dev_annotations, data.dev_references
-        )
-        return train, list(dev.pairs())
-    # The same split whatever the seed, so that runs can be compared and can share stages.
-    held_out = set(
-        random.Random(0).sample(range(train.size), min(_MOST_HELD_OUT, train.size // 10))
-    )
-    dev = train.where(held_out.__contains__, len(held_out))
-    return train.where(lambda index: index not in held_out, train.size - dev.size), list(
-        dev.pairs()
-    )
+    parts = [_open(data, name, "train", own, notes, data.train_annotations) for name in data.train]
+    for part in parts:
+        _report(part, "pair", notes)
+    whole = Split.joined(parts)
+    train = whole._replace(pairs=partial(_numbered, whole, data.alignment))
+    left_out = train.unusable()
+    if data.dev is None:
+        # The same split whatever the seed, so that runs can be compared and can share stages.
+        chosen = random.Random(0).sample(range(train.size), min(_MOST_HELD_OUT, train.size // 10))
+        held_out = set(chosen) - left_out
+        dev = train.where(held_out.__contains__, len(held_out))
+        left_out |= held_out
+    else:
+        dev = _open(data, data.dev, "dev", needs, notes, data.dev_annotations, data.dev_references)
+        dev.files[0].report(notes)
+        dev = dev.without(dev.unusable())
+    word_lists = [_word_list(data, name, notes) for name in data.dictionary]
+    return Split.joined([train.without(left_out), *word_lists]), list(map(_filled, dev.pairs()))
 
 
 def read_split(
@@ -100,64 +142,117 @@ def read_split(
     annotations: Path | None = None,
     references: list[Path] | None = None,
 ) -> Split:
-    files = _find_sides(data, prefix, notes)
-    files += [
-        (require_file(more), partial(read_lines, more, data.encoding)) for more in references or ()
-    ]
-    size, (path, sources) = common_length([(path, lines()) for path, lines in files]), files[0]
-    if not any(line.strip() for line in sources()):
-        raise InputError(f"{path} has no sentences")
-    found = find_annotations(path, annotations, needs, f"data.{split}_annotations")
-
-    def texts() -> Iterator[tuple[str, ...]]:
-        return islice(zip(*(lines() for _, lines in files), strict=False), size)
-
-    def pairs() -> Iterator[Pair]:
-        one, other = tee(texts())
-        annotated = annotate((each[0] for each in one), str(path), found, needs, data.encoding)
-        return (Pair(source, each[1:]) for source, each in zip(annotated, other, strict=True))
-
-    return Split(size, texts, pairs)
+    """A pair for every row of one corpus, such as a test set. A broken row's target is blank."""
+    found = _open(
+        replace(data, keep_copies=True), prefix, split, needs, notes, annotations, references
+    )
+    replace(found.files[0], escaped=[], tabs=[]).report(notes)
+    return found
 
 
 def has_parses(data: DataSettings) -> bool:
-    for prefix, named in (data.train, data.train_annotations), (data.dev, data.dev_annotations):
-        path = prefix and _find_sides(data, prefix, [])[0][0]
+    """Whether all the training and dev text comes with dependency parses."""
+    corpora = [(name, data.train_annotations) for name in data.train]
+    corpora += [(data.dev, data.dev_annotations)] if data.dev else []
+    for name, annotations in corpora:
+        path = find_corpus(name, data.reading.codes)[0]
         try:
-            find_annotations(path, named, Needs(parse=path is not None), "")
+            find_annotations(path, annotations, Needs(parse=True), "")
         except InputError:
             return False
     return True
 
 
-def _with_links(split: Split, path: Path) -> Iterator[Pair]:
-    links = read_alignments(path, split.texts(), split.size)
-    return (pair._replace(links=own) for pair, own in zip(split.pairs(), links, strict=True))
+def _open(
+    data: DataSettings,
+    name: Path,
+    split: str,
+    needs: Needs,
+    notes: list[str],
+    annotations: Path | None,
+    references: list[Path] | None = None,
+) -> Split:
+    file = open_corpus(name, data.reading)
+    faults = find_faults(file, data.keep_copies, data.unescape)
+    notes += file.notes
+    size, broken = len(faults.lines), {*faults.stray_cells, *faults.huge}
+    if more := list(map(require_file, references or ())):
+        sources = file.path, (row.source for row in file.rows())
+        size = common_length([sources, *((path, read_lines(path, data.encoding)) for path in more)])
+    found = find_annotations(file.path, annotations, needs, f"data.{split}_annotations")
+
+    def texts() -> Iterator[tuple[str, ...]]:
+        rows = zip(file.rows(), *(read_lines(path, data.encoding) for path in more), strict=False)
+        for index, (row, *others) in enumerate(islice(rows, size)):
+            sides = row.source, "" if index in broken else row.target, *others
+            yield tuple(map(unescape, sides)) if data.unescape else sides
+
+    def pairs() -> Iterator[Pair]:
+        one, other = tee(texts())
+        sources = (each[0] for each in one)
+        annotated = annotate(sources, name_of(file.path), found, needs, data.encoding)
+        return (Pair(source, each[1:]) for source, each in zip(annotated, other, strict=True))
+
+    return Split(size, texts, pairs, [faults])
 
 
-def _find_sides(data: DataSettings, prefix: Path, notes: list[str]) -> list[tuple[Path, Lines]]:
-    codes, single = list(filter(None, (data.source, data.target))), find_file(prefix)
-    is_pair = single is None or single.is_dir() or (codes and find_file(f"{prefix}.{codes[0]}"))
-    if is_pair and not codes and not any(prefix.parent.glob(f"{glob.escape(prefix.name)}.*")):
-        require_file(prefix)
-    if len(codes) < 2 and (is_pair or is_tmx(require_file(prefix))):
-        key = "data.target" if data.source else "data.source"
-        raise InputError(
-            f"{key} is required to read {prefix}: add the language's code, as in {key}=en"
+def _word_list(data: DataSettings, name: Path, notes: list[str]) -> Split:
+    """Its entries are short pairs, so the aligner learns from them and each becomes a rule."""
+    file = open_corpus(name, Reading(data.reading.codes, data.encoding, is_word_list=True))
+    faults = find_faults(file, keep_copies=True, is_unescaped=False)
+    unusable = faults.unusable()
+    entries = dict.fromkeys(
+        (source, target)
+        for index, row in enumerate(file.rows())
+        if index not in unusable
+        for source in _senses(row.source)
+        for target in _senses(row.target)
+    )
+
+    def pair(source: str, target: str) -> Pair:
+        sizes = len(split_tokens(source)), len(split_tokens(target))
+        links = (
+            [(i, j) for i in range(sizes[0]) for j in range(sizes[1])] if data.alignment else None
         )
-    if is_pair:
-        if prefix.suffix in (".tsv", ".csv", ".tmx", ".txt", ".gz") and not find_file(
-            f"{prefix}.{codes[0]}"
-        ):
-            require_file(prefix)
-        paths = [require_file(f"{prefix}.{code}") for code in codes]
-        return [(path, partial(read_lines, path, data.encoding)) for path in paths]
-    path = require_file(prefix)
-    if is_tmx(path):
-        return [(path, side.__iter__) for side in read_tmx(path, data.encoding, *codes)]
-    table = partial(read_table, path, data.encoding, data.columns, data.header, codes)
-    notes += [f"the first row of {path} is a header"] * table()[1]
-    return [
-        (path, lambda: (row[0] for row in table()[0])),
-        (path, lambda: (row[1] for row in table()[0])),
-    ]
+        return Pair(Annotated(source), (target,), links)
+
+    split = Split(
+        len(entries), entries.__iter__, lambda: (pair(*each) for each in entries), [faults]
+    )
+    notes += [*file.notes, f"{counted(len(entries), 'word pair')} from {file.name}"]
+    _report(split, "word pair", notes)
+    return split._replace(files=())
+
+
+def _senses(cell: str) -> list[str]:
+    senses = (sense.strip() for sense in _BETWEEN_SENSES.split(cell))
+    return list(filter(None, senses))[:20]
+
+
+def _report(split: Split, noun: str, notes: list[str]) -> None:
+    """Show the first pair at once, so that a file read wrongly costs no wait. Then the faults."""
+    (faults,) = split.files
+    if first := next((texts for texts in split.texts() if all(map(str.strip, texts))), None):
+        log.info("the first %s of %s: %s => %s", noun, faults.file.name, *map(_shown, first))
+    faults.report(notes)
+
+
+def _shown(text: str) -> str:
+    """Short, and with nothing that a terminal would obey."""
+    shown = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text.strip()[:_SHOWN])
+    return shown + "..." * (len(text.strip()) > _SHOWN)
+
+
+def _numbered(split: Split, alignment: Path | None) -> Iterator[Pair]:
+    """The pairs with their rows, and with their links if a file gives those."""
+    pairs = (Pair(pair.source, pair.targets, None, row) for row, pair in enumerate(split.pairs()))
+    if alignment is None:
+        return pairs
+    links = read_alignments(alignment, split.texts(), split.size)
+    return (pair._replace(links=own) for pair, own in zip(pairs, links, strict=True))
+
+
+def _filled(pair: Pair) -> Pair:
+    """A blank reference is a missing one. To BLEU, a copy of another is the same as none."""
+    given = next(filter(str.strip, pair.targets), "")
+    return pair._replace(targets=tuple(each if each.strip() else given for each in pair.targets))

@@ -96,7 +96,7 @@ def prepare_corpus(
     empty, long = train.size - filled, filled - len(source.so_far())
     skipped = f"skipped {empty:,} empty and {long:,} longer than {data.max_length} tokens"
     if not source.words.size:
-        raise InputError(f"{data.train}: no pair is left to train on: {skipped}")
+        raise InputError(f"{data.train[0]}: no pair is left to train on: {skipped}")
     own_targets = target.so_far()
     for lines in _batched(extra_text):
         target.add(filter(None, map(tokenizers[1].split, lines)))

@@ -2,11 +2,14 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 from pathlib import Path
 
 import torch
 
+from tensor_hiero.corpus.files import first_bytes
 from tensor_hiero.corpus.text import read_lines, split_tokens
 from tensor_hiero.corpus.vocabulary import END, START, UNKNOWN, Vocabulary
 from tensor_hiero.lm.table import MAX_ORDER, NgramTable
@@ -21,12 +24,11 @@ _LIKE_MARKER = re.compile(r"\\*(<unk>|<UNK>|<s>|</s>)")
 
 def read_arpa(path: Path, vocabulary: Vocabulary, plain: Callable[[str], str] = str) -> NgramTable:
     """Adds the model's words to the vocabulary, as `plain` gives them."""
-    with open(path, "rb") as file:
-        if file.read(8).startswith((b"mmap lm", b"blmt", b"Qblmt", b"SRILM_BI")):
-            raise InputError(
-                f"{path} is a binary language model; name the ARPA file it was built from"
-            )
-    stripped = ((number, line.strip(" \t")) for number, line in enumerate(read_lines(path), 1))
+    if first_bytes(path).startswith((b"mmap lm", b"blmt", b"Qblmt", b"SRILM_BI")):
+        raise InputError(f"{path} is a binary language model; name the ARPA file it was built from")
+    composed = _composed_words(path)
+    raw = enumerate(read_lines(path, compose=False), 1)
+    stripped = ((number, line.strip(" \t")) for number, line in raw)
     lines = ((number, line) for number, line in stripped if line)
     counts, number, line = _read_header(path, lines)
     numbers = dict(_MARKERS)
@@ -45,7 +47,7 @@ def read_arpa(path: Path, vocabulary: Vocabulary, plain: Callable[[str], str] = 
                 if order == 1 and fields[1] not in numbers:
                     escaped = _LIKE_MARKER.fullmatch(fields[1])
                     numbers[fields[1]] = vocabulary.add(
-                        fields[1][1:] if escaped else plain(fields[1])
+                        fields[1][1:] if escaped else plain(composed.get(fields[1], fields[1]))
                     )
                 ngrams.append([numbers[word] for word in fields[1 : order + 1]])
             except ValueError as error:
@@ -59,6 +61,14 @@ def read_arpa(path: Path, vocabulary: Vocabulary, plain: Callable[[str], str] = 
         raise InputError.at(path, number, "expected \\end\\ after the last n-gram")
     log_probability, backoff = torch.tensor(scores).reshape(-1, 2).T
     return NgramTable.from_ngrams(Ragged.from_lists(ngrams), log_probability, backoff)
+
+
+def _composed_words(path: Path) -> dict[str, str]:
+    """Composed spellings, as text has, for those words that would not then merge with another."""
+    lines = takewhile(lambda line: line.strip() != "\\2-grams:", read_lines(path, compose=False))
+    words = dict.fromkeys(word for line in lines for word in split_tokens(line)[1:2])
+    first = {unicodedata.normalize("NFC", word): word for word in reversed(words)}
+    return {word: spelling for spelling, word in first.items() if spelling not in words}
 
 
 def _read_header(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[list[int], int, str]:

@@ -1,14 +1,16 @@
 """All that training reads: checked, tokenised and numbered."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
 from tensor_hiero.corpus.annotations import Needs
+from tensor_hiero.corpus.formats.escapes import unescape
 from tensor_hiero.corpus.parallel import DataSettings, read_corpus
 from tensor_hiero.corpus.prepared import PreparedCorpus, prepare_corpus
 from tensor_hiero.corpus.tagger import Tagger
-from tensor_hiero.corpus.text import read_lines, require_file
+from tensor_hiero.corpus.text import LONGEST_LINE, counted, line_numbers, read_lines, require_file
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.kernels.backend import PLAIN
 from tensor_hiero.lm.arpa import read_arpa
@@ -53,7 +55,7 @@ def read_inputs(
     needs = needs_of(data, chosen)
     pairs, dev_pairs = read_corpus(data, needs, notes)
     extra_files = list(map(require_file, lm.text))
-    extra_text = (line for path in extra_files for line in read_lines(path, data.encoding))
+    extra_text = (line for path in extra_files for line in _usable_lines(path, data))
     given_models = [read_arpa(require_file(path), target) for path in lm.arpa]
     corpus = prepare_corpus(space, pairs, dev_pairs, extra_text, data, (source, target), notes)
     notes.append(
@@ -75,3 +77,16 @@ def read_inputs(
     if needs.tree and (unparsed := sum(sentence.tree is None for sentence in corpus.dev)):
         notes.append(f"{unparsed:,} dev sentences have an empty tree")
     return Inputs(corpus, source, target, given_models, tagger, needs)
+
+
+def _usable_lines(path: Path, data: DataSettings) -> Iterator[str]:
+    """The lines of a text for the language model, without any huge ones."""
+    huge = []
+    for number, line in enumerate(read_lines(path, data.encoding), 1):
+        if len(line) > LONGEST_LINE:
+            huge.append(number)
+        else:
+            yield unescape(line) if data.unescape else line
+    if huge:
+        what = f"skipped {counted(len(huge), 'line')} longer than {LONGEST_LINE:,} characters"
+        log.warning("%s, %s: %s", path, line_numbers(huge), what)

@@ -17,7 +17,8 @@ _Rows = list[tuple[int, list[str]]]  # each one's line number and fields
 
 class Conllu(NamedTuple):
     line: int
-    words: list[str]
+    words: list[str]  # as the text spells them: "del", ""
+    syntactic_words: list[str]  # with multiword tokens taken apart: "de", "el"
     tags: list[str]
     parse: Parse | None
 
@@ -56,7 +57,8 @@ def _sentence(path: Path, rows: _Rows, column: int, parses: bool) -> Conllu:
         raise InputError.at(path, rows[0][0], "this sentence has no words")
     forms = [spellings.get(index, fields[1]) for index, (_, fields) in enumerate(words, 1)]
     tags = [fields[column if fields[column] != "_" else 7 - column] for _, fields in words]
-    return Conllu(rows[0][0], forms, tags, _parse(path, words) if parses else None)
+    apart = [fields[1] for _, fields in words]
+    return Conllu(rows[0][0], forms, apart, tags, _parse(path, words) if parses else None)
 
 
 def _parse(path: Path, words: _Rows) -> Parse:

@@ -12,5 +12,9 @@ def escape(word: str) -> str:
     return word.translate(_TABLE)
 
 
+def has_escapes(text: str) -> bool:
+    return "&" in text and bool(_CODE.search(text))
+
+
 def unescape(word: str) -> str:
     return _CODE.sub(lambda code: _MEANINGS[code[0]], word) if "&" in word else word

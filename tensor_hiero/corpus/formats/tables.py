@@ -1,66 +1,140 @@
-"""A parallel corpus in one file: TSV, CSV, or lines like `source ||| target`."""
+"""A parallel corpus or a word list as a table: TSV, CSV, or lines like `source ||| target`."""
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice, starmap
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from tensor_hiero.corpus.text import read_lines, without_compression
+from tensor_hiero.corpus.files import name_of, without_compression
+from tensor_hiero.corpus.formats.columns import Layout, choose_columns
+from tensor_hiero.corpus.formats.rows import CorpusFile, Row
+from tensor_hiero.corpus.languages import Codes
+from tensor_hiero.corpus.text import read_lines, split_tokens
 from tensor_hiero.util.errors import InputError
 
-_BARS = re.compile(r"(?:^|(?<=\s))\|\|\|(?=\s|$)")
-_QUOTED = re.compile(r'"(?:[^"]|"")*""(?:[^"]|"")*"')  # as a spreadsheet saves a cell with quotes
-_HEADING = re.compile(
-    r"((source|target|src|tgt|trg|input|output|original|translation|sentence|text|lang|language"
-    r"|arabic|chinese|mandarin|czech|dutch|english|farsi|french|german|hindi|italian|japanese"
-    r"|korean|persian|polish|portuguese|russian|spanish|turkish|vietnamese"
-    r"|ara|cmn|deu|eng|fra|jpn|kor|rus|spa|zho|[a-z]{2})([-_ ]?\d|[-_ ]|$))+"
-)
+_SAMPLE = 200  # rows, from which a table's form is judged
+_SPACED_BARS = re.compile(r"(?:^|(?<=\s))\|\|\|(?=\s|$)")
+_QUOTED = re.compile(r'"[^"]*+(?:""[^"]*+)++"')  # as a spreadsheet saves a cell with quotes
+_LONGEST_CELL = (1 << 31) - 1  # so that a huge one is skipped like any huge line
+
+
+class Cells(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def width(self) -> int:
+        """Up to the last cell that is not blank."""
+        width = len(self.cells)
+        while width and not self.cells[width - 1].strip():
+            width -= 1
+        return width
+
+    def filled(self) -> int:
+        return sum(bool(cell.strip()) for cell in self.cells)
+
+
+def open_table(
+    path: Path,
+    encoding: str,
+    columns: Sequence[Any] | None,
+    header: bool | None,
+    codes: Codes,
+    is_word_list: bool = False,
+) -> CorpusFile:
+    """columns: two numbers or headings. header: whether there is one; None guesses."""
+
+    def read() -> Iterator[Cells]:
+        return read_cells(path, encoding, columns is not None, is_word_list)
+
+    first, sample = _first_rows(path, read())
+    layout = choose_columns(path, first, [row.cells for row in sample], columns, header, codes)
+    width = _usual_width(sample, layout, columns is not None)
+    above = [row for row in islice(read(), first - 1) if row.line < first and row.width]
+    # Without a header or a title, blank lines at the top are pairs, as an alignment file counts.
+    has_title = any(layout.has_header or len(row.cells) == 1 for row in above)
+    start = first + layout.has_header if layout.has_header or has_title else 1
+
+    def rows() -> Iterator[Row]:
+        return (_row(path, row, layout, width) for row in read() if row.line >= start)
+
+    name = name_of(path)
+    notes = [f"the first row of {name} is a header"] * layout.has_header
+    if has_title:
+        notes.append(f"the lines of {name} before line {first} are a title")
+    if columns is None and layout[:2] != (0, 1):
+        notes.append(f"{name}: the source is column {layout.source}, the target {layout.target}")
+    return CorpusFile(path, name, rows, notes)
 
 
 def read_table(
     path: Path, encoding: str, columns: Sequence[Any] | None, header: bool | None, codes: list[str]
 ) -> tuple[Iterator[tuple[str, str]], bool]:
-    """Each row's source and target, and whether a header was left out.
+    """Each row's source and target, and whether a header was left out."""
+    table = open_table(path, encoding, columns, header, (None, None))
+    return ((row.source, row.target) for row in table.rows()), "header" in "".join(table.notes)
 
-    columns: two numbers or headings. codes: the languages' names, which can be headings too.
+
+def read_cells(
+    path: Path, encoding: str, more_columns: bool = False, is_word_list: bool = False
+) -> Iterator[Cells]:
+    """Every row of a table, whose form is told by its name and its first lines.
+
+    more_columns: a line may have several `|||`. is_word_list: a space may part its two words.
     """
-    rest = _split(path, _without_blank_end(read_lines(path, encoding)), columns is not None)
-    # A title above the table has only one cell.
-    rows, filled = [], []
-    for row in rest:
-        rows.append(row)
-        filled.append(sum(bool(cell.strip()) for cell in row[1]))
-        if filled[-1] >= 2:
-            break
-    if not any(filled):
-        raise InputError(f"{path} has no sentences")
-    first = filled.index(max(filled))
-    line, headings = rows[first][0], [cell.strip().lower() for cell in rows[first][1]]
-    if columns is None:
-        named = len(codes) == 2 and {code.lower() for code in codes} <= set(headings)
-        columns = codes if named else [0, 1]
-        for names in ("source", "target"), ("src", "tgt"), ("src", "trg"):
-            columns = names if set(names) <= set(headings) else columns
-    for column in columns:
-        if not isinstance(column, int) and str(column).lower() not in headings:
-            raise InputError.at(path, line, f"data.columns: the header has no column '{column}'")
-    places = [c if isinstance(c, int) else headings.index(str(c).lower()) for c in columns]
-    if header is None:
-        plain = all(
-            _HEADING.fullmatch(cell) for cell in (headings[p] for p in places if p < len(headings))
-        )
-        header = plain or places != list(columns)
+    lines = _without_blank_end(read_lines(path, encoding))
+    head = list(islice(lines, _SAMPLE))
+    sample = [line for line in head if line.strip()]
+    lines, suffix = chain(head, lines), without_compression(path).suffix.lower()
+    tabs = sum("\t" in line for line in sample)
+    bars = sum("|||" in line for line in sample)
+    if suffix == ".tsv" or (2 * tabs > len(sample) and tabs > bars - (suffix == ".csv")):
+        return _read_tsv(lines, sample)
+    if suffix == ".csv":
+        return _read_csv(path, lines, sample)
+    if bars or not sample:
+        return _read_bars(path, lines, more_columns)
+    if is_word_list and 2 * sum(len(split_tokens(line)) == 2 for line in sample) > len(sample):
+        return (Cells(number, split_tokens(line)) for number, line in enumerate(lines, 1))
+    raise InputError(
+        f"{name_of(path)} is not a corpus in one file: its lines are not parted by tabs or |||, "
+        "and it is not TMX, XLIFF, PO or named .csv. For a pair of files, give what comes before "
+        "their suffixes"
+    )
 
-    def pair(number: int, cells: list[str]) -> tuple[str, str]:
-        if any(cells) and len(cells) <= max(places):
-            cause = f"columns {places[0]} and {places[1]} are needed, and this row has {len(cells)}"
-            raise InputError.at(path, number, f"{cause}; they are counted from 0")
-        return (cells[places[0]], cells[places[1]]) if any(cells) else ("", "")
 
-    return starmap(pair, chain(rows[first + 1 :] if header else rows, rest)), header
+def _first_rows(path: Path, rows: Iterator[Cells]) -> tuple[int, list[Cells]]:
+    """The line where the table begins, below any title, and a sample from there on."""
+    sample = list(islice((row for row in rows if row.width), _SAMPLE))
+    if not sample:
+        raise InputError(f"{name_of(path)} has no sentences")
+    first = next((place for place, row in enumerate(sample) if row.filled() > 1), 0)
+    return sample[first].line, sample[first:]
+
+
+def _usual_width(sample: list[Cells], layout: Layout, is_chosen: bool) -> int:
+    """How many cells a row may have. If the user chose the columns, some may be optional."""
+    counts = Counter(len(row.cells) for row in sample)
+    widths = [max(sorted(counts), key=counts.__getitem__), layout.source + 1, layout.target + 1]
+    if layout.has_header:
+        widths.append(sample[0].width)
+    if is_chosen:
+        widths += [width for width, count in counts.items() if count > max(2, len(sample) / 4)]
+    return max(widths)
+
+
+def _row(path: Path, row: Cells, layout: Layout, width: int) -> Row:
+    line, cells = row
+    if len(cells) > max(layout.source, layout.target):
+        is_stray = len(cells) > width and row.width > width
+        return Row(line, cells[layout.source], cells[layout.target], is_stray)
+    if row.width:
+        cause = f"columns {layout.source} and {layout.target} are needed, and this row has"
+        raise InputError.at(name_of(path), line, f"{cause} {len(cells)}; they are counted from 0")
+    return Row(line, "", "")
 
 
 def _without_blank_end(lines: Iterator[str]) -> Iterator[str]:
@@ -72,50 +146,39 @@ def _without_blank_end(lines: Iterator[str]) -> Iterator[str]:
             waiting.clear()
 
 
-def _split(
-    path: Path, lines: Iterator[str], columns_given: bool
-) -> Iterator[tuple[int, list[str]]]:
-    head = list(islice(lines, 200))
-    suffix, sample = without_compression(path).suffix.lower(), [s for s in head if s.strip()]
-    lines = chain(head, lines)
-    tabs = sum("\t" in line for line in sample)
-    bars = sum(bool(_BARS.search(line)) for line in sample)
-    if suffix == ".tsv" or (2 * tabs > len(sample) and tabs > bars - (suffix == ".csv")):
-        all_quoted = all(
-            re.fullmatch(r'".*"|', cell) for line in sample for cell in line.split("\t")
-        )
-        quoted = re.compile('".*"') if all_quoted else _QUOTED
-        for number, line in enumerate(lines, 1):
-            cells = line.split("\t") if line.strip() else []
-            yield number, [c[1:-1].replace('""', '"') if quoted.fullmatch(c) else c for c in cells]
-    elif suffix == ".csv":
-        yield from _read_csv(path, lines, sample)
-    elif bars or not sample:
-        for number, line in enumerate(lines, 1):
-            cells = [cell.strip(" ") for cell in _BARS.split(line)]
-            if len(cells) > 2 and not columns_given:
-                raise InputError.at(
-                    path, number,
-                    "more than one ||| leaves it unclear where the source ends. If the rest are "
-                    "further columns, add data.columns=[0,1]; if they are words, use TSV "
-                    "or two files",
-                )  # fmt: skip
-            yield number, cells
-    else:
-        raise InputError(
-            f"{path} is not a corpus in one file: it has no tabs or |||, and its name ends in "
-            "neither .csv nor .tmx. For a pair of files, give what comes before their suffixes"
-        )
+def _read_tsv(lines: Iterator[str], sample: list[str]) -> Iterator[Cells]:
+    """Quotes are text, unless a spreadsheet must have put them there."""
+    all_quoted = all(re.fullmatch(r'".*"|', cell) for line in sample for cell in line.split("\t"))
+    quoted = re.compile('".*"') if all_quoted else _QUOTED
+    for number, line in enumerate(lines, 1):
+        cells = line.split("\t")
+        if '"' in line:
+            cells = [c[1:-1].replace('""', '"') if quoted.fullmatch(c) else c for c in cells]
+        yield Cells(number, cells)
 
 
-def _read_csv(
-    path: Path, lines: Iterator[str], sample: list[str]
-) -> Iterator[tuple[int, list[str]]]:
+def _read_bars(path: Path, lines: Iterator[str], more_columns: bool) -> Iterator[Cells]:
+    """Bars between spaces part a line. Only where there are none do bars that touch a word."""
+    for number, line in enumerate(lines, 1):
+        cells = line.split("|||")
+        if len(cells) > 2 and len(spaced := _SPACED_BARS.split(line)) > 1:
+            cells = spaced
+        if len(cells) > 2 and not more_columns:
+            cause = (
+                "more than one ||| leaves it unclear where the source ends. If the rest are "
+                "further columns, add data.columns=[0,1]; if they are words, use TSV or two files"
+            )
+            raise InputError.at(name_of(path), number, cause)
+        yield Cells(number, [cell.strip(" ") for cell in cells])
+
+
+def _read_csv(path: Path, lines: Iterator[str], sample: list[str]) -> Iterator[Cells]:
     if stated := re.fullmatch(r"sep=(.)", sample[0] if sample else ""):  # spreadsheets write this
         delimiter = stated[1]
     else:
         outside = [re.sub(r'"[^"]*"', "", line) for line in sample]
         delimiter = max(";,", key=lambda mark: sum(mark in line for line in outside))
+    csv.field_size_limit(_LONGEST_CELL)
     reader = csv.reader(
         (line.replace("\r", " ") + "\n" for line in lines), delimiter=delimiter, strict=True
     )
@@ -129,8 +192,8 @@ def _read_csv(
                         f"{len(cells)} cells after a first row of {width}: quote cells "
                         f"that hold '{delimiter}'"
                     )
-                    raise InputError.at(path, number, cause)
-                yield number, [cell.replace("\n", " ").strip(" ") for cell in cells]
+                    raise InputError.at(name_of(path), number, cause)
+                yield Cells(number, [cell.replace("\n", " ").strip(" ") for cell in cells])
             number = reader.line_num + 1
     except csv.Error as error:
-        raise InputError.at(path, number, f"this row is not CSV: {error}") from None
+        raise InputError.at(name_of(path), number, f"this row is not CSV: {error}") from None
