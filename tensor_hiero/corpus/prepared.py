@@ -38,6 +38,7 @@ class PreparedCorpus:
     all_targets: Ragged  # with the language model's extra text
     labels: Labels
     links: Tensor | None  # if they were given
+    rows: Tensor  # [pair] its `Pair.row`
     dev: list[Sentence]
     references: list[tuple[str, ...]]  # [reference, dev sentence]
 
@@ -77,9 +78,10 @@ def prepare_corpus(
         Vocabulary(),
         0,
     )
+    rows = space.column()
     for pairs in _batched(progress(train.pairs(), "reading", " pairs", train.size)):
         found = [
-            _tokenized(pair, *tokenizers)
+            (*_tokenized(pair, *tokenizers), pair.row)
             for pair in pairs
             if pair.source.text.split() and pair.targets[0].split()
         ]
@@ -87,7 +89,8 @@ def prepare_corpus(
         if found := [
             each for each in found if max(len(each[0].words), len(each[1])) <= data.max_length
         ]:
-            sources, targets, given = zip(*found, strict=True)
+            sources, targets, given, own_rows = zip(*found, strict=True)
+            rows.append(torch.tensor(own_rows))
             origin = torch.tensor([source.words.size, target.words.size])
             sides = source.add(each.words for each in sources), target.add(targets)
             labels.append(label_rows(sources, tags, relations))
@@ -104,7 +107,7 @@ def prepare_corpus(
     return PreparedCorpus(
         *tokenizers, source.so_far(), own_targets, target.so_far(),
         Labels(labels.finish(), tags.words, relations.words),
-        links.finish() if data.alignment else None,
+        links.finish() if data.alignment else None, rows.finish(),
         *_prepare_dev(dev, tokenizers[0], data.dev is None, notes),
     )  # fmt: skip
 
