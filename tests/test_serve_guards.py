@@ -117,11 +117,22 @@ def test_a_client_that_leaves_is_not_searched_for(held):
     server, searches = held
     leaving, staying = queue_up(server, [MANY, JAPANESE])
     leaving.close()
-    server.request("GET", "/health")  # by now the server has seen it close
+    wait_until(lambda: server.service.admission.requests == 2)  # its place is free at once
     searches.allow()
     assert read_answer(staying).json == {"translatedText": ENGLISH}
-    wait_until(lambda: server.service.admission.requests == 0)
     assert list(map(len, searches.batches)) == [1, 1]
+
+
+def test_a_client_that_leaves_during_its_search_gets_no_further_batch(held):
+    server, searches = held
+    (leaving,) = queue_up(server, [MANY])
+    searches.allow(1)
+    wait_until(lambda: len(searches.batches) == 2)
+    leaving.close()
+    wait_until(lambda: server.service.admission.requests == 0)
+    searches.allow()
+    assert server.text(JAPANESE) == ENGLISH
+    assert list(map(len, searches.batches[2:])) == [1]
 
 
 def test_a_failure_spares_the_rest_of_its_batch_and_logs_no_text(held, caplog):

@@ -1,9 +1,8 @@
 """Which requests are taken on, and the threads that they run in."""
 
 import asyncio
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -32,11 +31,11 @@ class Admission:
         room = _LARGEST_REQUESTS_AT_ONCE * self._limits.characters - self._characters
         if self.requests >= self._limits.queue or characters > max(room, _SHORT):
             raise busy()
-        context, left = copy_context(), threading.Event()
+        context, left = copy_context(), Future[None]()
         context.run(client_left.set, left)
         # After the body, the only message that can come is that the client has gone.
         watcher = asyncio.ensure_future(request.receive())
-        watcher.add_done_callback(lambda _: left.set())
+        watcher.add_done_callback(lambda _: left.set_result(None))
         self.requests += 1
         self._characters += characters
         try:

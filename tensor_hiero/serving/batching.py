@@ -7,11 +7,11 @@ not depend on its batch, so sharing changes no result.
 
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import Any
 
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.search.derivation import Derivation
@@ -19,8 +19,8 @@ from tensor_hiero.search.derivation import Derivation
 Found = list[list[Derivation]]  # for each sentence, its k best
 Decode = Callable[[Sequence[Sentence], int], Found]
 
-# In a request's thread: an event that is set once nobody waits for the answer.
-client_left: ContextVar[threading.Event] = ContextVar("client_left")
+# In a request's thread: done once nobody waits for the answer.
+client_left: ContextVar[Future[None]] = ContextVar("client_left")
 
 # How long to wait for one more request: a share of the last batch's time, and in seconds.
 _PAUSE_SHARE, _LONGEST_PAUSE = 0.25, 0.05
@@ -37,7 +37,7 @@ class _Job:
     sentences: Sequence[Sentence]
     pending: list[int]  # the sentences that no batch has taken yet; the next is last
     found: Found
-    client_left: threading.Event
+    client_left: Future[None]
     outcome: Future[Found] = field(default_factory=Future)
 
     @property
@@ -73,7 +73,7 @@ class Batcher:
 
     def __init__(self, tokens_in_a_batch: int) -> None:
         self._room = tokens_in_a_batch
-        self._jobs = deque[_Job]()
+        self._jobs = list[_Job]()
         self._arrival = threading.Condition()
         threading.Thread(target=self._work, name="search", daemon=True).start()
 
@@ -89,32 +89,32 @@ class Batcher:
         # Search is fastest on sentences of similar length.
         pending = sorted(range(len(sentences)), key=lambda index: len(sentences[index].words))
         found: Found = [[] for _ in sentences]
-        job = _Job(decode, k, sentences, pending, found, client_left.get(threading.Event()))
+        job = _Job(decode, k, sentences, pending, found, client_left.get(Future()))
         with self._arrival:
             self._jobs.append(job)
             self._arrival.notify()
-        return job.outcome.result()
+        endings: list[Future[Any]] = [job.outcome, job.client_left]
+        wait(endings, return_when=FIRST_COMPLETED)
+        if job.outcome.done():
+            return job.outcome.result()
+        with self._arrival:
+            self._jobs = [other for other in self._jobs if other is not job]
+        raise Abandoned
 
     def _work(self) -> None:
         while True:
             with self._arrival:
                 self._arrival.wait_for(lambda: self._jobs)
                 batch = self._draw()
-            if batch:
-                started = time.monotonic()
-                self._search(batch)
-                self._hand_back(batch, time.monotonic() - started)
+            started = time.monotonic()
+            self._search(batch)
+            self._hand_back(batch, time.monotonic() - started)
 
     def _draw(self) -> _Batch:
         """Take sentences from the first job in line, and from all that can share its search."""
-        for job in [job for job in self._jobs if job.client_left.is_set()]:
-            self._jobs.remove(job)
-            job.outcome.set_exception(Abandoned())
-        if not self._jobs:
-            return {}
         first = self._jobs[0]
         batch = _take_turns([job for job in self._jobs if job.search == first.search], self._room)
-        self._jobs = deque(job for job in self._jobs if job not in batch)
+        self._jobs = [job for job in self._jobs if job not in batch]
         return batch
 
     def _search(self, batch: _Batch) -> None:
@@ -135,8 +135,8 @@ class Batcher:
 
     def _hand_back(self, batch: _Batch, seconds: float) -> None:
         """Answer the finished jobs, and send the others to the back of the line."""
-        alive = [job for job in batch if not job.outcome.done()]
         with self._arrival:
+            alive = [job for job in batch if not (job.outcome.done() or job.client_left.done())]
             expected = len(self._jobs) + len(alive)
             for job in alive:
                 if job.pending:
