@@ -58,7 +58,8 @@ def passages_about(owner):
                 rf"tensor-hiero {spelled}\b|=\[{spelled}\]|`{spelled}` takes", own
             ):
                 yield text
-        yield from re.findall(rf"^\| `{spelled}` \|.*", page.read_text("utf-8"), re.MULTILINE)
+        rows = rf"^\| `{spelled}` \|.*|^\| .*every command.*"
+        yield from re.findall(rows, page.read_text("utf-8"), re.MULTILINE)
 
 
 def anchors(page):

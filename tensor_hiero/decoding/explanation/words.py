@@ -5,8 +5,9 @@ from itertools import groupby
 
 import regex
 
-from tensor_hiero.corpus.tokenizer import SPACE, Tokenizer
+from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.decoding.alignment import Side, group_words
+from tensor_hiero.text.offsets import locate
 
 CONTINUED = "~"  # before a piece that carries on a word from outside its rule
 ONLY_SPACE = "␣"
@@ -18,13 +19,8 @@ def whole_words(tokens: Sequence[str], tokenizer: Tokenizer) -> tuple[list[str],
     """The words that these tokens spell, and the number of each token's word."""
     if tokenizer.pieces is None:
         return list(tokens), list(range(len(tokens)))
-    text, extents = "", []
-    for token in tokens:
-        text += " " if token.startswith(SPACE) else ""
-        start = len(text)
-        text += tokenizer.join([token])
-        extents.append((start, len(text)))
-    words, word_of = group_words(Side(text, extents, in_pieces=True))
+    text = tokenizer.join(tokens)
+    words, word_of = group_words(Side(text, locate(tokens, text), in_pieces=True))
     # A piece that is only a space goes with the word after it, or at the end with the last.
     numbers, following = [], max(len(words) - 1, 0)
     for token in reversed(range(len(tokens))):
