@@ -7,7 +7,6 @@ train applies to all the systems.
 """  # noqa: E501
 
 import json
-import shutil
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -27,7 +26,7 @@ from tensor_hiero.util.cache import code_digest
 from tensor_hiero.util.errors import InputError, suggestion
 from tensor_hiero.util.outputs import write_output
 from tensor_hiero.util.progress import log
-from tensor_hiero.util.storage import check_folder_name, checksum
+from tensor_hiero.util.storage import check_folder_name, checksum, discard_folder
 from tensor_hiero.util.typed import Count, from_plain
 
 
@@ -139,7 +138,7 @@ def _run_once(
     write_output(path, json.dumps(run, ensure_ascii=False, indent=1))
     del translator
     if not keep:
-        shutil.rmtree(settings.out)
+        discard_folder(settings.out)
     return run
 
 

@@ -103,7 +103,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
+        sys.stdout.reconfigure(encoding="utf-8", newline="\n")
     # Little here makes cycles, and each full collection walks all of torch's objects.
     gc.set_threshold(200_000)
     try:

@@ -4,6 +4,7 @@ A name may also mean a compressed file, a file inside a zip (`corpus.zip/train.e
 standard input (`-`).
 """
 
+import atexit
 import lzma
 import os
 import re
@@ -15,17 +16,17 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.outputs import COMPRESSED
-from tensor_hiero.util.storage import STANDARD_STREAM, naming
+from tensor_hiero.util.storage import STANDARD_STREAM, discard, naming
 
 # What reading a damaged file raises.
 DAMAGE = EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError
 ZIP_MAGIC = b"PK\x03\x04"
 _MAGIC = {rb"\x1f\x8b": ".gz", rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": ".bz2", rb"\xfd7zXZ\x00": ".xz"}
-_copies: dict[tuple[int, int, int], IO[bytes]] = {}  # of the pipes that have been read
+_copies: dict[tuple[int, int, int], Path] = {}  # of the pipes that have been read
 
 
 def find_file(path: str | Path) -> Path | None:
@@ -123,12 +124,14 @@ def _copy_of(pipe: Path) -> Path:
         return status.st_dev, status.st_ino, status.st_mtime_ns
 
     if (copy := _copies.get(identity())) is None:
-        copy = tempfile.NamedTemporaryFile(prefix="tensor-hiero-")  # noqa: SIM115
-        with naming(copy.name), _open_plain(pipe) as stream:
-            shutil.copyfileobj(stream, copy)
-            copy.flush()
+        # Windows would not let a NamedTemporaryFile be opened again.
+        descriptor, name = tempfile.mkstemp(prefix="tensor-hiero-")
+        copy = Path(name)
+        atexit.register(discard, copy)
+        with naming(copy), open(descriptor, "wb") as file, _open_plain(pipe) as stream:
+            shutil.copyfileobj(stream, file)
         _copies[identity()] = copy
-    return Path(copy.name)
+    return copy
 
 
 def _is_in_a_zip(path: Path) -> bool:

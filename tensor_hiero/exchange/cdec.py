@@ -105,6 +105,6 @@ def write_cdec(model: Exported, folder: Path) -> set[str]:
     if model.grammar.pass_through != "none":
         lines.append("add_pass_through_rules=true")
         weights["PassThrough"] = model.copy
-    (folder / "weights").write_text(format_weights(weights), "utf-8")
-    (folder / "cdec.ini").write_text("\n".join(lines) + "\n", "utf-8")
+    (folder / "weights").write_text(format_weights(weights), "utf-8", newline="\n")
+    (folder / "cdec.ini").write_text("\n".join(lines) + "\n", "utf-8", newline="\n")
     return model.written

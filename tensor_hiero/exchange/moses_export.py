@@ -57,7 +57,9 @@ def write_moses(model: Exported, folder: Path) -> set[str]:
         (folder / "glue").write_text(
             f"<s> [X] ||| <s> [S] ||| 1 {math.e} ||| 0-0 ||| 0\n"
             "[X][S] </s> [X] ||| [X][S] </s> [S] ||| 1 1 ||| 0-0 1-1 ||| 0\n"
-            f"[X][S] [X][X] [X] ||| [X][S] [X][X] [S] ||| {math.e} 1 ||| 0-0 1-1 ||| 0\n"
+            f"[X][S] [X][X] [X] ||| [X][S] [X][X] [S] ||| {math.e} 1 ||| 0-0 1-1 ||| 0\n",
+            "utf-8",
+            newline="\n",
         )
         features.insert(3, f"{table} name=Glue num-features=2 path=glue")
         weights["Glue"] = [model.glue, model.ends - model.glue - 2 * model.word]
@@ -82,5 +84,5 @@ def write_moses(model: Exported, folder: Path) -> set[str]:
     text = "\n".join(
         f"[{name}]\n" + "".join(f"{line}\n" for line in lines) for name, lines in sections.items()
     )
-    (folder / "moses.ini").write_text(text, "utf-8")
+    (folder / "moses.ini").write_text(text, "utf-8", newline="\n")
     return model.written | ({"Distance"} if not chart else set())

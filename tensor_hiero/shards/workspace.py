@@ -13,6 +13,7 @@ from torch import Tensor
 
 from tensor_hiero.shards.workers import Workers
 from tensor_hiero.util.progress import progress
+from tensor_hiero.util.storage import discard
 from tensor_hiero.util.tensor_files import (
     Column,
     map_tensors,
@@ -40,7 +41,7 @@ class Stored(Generic[Value]):
         return from_plain(self.kind, self.plain, "", map_tensors(self.path))
 
     def delete(self) -> None:
-        self.path.unlink()
+        discard(self.path)
 
 
 def store(folder: Path, value: Value) -> Stored[Value]:

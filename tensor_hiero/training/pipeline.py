@@ -87,36 +87,48 @@ def train(
         torch_threads(backend.threads),
     ):
         space = Workspace(stages.scratch, settings.memory * 1e6, workers)
-        with stages.timed("corpus") as notes:
-            inputs = read_inputs(space, settings.data, settings.lm, chosen, notes)
-        log.info("%s", backend)
-        corpus = inputs.corpus
-        data = _aligned(settings, inputs, backend, space, stages)
-        model, data, made_from = _estimate(settings, inputs, data, search, chosen, stages)
-
         seed = settings.seed if tuning_seed is None else tuning_seed
-        tuning = partial(_tune, corpus, data, settings.tune, seed)
-        made_from = digest(
-            made_from, repr(corpus.dev), corpus.references, search, settings.tune, seed
-        )
-        make = partial(tuning, tune, model)
-        weights, stages.dev_score = stages.run("tuning", made_from, _Tuned, make)
-        model = replace(model, weights=weights, config=config)
-        if settings.rescore:
-            joint = _joint_model(data, settings.rescore, stages)
-            model = replace(
-                model, features=[*model.features, joint], weights=weights | joint.first_weights()
-            )
-            make = partial(tuning, tune_rescoring, model)
-            made_from = digest(made_from, joint)
-            weights, stages.dev_score = stages.run("rescoring", made_from, _Tuned, make)
-            model = replace(model, weights=weights)
-
-        with stages.timed("saving") as notes:
-            save_model(model, settings.out, settings.overwrite)
-            size = sum(file.stat().st_size for file in settings.out.iterdir())
-            notes.append(f"{settings.out}, {size / 1e6:,.1f} MB")
+        _run_stages(settings, config, search, chosen, backend, space, stages, seed)
     return stages
+
+
+def _run_stages(
+    settings: TrainSettings,
+    config: dict[str, Any],
+    search: SearchSettings,
+    chosen: Chosen,
+    backend: Backend,
+    space: Workspace,
+    stages: Stages,
+    seed: int,
+) -> None:
+    """When this returns, no stage's file is mapped any more, so Windows too can delete them."""
+    with stages.timed("corpus") as notes:
+        inputs = read_inputs(space, settings.data, settings.lm, chosen, notes)
+    log.info("%s", backend)
+    corpus = inputs.corpus
+    data = _aligned(settings, inputs, backend, space, stages)
+    model, data, made_from = _estimate(settings, inputs, data, search, chosen, stages)
+
+    tuning = partial(_tune, corpus, data, settings.tune, seed)
+    made_from = digest(made_from, repr(corpus.dev), corpus.references, search, settings.tune, seed)
+    make = partial(tuning, tune, model)
+    weights, stages.dev_score = stages.run("tuning", made_from, _Tuned, make)
+    model = replace(model, weights=weights, config=config)
+    if settings.rescore:
+        joint = _joint_model(data, settings.rescore, stages)
+        model = replace(
+            model, features=[*model.features, joint], weights=weights | joint.first_weights()
+        )
+        make = partial(tuning, tune_rescoring, model)
+        made_from = digest(made_from, joint)
+        weights, stages.dev_score = stages.run("rescoring", made_from, _Tuned, make)
+        model = replace(model, weights=weights)
+
+    with stages.timed("saving") as notes:
+        save_model(model, settings.out, settings.overwrite)
+        size = sum(file.stat().st_size for file in settings.out.iterdir())
+        notes.append(f"{settings.out}, {size / 1e6:,.1f} MB")
 
 
 def _aligned(

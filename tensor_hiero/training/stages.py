@@ -6,7 +6,6 @@ never find it.
 
 import hashlib
 import json
-import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,7 +18,7 @@ from torch import Tensor
 from tensor_hiero.util.cache import cache_folder, code_digest
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
-from tensor_hiero.util.storage import checksum, naming
+from tensor_hiero.util.storage import checksum, discard, discard_folder, naming
 from tensor_hiero.util.tensor_files import bytes_of, map_tensors, save_tensors
 from tensor_hiero.util.typed import from_plain, to_plain
 
@@ -65,7 +64,7 @@ class Stages:
             else:
                 record = _save(path, make(notes), notes)
                 for file in self.scratch.glob("*.shard"):
-                    file.unlink()
+                    discard(file)
             # Read back from its file, a result takes memory only while it is in use.
             tensors = map_tensors(path.with_suffix(".safetensors"))
             return from_plain(kind, record["result"], "result", tensors)
@@ -87,8 +86,8 @@ def stages_for(out: Path, work: Path | None) -> Iterator[Stages]:
     own = cache_folder("stages") / digest(out.resolve())
     with sole_writer(out):
         scratch = (work or own).resolve() / f"scratch-{own.name}"
-        shutil.rmtree(scratch, ignore_errors=True)  # what a killed run left
-        scratch.mkdir(parents=True)
+        discard_folder(scratch)  # what a killed run left
+        scratch.mkdir(parents=True, exist_ok=True)
         try:
             with naming(scratch):  # where a stage's nameless files are
                 yield Stages(work or own, scratch)
@@ -97,8 +96,8 @@ def stages_for(out: Path, work: Path | None) -> Iterator[Stages]:
                 log.info("the same command resumes from the stages kept in %s", work or own)
             raise
         finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-        shutil.rmtree(own, ignore_errors=True)
+            discard_folder(scratch)
+        discard_folder(own)
 
 
 @contextmanager

@@ -1,12 +1,13 @@
 """Writing so that nothing is ever half there, and the checksums that guard what was written."""
 
 import errno
+import gc
 import os
 import shutil
 import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -70,10 +71,20 @@ def staged_folder(path: Path) -> Iterator[Path]:
             (staging / "new").mkdir(parents=True)
             yield staging / "new"
             if target.exists():
-                target.rename(staging / "old")
+                _move_aside(path, staging / "old")
             (staging / "new").rename(target)
     finally:
         _clear(staging, target)
+
+
+def _move_aside(path: Path, place: Path) -> None:
+    try:
+        path.resolve().rename(place)
+    except PermissionError as error:
+        raise InputError(
+            f"{path} is in use or protected, and cannot be replaced ({error.strerror}). "
+            "On Windows, first close the programs that have it open"
+        ) from None
 
 
 def _clear(staging: Path, path: Path) -> None:
@@ -96,3 +107,20 @@ def checksum(path: Path) -> int:
         while size := file.readinto(block):
             total = zlib.crc32(block[:size], total)
     return total
+
+
+def discard(path: Path) -> None:
+    """Delete a scratch file if that is possible now. Windows keeps one that is still mapped.
+
+    Whoever owns its folder deletes that later, with `discard_folder`.
+    """
+    with suppress(PermissionError):
+        path.unlink(missing_ok=True)
+
+
+def discard_folder(path: Path) -> None:
+    """Delete all that can be deleted. Call it after the last use of the tensors in its files."""
+    shutil.rmtree(path, ignore_errors=True)
+    if path.exists():
+        gc.collect()  # tensors in a cycle may be all that keeps a file mapped
+        shutil.rmtree(path, ignore_errors=True)
