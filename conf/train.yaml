@@ -23,7 +23,7 @@ plugins: []               # modules or .py files that define your own reordering
 align:
   model1_iterations: 2
   hmm_iterations: 4
-  symmetrize: attach      # how the two directions' links are merged; see docs/alignment.md
+  symmetrize: grow-diag-final-and  # how the two directions' links are merged
 
 grammar:
   max_phrase: 10          # words on either side of a phrase pair that rules are cut from

@@ -34,7 +34,7 @@ _BYTES_FOR_A_TOKEN = 60
 class AlignSettings:
     model1_iterations: Count = 2
     hmm_iterations: Positive = 4
-    symmetrize: Symmetrization = "attach"
+    symmetrize: Symmetrization = "grow-diag-final-and"
 
 
 def align(
