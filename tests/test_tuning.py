@@ -9,9 +9,11 @@ from support.models import decode, train_aligned
 
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.evaluate.bleu import bleu, bleu_counts
+from tensor_hiero.evaluate.chrf import characters, chrf, chrf_counts
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.training.tune.expected_bleu import ExpectedBleu
-from tensor_hiero.training.tune.mert import line_search
+from tensor_hiero.training.tune.mert import Mert, line_search
+from tensor_hiero.training.tune.metric import smooth_log
 from tensor_hiero.training.tune.pool import Pool
 
 
@@ -94,3 +96,55 @@ def test_tuning_moves_translations_towards_the_references(tmp_path, tuner):
         return sacrebleu.corpus_bleu(found, [wanted]).score
 
     assert score(6) > score(0) + 30
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_chrf_equals_sacrebleus_with_several_references(seed):
+    choose = random.Random(seed)
+    hypotheses, *references = (
+        [line.replace("c", "ᏣᎳ𐍈") for line in random_lines(choose, 6)] for _ in range(2 + seed % 3)
+    )
+    hypotheses[seed % 6] = ""
+    texts = [characters(line.split() for line in lines) for lines in (hypotheses, *references)]
+    found = chrf(chrf_counts(texts[0], torch.arange(6), texts[1:]).sum(0).numpy())
+    assert found == pytest.approx(sacrebleu.corpus_chrf(hypotheses, references).score)
+
+
+def pool_of(metric, reference, *hypotheses):
+    """One sentence, whose nth hypothesis has only the nth feature."""
+    pool = Pool([[reference.split()]], len(hypotheses), list, metric)
+    values = np.eye(len(hypotheses))
+    pool.add(
+        [[SimpleNamespace(words=h.split(), values=values[n]) for n, h in enumerate(hypotheses)]]
+    )
+    return pool
+
+
+@pytest.mark.parametrize(
+    "tuner",
+    [Mert("mert", 1, 3, 1), ExpectedBleu("expected_bleu", 1, 3, 4, 0, 0)],
+    ids=["mert", "xb"],
+)
+@pytest.mark.parametrize(("metric", "best"), [("bleu", 1), ("chrf", 2)])
+def test_each_metric_prefers_its_own_hypothesis(tuner, metric, best):
+    """One has the short words right, and the other the stems of the long ones."""
+    reference = "a b c d nitlahtoznequi timoquetzaznequi"
+    pool = pool_of(metric, reference, "x x", "a b c d x y", "x y z w nitlahtozneq timoquetzazneq")
+    first = torch.tensor([1.0, 0.9, 0.9])
+    assert tuner.optimize(pool, first, first, HOST, 1).argmax() == best
+
+
+def test_the_mix_is_the_mean_and_its_smooth_form_is_near_it():
+    reference, hypothesis = "the cat sat on the mat " * 9, "the cat sat on a hat " * 9
+    pool = pool_of("mix", reference, hypothesis)
+    scores = sacrebleu.corpus_bleu, sacrebleu.corpus_chrf
+    mean = sum(score([hypothesis], [[reference]]).score for score in scores) / 2
+    assert pool.score_under(torch.ones(1)).value == pytest.approx(mean)
+    assert 100 * smooth_log(pool.counts[0].float(), 0.5).exp() == pytest.approx(mean, rel=0.02)
+
+
+def test_auto_leaves_bleu_only_where_words_hardly_match():
+    words = [f"word{n}" for n in range(40)]
+    reference, inflected = " ".join(words), " ".join(f"{word}s" for word in words[1:])
+    assert pool_of("auto", reference, " ".join(words[:30])).metric == "bleu"
+    assert pool_of("auto", reference, f"word0 {inflected}").metric != "bleu"

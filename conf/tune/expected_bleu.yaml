@@ -1,4 +1,5 @@
 method: expected_bleu
+metric: auto              # bleu, chrf, or mix for their mean; auto chooses by the dev set
 rounds: 6                 # of decoding and optimising; 0 leaves the weights untuned
 nbest: 100
 sharpness: 12.0           # of the softmax over each k-best list

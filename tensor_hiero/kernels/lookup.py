@@ -25,7 +25,7 @@ class KeyMap:
 
     @cached_property
     def slots(self) -> Array:
-        slots = _empty_slots(len(self.keys))
+        slots = empty_slots(len(self.keys))
         if slots.nbytes > _LARGEST_IN_MEMORY:
             slots = zeros_on_disk(cache_folder("tables"), slots.shape, torch.int64).numpy()
         values = torch.arange(len(self.keys)) if self.values is None else self.values.cpu()
@@ -50,13 +50,13 @@ class Interner:
     """Numbers keys from 0 in the order they are first seen, over any number of calls."""
 
     def __init__(self) -> None:
-        self._slots = _empty_slots(0)
+        self._slots = empty_slots(0)
         self.count = 0
 
     def __call__(self, keys: Tensor) -> Tensor:
         needed = self.count + len(keys)
         if 3 * needed > 2 * len(self._slots):
-            old, self._slots = self._slots, _empty_slots(needed * 3 // 4)
+            old, self._slots = self._slots, empty_slots(needed * 3 // 4)
             _rehash(self._slots, old)
         numbers = torch.empty(len(keys), dtype=torch.int64)
         self.count = _intern(self._slots, keys.contiguous(), numbers, self.count)
@@ -74,7 +74,7 @@ def number_distinct(keys: Tensor) -> Tensor:
     return torch.cat([number(part).int() for part in keys.split(1 << 18)])
 
 
-def _empty_slots(entries: int) -> Array:
+def empty_slots(entries: int) -> Array:
     """[slot, (key, value)], at most half full. NumPy asks for huge pages, and torch does not."""
     return np.zeros((1 << (2 * entries + 1).bit_length(), 2), np.int64)
 

@@ -31,6 +31,7 @@ from tensor_hiero.training.inputs import Inputs, LanguageModelSettings, read_inp
 from tensor_hiero.training.stages import Notes, Stages, digest, stages_for
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
 from tensor_hiero.training.tune.loop import Tuner, tune, tune_rescoring
+from tensor_hiero.training.tune.metric import Score
 from tensor_hiero.util.plugins import source_digest
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.threads import torch_threads
@@ -288,7 +289,7 @@ def _tune(
     data: Corpus,
     tuner: Tuner,
     seed: int,
-    how: Callable[..., tuple[dict[str, float], float]],
+    how: Callable[..., tuple[dict[str, float], Score]],
     model: Model,
     notes: Notes,
 ) -> _Tuned:
@@ -296,8 +297,8 @@ def _tune(
     if not (corpus.dev and tuner.rounds):
         notes.append("none: the weights are a first guess")
         return _Tuned(model.weights, None)
-    weights, bleu = how(
+    weights, score = how(
         DevDecoder(model, corpus.dev, data.backend, data.space), corpus.references, tuner, seed
     )
-    notes.append(f"{len(weights)} weights by {tuner.method}, dev BLEU {bleu:.2f}")
-    return _Tuned(weights, float(bleu))
+    notes.append(f"{len(weights)} weights by {tuner.method}, {score}")
+    return _Tuned(weights, score.bleu)

@@ -1,4 +1,4 @@
-"""Maximise the BLEU of the counts expected under a softmax over each k-best list.
+"""Maximise the BLEU or chrF of the counts expected under a softmax over each k-best list.
 
 This is smooth (Smith and Eisner, 2006; Rosti et al., 2010), so it stays steady with dozens of
 features, where MERT's line searches begin to fit noise.
@@ -13,6 +13,7 @@ from torch import Tensor
 from tensor_hiero.evaluate.bleu import ORDER
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.ragged import sum_by, take
+from tensor_hiero.training.tune.metric import Metric, smooth_log
 from tensor_hiero.training.tune.pool import Pool
 from tensor_hiero.util.typed import Amount, Count, Positive
 
@@ -30,6 +31,7 @@ class ExpectedBleu:
     sharpness: Amount
     stiffness: Amount
     prior: Amount
+    metric: Metric = "auto"
 
     def optimize(
         self, pool: Pool, weights: Tensor, first: Tensor, backend: Backend, seed: int
@@ -45,7 +47,8 @@ class ExpectedBleu:
         size = (weights * spread).norm().clamp(min=1e-6)
         start = weights * spread / size
         anchor = torch.nn.functional.normalize(first * spread, dim=0)
-        prior = self.prior * _caution(pool.counts_under(weights)) / sentences
+        caution = 1.0 if pool.chrf_share else _caution(pool.counts_under(weights))
+        prior = self.prior * caution / sentences
         point = start.clone().requires_grad_()
         optimizer = torch.optim.LBFGS([point], max_iter=_STEPS, line_search_fn="strong_wolfe")
 
@@ -56,7 +59,8 @@ class ExpectedBleu:
             top = scores.new_zeros(sentences).scatter_reduce_(0, sentence, scores.detach(), "amax")
             odds = (scores - take(top, sentence)).clamp(min=-40).exp()
             expected = odds / take(sum_by(sentence, odds, sentences), sentence) @ counts
-            total = self.stiffness * (direction - start).square().sum() - _log_bleu(expected)
+            total = self.stiffness * (direction - start).square().sum()
+            total -= smooth_log(expected, pool.chrf_share)
             total += prior * (direction - anchor).square().sum()
             (100 * total).backward()
             return 100 * total
@@ -72,10 +76,3 @@ def _caution(counts: Tensor) -> float:
     """
     words_for_a_match = int(counts[ORDER]) / max(int(counts[ORDER - 1]), 1)
     return min(max(words_for_a_match / _WORDS_FOR_A_MATCH, 1) ** 2, _MOST_CAUTION)
-
-
-def _log_bleu(counts: Tensor) -> Tensor:
-    """A smooth log BLEU of expected counts."""
-    counts = counts + 0.1
-    precision = (counts[:ORDER] / counts[ORDER : 2 * ORDER]).log().mean()
-    return precision - torch.nn.functional.softplus(counts[-1] / counts[ORDER] - 1, beta=200)

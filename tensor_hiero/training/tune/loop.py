@@ -9,6 +9,7 @@ from tensor_hiero.model.model import Model
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
 from tensor_hiero.training.tune.expected_bleu import ExpectedBleu
 from tensor_hiero.training.tune.mert import Mert
+from tensor_hiero.training.tune.metric import Metric, Score
 from tensor_hiero.training.tune.pool import Pool
 from tensor_hiero.util.progress import log, progress
 
@@ -22,17 +23,17 @@ _RESCORING_STEPS = 3
 
 def tune(
     decode: DevDecoder, references: References, tuner: Tuner, seed: int
-) -> tuple[dict[str, float], float]:
-    """Tune all the model's weights. Returns the best weights tried, and their BLEU."""
+) -> tuple[dict[str, float], Score]:
+    """Tune all the model's weights. Returns the best weights tried, and their score."""
     model = decode.model
     names = model.feature_names
-    pool = _empty_pool(model, references)
+    pool = _empty_pool(model, references, tuner.metric)
     first = torch.tensor([model.weights[name] for name in names])
     # Each seed starts somewhere else, so that the spread between seeds is the tuner's own.
     weights = first + first * _JITTER * torch.randn(
         len(names), generator=torch.Generator().manual_seed(seed)
     )
-    best, best_bleu = model.weights, -1.0
+    best, best_score = model.weights, Score(-1.0, 0.0, None)
     rounds = progress(range(tuner.rounds + 1), "tuning", "round")
     for number in rounds:
         named = _named(names, weights)
@@ -40,21 +41,21 @@ def tune(
         beam = model.search.beam
         if number <= tuner.rounds - _FULL_ROUNDS:
             beam = min(beam, _EARLY_BEAM)
-        bleu, new = pool.add(decode(named, 1 if last else tuner.nbest, beam))
-        log.debug("round %d: dev BLEU %.2f, %d new hypotheses", number, bleu, new)
-        rounds.set_postfix_str(f"dev BLEU {bleu:.2f}", refresh=False)
-        if bleu > best_bleu:
-            best, best_bleu = named, bleu
+        score, new = pool.add(decode(named, 1 if last else tuner.nbest, beam))
+        log.debug("round %d: %s, %d new hypotheses", number, score, new)
+        rounds.set_postfix_str(str(score), refresh=False)
+        if score.value > best_score.value:
+            best, best_score = named, score
         if last or new < _SETTLED * len(pool.sentence):
             break
         weights = tuner.optimize(pool, weights, first, decode.backend, seed * 1000 + number)
     rounds.close()
-    return best, best_bleu
+    return best, best_score
 
 
 def tune_rescoring(
     decode: DevDecoder, references: References, tuner: Tuner, seed: int
-) -> tuple[dict[str, float], float]:
+) -> tuple[dict[str, float], Score]:
     """Tune the last feature, which rescores. The others stay, and so do the k-best lists.
 
     Were they tuned with it, they would lean on a feature that search does not have.
@@ -62,7 +63,7 @@ def tune_rescoring(
     model = decode.model
     late = model.features[-1]
     count = len(late.names)
-    pool = _empty_pool(model, references)
+    pool = _empty_pool(model, references, tuner.metric)
     pool.add(decode(model.weights, late.rescores(), model.search.beam))
     known = torch.tensor([model.weights[name] for name in model.feature_names])
     # The search's whole score becomes one feature, whose weight stays 1.
@@ -75,20 +76,19 @@ def tune_rescoring(
         if weights[0] > 0:
             tried.append(weights / weights[0])
     without_rescoring = tried[0] * (torch.arange(count + 1) == 0)
-    best = max(tried[-1], without_rescoring, key=pool.bleu_under)
-    return model.weights | _named(late.names, best[1:]), pool.bleu_under(best)
+    best = max(tried[-1], without_rescoring, key=lambda each: pool.score_under(each).value)
+    return model.weights | _named(late.names, best[1:]), pool.score_under(best)
 
 
-def _empty_pool(model: Model, references: References) -> Pool:
+def _empty_pool(model: Model, references: References, metric: Metric) -> Pool:
     tokenizer = model.target_tokenizer
     split = bleu_tokenizer(tokenizer)
 
     def to_tokens(words: list[str]) -> list[str]:
         return words if tokenizer.pieces is None else split(tokenizer.join(words, model.target))
 
-    return Pool(
-        [list(map(split, lines)) for lines in references], len(model.feature_names), to_tokens
-    )
+    tokens = [list(map(split, lines)) for lines in references]
+    return Pool(tokens, len(model.feature_names), to_tokens, metric)
 
 
 def _named(names: Sequence[str], weights: torch.Tensor) -> dict[str, float]:

@@ -1,0 +1,71 @@
+"""What tuning maximises: BLEU, chrF, or their mean.
+
+A hypothesis has a row of BLEU's counts, followed by chrF's if the metric needs those.
+"""
+
+from typing import Literal, NamedTuple
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.evaluate import bleu, chrf
+from tensor_hiero.evaluate.bleu import COLUMNS as BLEU_COLUMNS
+from tensor_hiero.evaluate.bleu import bleu as bleu_of
+from tensor_hiero.evaluate.chrf import chrf as chrf_of
+from tensor_hiero.kernels.jit import Array, helper
+
+Metric = Literal["auto", "bleu", "chrf", "mix"]
+CHRF_SHARES = {"bleu": 0.0, "mix": 0.5, "chrf": 1.0}
+_LEAST_USEFUL_BLEU = 4.0  # before tuning; below it, a handful of 4-grams decides the score
+
+
+class Score(NamedTuple):
+    """Of a dev set's translation."""
+
+    value: float  # by the metric that is tuned for
+    bleu: float
+    chrf: float | None  # if the metric has it
+
+    @classmethod
+    def of(cls, counts: Tensor, chrf_share: float) -> "Score":
+        row = counts.numpy()
+        characters = float(chrf_of(row[BLEU_COLUMNS:])) if chrf_share else None
+        return cls(float(mixed(row, chrf_share)), float(bleu_of(row)), characters)
+
+    def __str__(self) -> str:
+        characters = "" if self.chrf is None else f", chrF {self.chrf:.2f}"
+        return f"dev BLEU {self.bleu:.2f}{characters}"
+
+
+def choose_metric(bleu_counts: Tensor) -> Metric:
+    """For `auto`, from the counts of the dev set's first translation."""
+    return "bleu" if bleu_of(bleu_counts.numpy()) >= _LEAST_USEFUL_BLEU else "chrf"
+
+
+@helper
+def mixed(counts: Array, chrf_share: float) -> float:
+    """From 0 to 100."""
+    if chrf_share == 0:
+        return bleu_of(counts)
+    return (1 - chrf_share) * bleu_of(counts) + chrf_share * chrf_of(counts[BLEU_COLUMNS:])
+
+
+def smooth_log(expected: Tensor, chrf_share: float) -> Tensor:
+    """The logarithm of `mixed`, up to a constant, for counts that need not be whole."""
+    counts = expected + 0.1
+    log_bleu = _log_bleu(counts[:BLEU_COLUMNS])
+    if chrf_share == 0:
+        return log_bleu
+    return ((1 - chrf_share) * log_bleu.exp() + chrf_share * _chrf(counts[BLEU_COLUMNS:])).log()
+
+
+def _log_bleu(counts: Tensor) -> Tensor:
+    matched, total = counts[:-1].view(2, bleu.ORDER)
+    brevity = torch.nn.functional.softplus(counts[-1] / total[0] - 1, beta=200)
+    return (matched / total).log().mean() - brevity
+
+
+def _chrf(counts: Tensor) -> Tensor:
+    matched, own, wanted = counts.view(3, chrf.ORDER)
+    precision, recall = (matched / own).mean(), (matched / wanted).mean()
+    return (1 + chrf.RECALL_WEIGHT) * precision * recall / (chrf.RECALL_WEIGHT * precision + recall)
