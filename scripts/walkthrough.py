@@ -14,7 +14,8 @@ from pathlib import Path
 
 import torch
 
-from tensor_hiero.align.aligner import align
+from tensor_hiero.align.aligner import train_aligner
+from tensor_hiero.align.sharded import Text
 from tensor_hiero.commands.config import load_config
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.sentence import Sentence
@@ -37,11 +38,12 @@ DOCS = Path(__file__).parents[1] / "docs"
 PAGE = DOCS / "how-hiero-works.md"
 CORPUS = DOCS / "example" / "corpus.txt"
 SETTINGS = (
-    "preset=plain data.tokenize=none grammar.max_symbols=3 grammar.max_span=5 lm.order=3 "
-    "tune.rounds=0"
+    "preset=plain data.tokenize=none",
+    "grammar.max_symbols=3 grammar.max_span=5 lm.order=3 tune.rounds=0",
 )
 RULE_PENALTY = -0.5  # so that the derivation has a few large rules, and is easy to read
 SIDES_SHOWN = "gekauft", "das rote Buch", "das [X,1] Buch", "[X,1] gekauft", "hat [X,1] gekauft"
+RIVALS = "she has purchased the red book", "she has the red book bought"
 OUTER, INNER = (1, 6), (2, 5)  # the source spans of the phrase pairs that the picture cuts
 BLUE, ORANGE, PALE = "#3572c6", "#d1683a", "#dce8f8"
 
@@ -55,7 +57,7 @@ class Example:
     target: list[str]
     links: list[tuple[int, int]]
     phrases: list[list[int]]  # source start and end, target start and end
-    best: list[Derivation]
+    best: list[Derivation]  # the best, and then its rivals
     tree: Node
 
 
@@ -63,7 +65,9 @@ def run_example() -> Example:
     """Train on the corpus, and translate its first sentence."""
     with tempfile.TemporaryDirectory() as folder:
         files = f"data.train={CORPUS}", f"data.dev={CORPUS}", f"out={folder}/model"
-        config = load_config("train", [*files, *SETTINGS.split(), "threads=1", "device=cpu"])
+        config = load_config(
+            "train", [*files, *" ".join(SETTINGS).split(), "threads=1", "device=cpu"]
+        )
         settings = from_plain(TrainSettings, config)
         train(settings, config)
         model = load_model(settings.out)
@@ -73,9 +77,13 @@ def run_example() -> Example:
     sources = [source.split() for source, _ in pairs]
     targets = [target.split() for _, target in pairs]
     words = model.source.encode(sources), model.target.encode(targets)
-    first = Bitext(*words, align(UNLIMITED, HOST, *words, settings.align)).part(slice(0, 1)).bitext
+    texts = Text.of(words[0], model.source.words), Text.of(words[1], model.target.words)
+    _, alignment = train_aligner(UNLIMITED, HOST, *texts, settings.align)
+    first = Bitext(*words, alignment.links).part(slice(0, 1)).bitext
     longest = settings.grammar.max_phrase
-    best = Decoder(model, HOST).decode([Sentence(sources[0])], 3)[0]
+    found = Decoder(model, HOST).decode([Sentence(sources[0])], 100)[0]
+    by_text = {" ".join(each.words): each for each in found}
+    best = [found[0], *(by_text[text] for text in RIVALS)]
     return Example(
         model=model,
         source=sources[0],
@@ -93,7 +101,7 @@ def tables(example: Example) -> dict[str, str]:
         "tensor-hiero train data.train=docs/example/corpus.txt data.dev=docs/example/corpus.txt"
     )
     return {
-        "command": f"    {command} out=example \\\n        {SETTINGS}",
+        "command": " \\\n        ".join([f"    {command}", *SETTINGS]) + " out=example",
         "phrases": _table(["Source", "Target"], _phrases(example)),
         "rules": _table(
             ["Rule", "`TargetGivenSource`", "`SourceGivenTarget`", "`LexicalTargetGivenSource`"],
@@ -148,10 +156,10 @@ def _rules(example: Example) -> Iterator[list[str]]:
     model = example.model
     rules = list(Speller(model.grammar)(own_rules(model.grammar)))
     for side in SIDES_SHOWN:
-        for rule in rules:
-            if spelled(rule.source, model.source.words) == side:
-                text = f"`{side} → {spelled(rule.target, model.target.words)}`"
-                yield [text, *map(_number, rule.values[:3])]
+        own = [rule for rule in rules if spelled(rule.source, model.source.words) == side]
+        for rule in sorted(own, key=lambda rule: -rule.values[0])[:2]:
+            text = f"`{side} → {spelled(rule.target, model.target.words)}`"
+            yield [text, *map(_number, rule.values[:3])]
 
 
 def _language_model(example: Example) -> str:
