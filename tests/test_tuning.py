@@ -148,3 +148,17 @@ def test_auto_leaves_bleu_only_where_words_hardly_match():
     reference, inflected = " ".join(words), " ".join(f"{word}s" for word in words[1:])
     assert pool_of("auto", reference, " ".join(words[:30])).metric == "bleu"
     assert pool_of("auto", reference, f"word0 {inflected}").metric != "bleu"
+
+
+def test_chrf_is_not_raised_by_padding():
+    reference, short, padded = (
+        "abcdefgh ijklmnop",
+        "abcdefgh qrstuvwx",
+        "abcdefgh ijklm " + "z" * 20,
+    )
+    assert sacrebleu.sentence_chrf(padded, [reference]).score > (
+        sacrebleu.sentence_chrf(short, [reference]).score
+    )
+    pool, first = pool_of("chrf", reference, short, padded), torch.tensor([0.9, 1.0])
+    for tuner in Mert("mert", 1, 2, 1), ExpectedBleu("expected_bleu", 1, 2, 4, 0, 0):
+        assert tuner.optimize(pool, first, first, HOST, 1).argmax() == 0

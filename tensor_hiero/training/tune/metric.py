@@ -1,8 +1,12 @@
 """What tuning maximises: BLEU, chrF, or their mean.
 
 A hypothesis has a row of BLEU's counts, followed by chrF's if the metric needs those.
+
+chrF weighs recall four times as much as precision, so a weak model raises it by writing twice what
+the reference has. Tuning therefore penalises long output, as BLEU does short output.
 """
 
+import math
 from typing import Literal, NamedTuple
 
 import torch
@@ -17,6 +21,8 @@ from tensor_hiero.kernels.jit import Array, helper
 Metric = Literal["auto", "bleu", "chrf", "mix"]
 CHRF_SHARES = {"bleu": 0.0, "mix": 0.5, "chrf": 1.0}
 _LEAST_USEFUL_BLEU = 4.0  # before tuning; below it, a handful of 4-grams decides the score
+_LONGEST = 1.2  # times the references' characters
+_OWN, _WANTED = BLEU_COLUMNS + chrf.ORDER, BLEU_COLUMNS + 2 * chrf.ORDER  # those two lengths
 
 
 class Score(NamedTuple):
@@ -47,7 +53,8 @@ def mixed(counts: Array, chrf_share: float) -> float:
     """From 0 to 100."""
     if chrf_share == 0:
         return bleu_of(counts)
-    return (1 - chrf_share) * bleu_of(counts) + chrf_share * chrf_of(counts[BLEU_COLUMNS:])
+    mean = (1 - chrf_share) * bleu_of(counts) + chrf_share * chrf_of(counts[BLEU_COLUMNS:])
+    return mean * math.exp(min(0.0, _LONGEST - counts[_OWN] / max(counts[_WANTED], 1)))
 
 
 def smooth_log(expected: Tensor, chrf_share: float) -> Tensor:
@@ -56,12 +63,17 @@ def smooth_log(expected: Tensor, chrf_share: float) -> Tensor:
     log_bleu = _log_bleu(counts[:BLEU_COLUMNS])
     if chrf_share == 0:
         return log_bleu
-    return ((1 - chrf_share) * log_bleu.exp() + chrf_share * _chrf(counts[BLEU_COLUMNS:])).log()
+    mean = (1 - chrf_share) * log_bleu.exp() + chrf_share * _chrf(counts[BLEU_COLUMNS:])
+    return mean.log() - _excess(counts[_OWN] / counts[_WANTED] - _LONGEST)
+
+
+def _excess(value: Tensor) -> Tensor:
+    return torch.nn.functional.softplus(value, beta=200)
 
 
 def _log_bleu(counts: Tensor) -> Tensor:
     matched, total = counts[:-1].view(2, bleu.ORDER)
-    brevity = torch.nn.functional.softplus(counts[-1] / total[0] - 1, beta=200)
+    brevity = _excess(counts[-1] / total[0] - 1)
     return (matched / total).log().mean() - brevity
 
 
