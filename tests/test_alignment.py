@@ -7,7 +7,8 @@ import torch
 
 from tensor_hiero.align import hmm
 from tensor_hiero.align.aligner import AlignSettings, align
-from tensor_hiero.align.symmetrize import grow_diag_final_and
+from tensor_hiero.align.forms import stems
+from tensor_hiero.align.symmetrize import grow_diag_final_and, symmetrize
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.shards.workspace import UNLIMITED
@@ -83,3 +84,33 @@ def test_most_links_agree_with_eflomals(shared):
         }
     ours = aligned(*sides)
     assert 2 * len(ours & theirs) / (len(ours) + len(theirs)) == pytest.approx(1, abs=0.2)
+
+
+def test_the_last_step_of_growing_asks_for_one_free_word_or_two():
+    forward, backward = torch.zeros((2, 1, 6, 6), dtype=torch.bool)
+    forward[0, [0, 1, 0, 4], [0, 1, 5, 3]] = backward[0, 0, 0] = True
+    leans = torch.zeros((1, 6), dtype=torch.bool)
+    found = {
+        how: symmetrize(how, forward, backward, leans, leans)[0].nonzero().tolist()
+        for how in ("grow-diag", "grow-diag-final-and", "grow-diag-final")
+    }
+    assert found == {
+        "grow-diag": [[0, 0], [1, 1]],
+        "grow-diag-final-and": [[0, 0], [1, 1], [4, 3]],
+        "grow-diag-final": [[0, 0], [0, 5], [1, 1], [4, 3]],
+    }
+
+
+@pytest.mark.parametrize(
+    ("word", "short", "long"),
+    [
+        ("walking", "wal", "walki"),
+        ("▁walking", "▁wal", "▁walki"),
+        ("an", "an", "an"),
+        ("中国人", "中", "中"),  # zhong
+        ("ᏣᎳᎩ", "Ꮳ", "ᏣᎳ"),  # tsa la
+        ("201912", "201912", "201912"),
+    ],
+)
+def test_stems_count_latin_letters(word, short, long):
+    assert stems(word) == [short, long, word]

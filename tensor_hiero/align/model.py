@@ -1,7 +1,7 @@
 """What the aligner learns from a corpus, and how it is applied to words it may not have seen."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import torch
@@ -59,6 +59,11 @@ class AlignmentModel:
     keys: Tensor  # [word pair] `source word << 32 | target word`, ascending
     counts: Tensor  # [word pair] expected links
     jumps: Tensor  # [direction, jump]
+
+    def pruned(self, least_count: float) -> "AlignmentModel":
+        """Without the pairs that have a smaller count, which are nearly all that ever met."""
+        kept = self.counts >= least_count
+        return replace(self, keys=self.keys[kept], counts=self.counts[kept])
 
     def directions(self) -> tuple[Direction, Direction]:
         """Forward and backward, for the training text's own words."""

@@ -16,7 +16,7 @@ READ = {
     "search.parse.rules", "plugins", "data.dictionary",
 }  # fmt: skip
 # Those that it writes, and that no two runs of a sweep may share.
-WRITTEN = {"out", "output", "report"}
+WRITTEN = {"out", "output", "report", "scores", "lexicon", "save"}
 FOLDERS = {"work", "hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir"}
 NAMES = {"data.source", "data.target", "encoding", "data.encoding"}
 _TEXT = {"phrase", "cluster", "api_key", "host"}

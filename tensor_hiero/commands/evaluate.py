@@ -1,6 +1,8 @@
 """Score translations, with BLEU unless told otherwise.
 
 tensor-hiero evaluate hypothesis=test.out reference=test.en
+
+metrics=[aer] scores word alignments against gold links instead.
 """
 
 from dataclasses import dataclass
@@ -8,6 +10,7 @@ from pathlib import Path
 
 from tensor_hiero.commands.config import Config
 from tensor_hiero.corpus.text import read_lines, same_length
+from tensor_hiero.evaluate.links import score_links
 from tensor_hiero.evaluate.metrics import Metrics
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.typed import from_plain
@@ -33,6 +36,15 @@ def evaluate(settings: EvaluateSettings) -> list[str]:
     return [settings.score(name, lines, references)[1] for name in settings.metrics]
 
 
+def _evaluate_links(settings: EvaluateSettings) -> str:
+    if settings.metrics or len(settings.reference) != 1:
+        raise InputError("aer scores links: give it one reference, and no other metric")
+    return str(score_links(settings.hypothesis, settings.reference[0], settings.encoding))
+
+
 def run(config: Config) -> int:
-    print(*evaluate(from_plain(EvaluateSettings, config)), sep="\n")
+    names = from_plain(list[str], config["metrics"], "metrics")
+    of_text = [name for name in names if name != "aer"]
+    settings = from_plain(EvaluateSettings, config | {"metrics": of_text})
+    print(*(evaluate(settings) if of_text == names else [_evaluate_links(settings)]), sep="\n")
     return 0

@@ -50,10 +50,7 @@ class DataSettings:
     unescape: bool = False
 
     def __post_init__(self) -> None:
-        columns = [0, 1] if self.columns is None else self.columns
-        valid = all(type(c) is str or (type(c) is int and c >= 0) for c in columns)
-        if len(columns) != 2 or not valid or columns[0] == columns[1]:
-            raise InputError("data.columns takes the source's column and the target's, as in [1,0]")
+        check_columns(self.columns)
         if self.dev_references and self.dev is None:
             raise InputError("data.dev_references needs data.dev")
         if not self.train:
@@ -66,6 +63,13 @@ class DataSettings:
     @property
     def reading(self) -> Reading:
         return Reading((self.source, self.target), self.encoding, self.columns, self.header)
+
+
+def check_columns(columns: list[Any] | None) -> None:
+    columns = [0, 1] if columns is None else columns
+    valid = all(type(c) is str or (type(c) is int and c >= 0) for c in columns)
+    if len(columns) != 2 or not valid or columns[0] == columns[1]:
+        raise InputError("data.columns takes the source's column and the target's, as in [1,0]")
 
 
 class Pair(NamedTuple):
