@@ -32,6 +32,8 @@ _BYTES_FOR_A_TOKEN = 60
 
 @dataclass(frozen=True)
 class AlignSettings:
+    """The keys of `align`: the passes of each model, and how the directions are merged."""
+
     model1_iterations: Count = 2
     hmm_iterations: Positive = 4
     symmetrize: Symmetrization = "grow-diag-final-and"

@@ -33,43 +33,59 @@ class Direction(NamedTuple):
 
 
 class Parameters(NamedTuple):
+    """All that a job needs of the model for one pass."""
+
     emissions: Tensor  # [word pair of the corpus, direction]
     forward: Direction  # given the source
     backward: Direction
 
 
 class Side(NamedTuple):
+    """One language's half of a batch."""
+
     words: Tensor  # [sentence, word], padded with 0
     lengths: Tensor  # [sentence]
 
 
 class Grid(NamedTuple):
+    """A batch of sentence pairs, with a place for every link that each could have."""
+
     source: Side
     target: Side
     pairs: Tensor  # [sentence, source word, target word] int32 places in `keys`; 0 in the padding
 
 
 class Grids(NamedTuple):
+    """A shard's batches, and the word pairs that meet in them."""
+
     batches: list[Grid]
     keys: Tensor  # [word pair of the shard] `source word << 32 | target word`, ascending
 
 
 class Numbers(NamedTuple):
+    """Where a shard's word pairs stand among the whole corpus's."""
+
     in_corpus: Tensor  # [word pair of the shard]
 
 
 class Shard(NamedTuple):
+    """A part of the corpus as the files that one job reads."""
+
     grids: Stored[Grids]
     numbers: Stored[Numbers]
 
 
 class Expected(NamedTuple):
+    """A shard's expected counts under the current model."""
+
     counts: Tensor  # [word pair of the shard]
     squares: Tensor  # [word pair of the shard] the sum of each occurrence's count squared
     jumps: Tensor  # [direction, (taken, offered), jump]
 
 
 class Linked(NamedTuple):
+    """A shard's final links, and how far the two directions agree on each sentence."""
+
     links: Ragged  # [sentence, link, (source index, target index)]
     scores: Tensor  # [sentence]
 
@@ -77,6 +93,7 @@ class Linked(NamedTuple):
 def find_pairs(
     folder: Path, texts: list[tuple[Ragged, Ragged]]
 ) -> tuple[Stored[Grids], Run[Counts]]:
+    """Lay a shard out as grids, and write down the word pairs that meet in it."""
     number, batches = Interner(), []
     number(torch.zeros(1, dtype=torch.int64))
     for sides in texts:
@@ -93,6 +110,7 @@ def find_pairs(
 
 
 def number_pairs(folder: Path, corpus: Stored[Counts], own: Stored[Counts]) -> Stored[Numbers]:
+    """Find a shard's word pairs in the corpus's table, once for all passes."""
     return store(folder, Numbers(torch.searchsorted(corpus.get().keys, own.get().keys)))
 
 

@@ -16,16 +16,20 @@ _FLOOR = 1e-30
 
 @dataclass
 class Transitions:
+    """One direction's weights for jumps, and the counts from which the next pass's are made."""
+
     weights: Tensor  # [kind of jump, distance]
     taken: Tensor  # the expected counts of this pass
     offered: Tensor  # how often each could have been taken, weighted as it would have competed
 
     @classmethod
     def counting(cls, weights: Tensor) -> "Transitions":
+        """With these weights, and no counts yet."""
         return cls(weights, torch.zeros_like(weights), torch.zeros_like(weights))
 
     @classmethod
     def uniform(cls) -> "Transitions":
+        """Where training starts: every jump is as likely as any other."""
         return cls.counting(torch.ones(3 * (2 * _LONGEST_JUMP + 1)))
 
     def estimated(self, smoothing: float) -> Tensor:

@@ -19,6 +19,8 @@ _CELLS_IN_A_BATCH, _CELLS_IN_A_SHARD = 1 << 18, 1 << 20  # pairs of a source and
 
 
 class Alignment(NamedTuple):
+    """A corpus's links, and how sure the aligner is of each sentence pair."""
+
     links: Tensor  # [link, (source position, target position)], ascending
     scores: Tensor  # [sentence pair] the share of its words that both directions link alike
 
@@ -43,6 +45,8 @@ class Text(NamedTuple):
 
 @dataclass(frozen=True)
 class ShardedCorpus:
+    """Both sides of a corpus, cut into the shards that each pass goes through."""
+
     space: Workspace
     source: Text
     target: Text
@@ -52,6 +56,7 @@ class ShardedCorpus:
 
     @classmethod
     def of(cls, space: Workspace, source: Text, target: Text) -> "ShardedCorpus":
+        """Group sentences by length, and number the word pairs that meet in them."""
         groups = list(_group(source.tokens.sizes, target.tokens.sizes))
         texts = ([(source.select(rows), target.select(rows)) for rows in each] for each in groups)
         grids, runs = zip(*space.map(partial(find_pairs, space.folder), texts), strict=True)

@@ -24,6 +24,8 @@ from tensor_hiero.util.typed import Between
 
 @dataclass(frozen=True)
 class LanguageModelSettings:
+    """The keys of `lm`."""
+
     order: Annotated[int, Between(1, MAX_ORDER)]
     text: list[Path]
     arpa: list[Path]
@@ -31,6 +33,8 @@ class LanguageModelSettings:
 
 @dataclass(frozen=True)
 class Inputs:
+    """The corpus as numbers, its vocabularies, and whatever else the settings named."""
+
     corpus: PreparedCorpus
     source: Vocabulary
     target: Vocabulary
@@ -40,6 +44,7 @@ class Inputs:
 
 
 def needs_of(data: DataSettings, chosen: Chosen) -> Needs:
+    """The annotations that these reordering models read of the source."""
     return Needs(
         data.tag_column if any(method.uses_tags for method in chosen) else None,
         any(method.uses_parse for method in chosen),
