@@ -3,7 +3,9 @@ input: null               # null reads standard input
 output: null              # null writes standard output
 annotations: null         # CoNLL-U, tags or trees; null looks beside the input
 glossary: null            # a TSV or CSV file of terms and the translations to force
-encoding: utf-8           # of the input; the output is UTF-8
+protect: []               # regular expressions, whose matches are copied as they are
+split_sentences: true     # false translates each line as one sentence
+encoding: utf-8           # of the input and the glossary; the output is UTF-8
 format: text              # text, nbest or jsonl
 nbest: 1                  # distinct translations of each line, for nbest and jsonl
 details: []               # for jsonl: any of alignment and derivation

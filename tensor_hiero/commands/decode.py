@@ -20,6 +20,7 @@ from tensor_hiero.corpus.files import name_of, require_file
 from tensor_hiero.corpus.text import is_garbled, not_text, stream_lines
 from tensor_hiero.decoding.lines import LineTranslator, SearchChanges, lacks_tree
 from tensor_hiero.decoding.output import Detail, Writer
+from tensor_hiero.decoding.source_line import TextSettings
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model.directory import MANIFEST, WEIGHTS, load_model
 from tensor_hiero.model.model import Model
@@ -56,6 +57,8 @@ class DecodeSettings:
     device: str
     kernels: Literal["auto", "torch"]
     search: SearchChanges
+    split_sentences: bool = True
+    protect: tuple[str, ...] = ()
 
 
 class _Window(NamedTuple):
@@ -209,7 +212,13 @@ def _write_report(
 
 def _load(settings: DecodeSettings, backend: Backend) -> LineTranslator:
     return LineTranslator.load(
-        settings.model, backend, settings.search, settings.glossary, settings.memory, settings.paged
+        settings.model,
+        backend,
+        settings.search,
+        settings.glossary,
+        settings.memory,
+        settings.paged,
+        TextSettings(settings.split_sentences, settings.protect, settings.encoding),
     )
 
 

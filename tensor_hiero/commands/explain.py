@@ -13,6 +13,7 @@ from tensor_hiero.corpus.text import read_lines, require_file
 from tensor_hiero.decoding.explanation.facts import CHOICES, Explainer
 from tensor_hiero.decoding.explanation.page import render_page
 from tensor_hiero.decoding.lines import LineTranslator
+from tensor_hiero.decoding.source_line import TextSettings
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.outputs import check_outputs, write_output
@@ -46,7 +47,10 @@ def explain(settings: ExplainSettings) -> None:
         log.warning("only the first %d lines are shown; limit= raises that", settings.limit)
     columns = []
     for path in settings.model:
-        translator = LineTranslator.load(path, Backend.choose(), glossary=settings.glossary)
+        text = TextSettings(glossary_encoding=settings.encoding)
+        translator = LineTranslator.load(
+            path, Backend.choose(), glossary=settings.glossary, text=text
+        )
         model = translator.model
         files = find_annotations(source, settings.annotations, model.needs, "annotations")
         annotated = list(annotate(lines, str(source), files, model.needs, settings.encoding))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tensor_hiero.corpus.formats.brackets import read_trees
 from tensor_hiero.corpus.formats.conllu import TagColumn, read_conllu
@@ -19,6 +19,7 @@ from tensor_hiero.corpus.text import (
 )
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.tree import from_dependencies
+from tensor_hiero.text.reader import Reading
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.storage import STANDARD_STREAM
 
@@ -98,11 +99,17 @@ def annotate(
     return annotated
 
 
-def make_sentence(line: Annotated, tokenizer: Tokenizer, terms: Any = None) -> Sentence:
-    tokens = tokenizer.split(line.text, terms)
-    if not line.annotations or not tokens:
-        return Sentence(tokens)
-    first, *others = (project_sentence(each, tokens, tokenizer) for each in line.annotations)
+def make_sentence(line: Annotated, tokenizer: Tokenizer) -> Sentence:
+    if not line.annotations:
+        return Sentence(tokenizer.split(line.text))
+    return annotated_tokens(line, tokenizer.read(line.text))
+
+
+def annotated_tokens(line: Annotated, reading: Reading) -> Sentence:
+    """The tokens of a line's reading, with its annotations projected onto them."""
+    if not line.annotations or not reading.sentences:
+        return Sentence(reading.tokens)
+    first, *others = (project_sentence(each, line.text, reading) for each in line.annotations)
     return replace(first, tree=others[0].tree) if others else first
 
 

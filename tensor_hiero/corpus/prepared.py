@@ -16,7 +16,7 @@ from tensor_hiero.corpus.parallel import DataSettings, Pair, Split
 from tensor_hiero.corpus.projection import overlaps, project_links
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.text import split_tokens
-from tensor_hiero.corpus.tokenizer import Tokenizer
+from tensor_hiero.corpus.tokenizer import Tokenizer, train_tokenizers
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.shards.workspace import Workspace
@@ -85,6 +85,7 @@ def prepare_corpus(
             for pair in pairs
             if pair.source.text.split() and pair.targets[0].split()
         ]
+        found = [each for each in found if each[0].words and each[1]]  # tags alone leave nothing
         filled += len(found)
         if found := [
             each for each in found if max(len(each[0].words), len(each[1])) <= data.max_length
@@ -119,12 +120,9 @@ def _batched(items: Iterable[Item]) -> Iterator[list[Item]]:
 
 def _tokenizers(train: Split, data: DataSettings) -> tuple[Tokenizer, Tokenizer]:
     if data.tokenize == "sentencepiece":
-        filled = (texts for texts in train.texts() if all(map(str.split, texts)))
+        filled = ((texts[0], texts[1]) for texts in train.texts() if all(map(str.split, texts)))
         if sample := list(islice(filled, 0, None, train.size // _PAIRS_FOR_PIECES + 1)):
-            source, target = (
-                Tokenizer.train(side, data.pieces) for side in zip(*sample, strict=True)
-            )
-            return source, target
+            return train_tokenizers(sample, (data.pieces, data.pieces))
     return Tokenizer(), Tokenizer()
 
 
@@ -137,9 +135,9 @@ def _tokenized(
         pair.links,
     )
     if links and source.pieces is not None:
-        source_words = overlaps(split_tokens(pair.source.text), sentence.words, source)
+        sides = (pair.source.text, source), (pair.targets[0], target)
         links = project_links(
-            links, source_words, overlaps(split_tokens(pair.targets[0]), words, target)
+            links, *(overlaps(split_tokens(text), text, own.read(text)) for text, own in sides)
         )
     return sentence, words, links or []
 

@@ -1,32 +1,36 @@
 """Carry what is known about words over to another split of the same text, such as pieces."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
 from tensor_hiero.corpus.sentence import Parse, Sentence
-from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.tree import PART, ROOT
+from tensor_hiero.text.characters import SPACE
+from tensor_hiero.text.offsets import locate
+from tensor_hiero.text.reader import Reading
 
 
-def overlaps(words: Sequence[str], tokens: Sequence[str], tokenizer: Tokenizer) -> list[range]:
-    """The words that share characters with each token. A bare space goes with the next word."""
-    if list(words) == list(tokens):
+def overlaps(words: Sequence[str], text: str, reading: Reading) -> list[range]:
+    """The words of `text` that share characters with each token of its reading.
+
+    A bare space goes with the next word.
+    """
+    tokens = reading.tokens
+    if list(words) == tokens:
         return [range(index, index + 1) for index in range(len(words))]
-    word_at = [index for index, word in enumerate(words) for _ in "".join(word.split())]
-    word_at.append(len(words) - 1)
-    shared, start = [], 0
-    for token in tokens:
-        size = len("".join(tokenizer.join([token]).split()))
-        shared.append(range(word_at[start], word_at[start + max(size - 1, 0)] + 1))
-        start += size
+    starts, ends = zip(*locate(words, text), strict=True)
+    shared = []
+    for start, end in locate(tokens, reading.masked):
+        first = min(bisect_right(ends, start), len(words) - 1)
+        shared.append(range(first, max(bisect_left(starts, end), first + 1)))
     return shared
 
 
-def project_sentence(annotated: Sentence, tokens: list[str], tokenizer: Tokenizer) -> Sentence:
+def project_sentence(annotated: Sentence, text: str, reading: Reading) -> Sentence:
     """A token that covers several words stands for the one highest in the tree, or the first."""
-    if annotated.words == tokens:
+    if annotated.words == (tokens := reading.tokens):
         return annotated
-    shared, parse = overlaps(annotated.words, tokens, tokenizer), annotated.parse
+    shared, parse = overlaps(annotated.words, text, reading), annotated.parse
     depths = parse.depths() if parse else [0] * len(annotated.words)
     stands_for = [min(words, key=depths.__getitem__) for words in shared]
     tags = None if annotated.tags is None else [annotated.tags[word] for word in stands_for]
@@ -37,7 +41,7 @@ def project_sentence(annotated: Sentence, tokens: list[str], tokenizer: Tokenize
 
     first_token: dict[int, int] = {}
     for token, words in enumerate(shared):
-        if tokenizer.join([tokens[token]]):
+        if tokens[token] != SPACE:
             for word in words:
                 first_token.setdefault(word, token)
     heads, relations = [], []

@@ -10,6 +10,7 @@ from tensor_hiero.grammar.spelling import Speller
 from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, INVERTED, OPEN
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
+from tensor_hiero.text.characters import SPACE
 
 
 @dataclass
@@ -70,9 +71,9 @@ class Analyser:
                 word, *forced = derivation.source.words[step.span.start].split(FORCED)
                 for each in forced or [word]:
                     write(each, [step.span.start])
-                return Node(
-                    "glossary" if forced else "copy", span, word, " ".join(forced or [word])
-                )
+                target = " ".join(forced or [word])
+                is_copy = target.lstrip(SPACE) == word.lstrip(SPACE)
+                return Node("copy" if is_copy else "glossary", span, word, target)
             children, symbols = [], step.symbols()
             for place, symbol in enumerate(rule.target):
                 if symbol < 0:

@@ -4,45 +4,71 @@ A term becomes one unknown token, so only its pass-through rule can translate it
 copies is the term's translation. Search places it as it would the translation's last word.
 """
 
-from dataclasses import replace
+from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 
 import regex
 
-from tensor_hiero.corpus.annotations import Annotated, make_sentence
-from tensor_hiero.corpus.formats.tables import read_table
-from tensor_hiero.corpus.sentence import FORCED, Sentence
+from tensor_hiero.corpus.formats.glossaries import read_glossary
 from tensor_hiero.corpus.text import split_tokens
-from tensor_hiero.corpus.tokenizer import LETTERS
+from tensor_hiero.corpus.tokenizer import Tokenizer
+from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.model.model import Model
+from tensor_hiero.text.characters import LETTER
 from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import log
+
+_TERMS_TO_JUDGE = 200
 
 
 class Glossary:
+    """`pattern` finds the terms, in any case."""
+
     def __init__(self, path: Path, model: Model, encoding: str = "utf-8") -> None:
         if model.grammar.pass_through == "none":
             raise InputError("glossary needs a model with pass-through rules, and this has none")
-        self._model, self._terms = model, dict[str, str]()
-        pairs, header = read_table(path, encoding, None, None, [])
-        for number, pair in enumerate(pairs, 1 + header):
-            source, target = (" ".join(split_tokens(side)) for side in pair)
-            if bool(source) != bool(target):
-                raise InputError.at(path, number, "a term and its translation are both needed")
-            if source and self._terms.setdefault(source, target) != target:
-                raise InputError.at(path, number, f"'{source}' is '{self._terms[source]}' already")
+        data = model.config.get("data", {})
+        self._terms = read_glossary(path, encoding, (data.get("source"), data.get("target")))
+        self._in_any_case = {_folded(term): own for term, own in reversed(self._terms.items())}
+        if _seems_reversed(self._terms, model):
+            log.warning(
+                "%s seems reversed: its terms look like the target language. They belong in the "
+                "first column, and their translations in the second", path,
+            )  # fmt: skip
         # A term never matches part of a word. Of two that start together, the longer wins.
-        letter = LETTERS.removesuffix("++") if model.source_tokenizer.pieces is not None else "[^ ]"
+        letter = "[^ ]" if model.source_tokenizer.pieces is None else LETTER
         edge = f"(?!(?<={letter}){letter})"
-        self._pattern = regex.compile(
-            rf"{edge}(\L<terms>){edge}", regex.VERSION1, terms=list(self._terms)
+        self.pattern = regex.compile(
+            rf"{edge}\L<terms>{edge}",
+            regex.VERSION1 | regex.IGNORECASE,
+            terms=sorted({variant for term in self._terms for variant in _variants(term)}),
         )
 
-    def sentence(self, line: Annotated) -> Sentence:
-        source, target = self._model.source_tokenizer, self._model.target_tokenizer
-        sentence, words = make_sentence(line, source, self._pattern), []
-        pending = self._pattern.findall(" ".join(split_tokens(line.text)))[::-1]
-        for word in sentence.words:
-            if pending and source.join([word]) == pending[-1]:
-                word = FORCED.join([word, *target.split(self._terms[pending.pop()])])
-            words.append(word)
-        return replace(sentence, words=words)
+    def translation(self, match: str) -> list[str]:
+        """The words to force. A row in the very case of the match goes before any other."""
+        return split_tokens(self._terms.get(match) or self._in_any_case.get(_folded(match), match))
+
+
+def _variants(term: str) -> Iterable[str]:
+    for spelled in term, term.replace("’", "'"), term.replace("'", "’"):
+        yield from (spelled.replace(" ", space) for space in (" ", "  ", "\xa0"))
+
+
+def _folded(term: str) -> str:
+    folded = term.replace("İ", "i").casefold().replace("ı", "i").replace("’", "'")
+    return " ".join(folded.split())
+
+
+def _seems_reversed(terms: dict[str, str], model: Model) -> bool:
+    source, target = (model.source_tokenizer, model.source), (model.target_tokenizer, model.target)
+    rows = list(islice(terms.items(), _TERMS_TO_JUDGE))
+    forward = sum(_fit(term, *source) + _fit(translation, *target) for term, translation in rows)
+    backward = sum(_fit(term, *target) + _fit(translation, *source) for term, translation in rows)
+    return backward > 1.3 * forward
+
+
+def _fit(text: str, tokenizer: Tokenizer, vocabulary: Vocabulary) -> float:
+    """The characters in a token, which are many in the tokenizer's own language; 0 if unknown."""
+    tokens = tokenizer.split(text.lower() if tokenizer.habits else text)
+    return len(text) / len(tokens) if tokens and all(t in vocabulary for t in tokens) else 0.0

@@ -10,23 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from tensor_hiero.corpus.annotations import Annotated, make_sentence
-from tensor_hiero.corpus.formats.escapes import unescape
-from tensor_hiero.corpus.sentence import FORCED, Sentence, split_long
+from tensor_hiero.corpus.annotations import Annotated
+from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.text import is_garbled
-from tensor_hiero.decoding.alignment import Side, WordAlignment, align_words
+from tensor_hiero.decoding.alignment import WordAlignment
+from tensor_hiero.decoding.assembly import Assembled, Assembler
 from tensor_hiero.decoding.decoder import Decoder
-from tensor_hiero.decoding.derivation_tree import Analyser
 from tensor_hiero.decoding.glossary import Glossary
+from tensor_hiero.decoding.protection import at_risk, lost
+from tensor_hiero.decoding.source_line import LineReader, SourceLine, SourceSentence, TextSettings
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model.directory import load_model
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
-from tensor_hiero.text.offsets import locate
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import Count
 
-LONGEST_PART = 200  # tokens; a longer sentence is translated in parts
 LONGEST_LINE = 100_000  # characters
 
 
@@ -67,14 +66,20 @@ class SearchChanges:
         return dataclasses.replace(model, search=dataclasses.replace(model.search, **changes))
 
 
-_UNCHANGED = SearchChanges()
+_UNCHANGED, _USUAL_TEXT = SearchChanges(), TextSettings()
 
 
 class LineTranslator:
-    def __init__(self, decoder: Decoder, glossary: Path | None) -> None:
+    """A decoder with the text layer around it."""
+
+    def __init__(
+        self, decoder: Decoder, glossary: Path | None, text: TextSettings = _USUAL_TEXT
+    ) -> None:
         self.decoder, self.model = decoder, decoder.model
-        self._glossary = None if glossary is None else Glossary(glossary, self.model)
-        self._names, self._warned_of_tags = self.model.feature_names, False
+        terms = None if glossary is None else Glossary(glossary, self.model, text.glossary_encoding)
+        self._read, self._assembler = LineReader(self.model, terms, text), Assembler(self.model)
+        self._names = self.model.feature_names
+        self._warned_of_tags = False
 
     @classmethod
     def load(
@@ -85,102 +90,83 @@ class LineTranslator:
         glossary: Path | None = None,
         memory: int | None = None,
         paged: bool | None = None,
+        text: TextSettings = _USUAL_TEXT,
     ) -> "LineTranslator":
         decoder = Decoder(search.apply(load_model(path)), backend, memory, paged)
         decoder.decode([Sentence(decoder.model.source.words[-2:])])  # loads kernels, ranks rules
-        return cls(decoder, glossary)
+        return cls(decoder, glossary, text)
 
     def translate(
         self, lines: Sequence[Annotated], nbest: int, first_line: int = 1
     ) -> list[Translation]:
-        parts: list[list[Sentence] | str] = []  # or why the line has none
-        for number, line in enumerate(lines, first_line):
-            if len(line.text) > LONGEST_LINE:
-                parts.append(f"it is longer than {LONGEST_LINE:,} characters")
-                continue
-            if is_garbled(line.text):
-                parts.append(
-                    "it has bytes that are not text. Name the encoding, as in encoding=cp932"
-                )
-                continue
-            sentence = self._sentence(line)
-            if self.model.needs.tags and sentence.words and not line.annotations:
-                self._warn_of_missing_tags()
-            if self.model.needs.tree and lacks_tree(line):
-                log.warning("line %d has an empty tree, so no tree rule reorders it", number)
-            parts.append(pieces := split_long(sentence, LONGEST_PART))
-            if len(pieces) > 1:
-                log.warning(
-                    "line %d has %d tokens, so it is translated in %d parts",
-                    number, len(sentence.words), len(pieces),
-                )  # fmt: skip
-        wanted = [part for each in parts if not isinstance(each, str) for part in each]
-        found = iter(self.decoder.decode(wanted, nbest))
+        """One result for each line. first_line: the number that warnings give the first."""
+        read = [self._source(line, number) for number, line in enumerate(lines, first_line)]
+        sources = [each for each in read if isinstance(each, SourceLine)]
+        parts = [(each, part) for line in sources for each in line.sentences for part in each.parts]
+        found = iter(self._search(parts, nbest))
         return [
-            self._failure(each)
-            if isinstance(each, str)
-            else self._assemble(line.text, each, [next(found) for _ in each])
-            for line, each in zip(lines, parts, strict=True)
+            self._best(line, [[next(found) for _ in each.parts] for each in line.sentences], nbest)
+            if isinstance(line, SourceLine)
+            else self._failure(line)
+            for line in read
         ]
 
-    def _sentence(self, line: Annotated) -> Sentence:
-        tokenizer, known = self.model.source_tokenizer, self.model.source
-        line = line._replace(text=line.text.replace(FORCED, "\N{REPLACEMENT CHARACTER}"))
-        sentence = (
-            self._glossary.sentence(line) if self._glossary else make_sentence(line, tokenizer)
-        )
-        if tokenizer.escapes:
-            words = [
-                word if word in known or unescape(word) not in known else unescape(word)
-                for word in sentence.words
-            ]
-            sentence = dataclasses.replace(sentence, words=words)
-        return sentence
+    def _source(self, line: Annotated, number: int) -> SourceLine | str:
+        """The line as search takes it, or why it has no translation."""
+        if len(line.text) > LONGEST_LINE:
+            return f"it is longer than {LONGEST_LINE:,} characters"
+        if is_garbled(line.text):
+            return "it has bytes that are not text. Name the encoding, as in encoding=cp932"
+        source = self._read(line)
+        if self.model.needs.tags and source.sentences and not line.annotations:
+            self._warn_of_missing_tags()
+        if self.model.needs.tree and lacks_tree(line):
+            log.warning("line %d has an empty tree, so no tree rule reorders it", number)
+        for sentence in source.sentences:
+            if len(sentence.parts) > 1:
+                log.warning(
+                    "line %d has %d tokens%s, so it is translated in %d parts",
+                    number, len(sentence.read.tokens),
+                    " in one sentence" if source.sentences[1:] else "", len(sentence.parts),
+                )  # fmt: skip
+        return source
 
-    def _assemble(
-        self, line: str, sentences: list[Sentence], lists: list[list[Derivation]]
-    ) -> Translation:
-        """A sentence that was split has one translation, made of its parts' best."""
-        if not all(lists):
+    def _search(
+        self, parts: list[tuple[SourceSentence, Sentence]], nbest: int
+    ) -> list[list[Derivation]]:
+        """Each part's best derivations among those that keep its numbers and protected spans.
+
+        Where the best one loses some, the part is searched again with those forced.
+        """
+        found: list[list[Derivation]] = [[] for _ in parts]
+        pending = {place: part for place, (_, part) in enumerate(parts)}
+        while pending:
+            results, again = self.decoder.decode(list(pending.values()), nbest), {}
+            for (place, part), derivations in zip(pending.items(), results, strict=True):
+                found[place] = derivations
+                if not derivations or not (risks := at_risk(self.model, parts[place][0], part)):
+                    continue
+                losses = [lost(self.model, risks, part, each) for each in derivations]
+                if losses[0]:
+                    again[place] = self._read.with_copies(part, losses[0])
+                found[place] = [d for d, loss in zip(derivations, losses, strict=True) if not loss]
+            pending = again
+        return found
+
+    def _best(self, line: SourceLine, found: list[list[list[Derivation]]], k: int) -> Translation:
+        if not all(map(all, found)):
             return self._failure("the grammar cannot cover it, and the model has no pass-through")
-        if len(lists) != 1:
-            return self._join(line, sentences, [derivations[0] for derivations in lists])
-        distinct: dict[str, Translation] = {}
-        for derivation in lists[0]:  # different pieces can spell the same text
-            translation = self._join(line, sentences, [derivation])
-            distinct.setdefault(translation.text, translation)
-        best, *others = distinct.values()
+        best, *others = (self._result(line, each) for each in self._assembler.best(line, found, k))
         best.alternatives.extend(others)
         return best
 
-    def _join(self, line: str, sentences: list[Sentence], parts: list[Derivation]) -> Translation:
-        words = [word for part in parts for word in part.words]
-        if self._glossary:
-            words = [each for word in words for each in word.split(FORCED)[FORCED in word :]]
-        text = self.model.target_tokenizer.join(words, self.model.target)
+    def _result(self, line: SourceLine, assembled: Assembled) -> Translation:
+        parts = [part for sentence in assembled.sentences for part in sentence.derivations]
         values = sum((part.values for part in parts), np.zeros(len(self._names)))
         features = dict(zip(self._names, values.tolist(), strict=True))
-        return Translation(
-            text, sum((part.score for part in parts), 0.0), features, derivations=parts
-        ).aligned_by(partial(self._align, line, sentences, text, parts))
-
-    @cached_property
-    def _analyse(self) -> Analyser:
-        return Analyser(self.model)
-
-    def _align(
-        self, line: str, sentences: list[Sentence], text: str, parts: list[Derivation]
-    ) -> WordAlignment:
-        analysis, in_pieces = self._analyse(parts), self.model.source_tokenizer.pieces is not None
-        tokens = [word.partition(FORCED)[0] for each in sentences for word in each.words]
-        places = [
-            place for part in parts for place in part.source.places or range(len(part.source.words))
-        ]
-        return align_words(
-            Side(line, locate(tokens, line), in_pieces),
-            Side(text, locate(analysis.target, text), in_pieces),
-            [(places[i], j) for i, j in analysis.links],
-        )
+        score = sum((part.score for part in parts), 0.0)
+        translation = Translation(assembled.text, score, features, derivations=parts)
+        return translation.aligned_by(partial(self._assembler.alignment, line, assembled))
 
     def _failure(self, cause: str) -> Translation:
         return Translation("", -math.inf, dict.fromkeys(self._names, 0.0), error=cause)

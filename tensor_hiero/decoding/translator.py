@@ -1,6 +1,6 @@
 """The Python interface."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Literal
@@ -8,7 +8,9 @@ from typing import Literal
 from tensor_hiero.corpus.annotations import annotate, find_annotations
 from tensor_hiero.corpus.text import clean_line
 from tensor_hiero.decoding.lines import LineTranslator, SearchChanges, Translation
+from tensor_hiero.decoding.source_line import TextSettings
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.typed import Positive, from_plain
 
 __all__ = ["Translation", "Translator"]
@@ -33,17 +35,29 @@ class Translator:
         threads: int | None = None,
         memory: int | None = None,
         paged: bool | None = None,
+        split_sentences: bool = True,
+        protect: Iterable[str] = (),
+        encoding: str = "utf-8",
     ) -> "Translator":
         """`beam` and `table_limit` replace the model's own, and 0 means no limit.
 
         `memory` is the megabytes that search may use besides the model. If `paged`, each batch
         reads only the rules that it can use; by default that is so for large models.
+        `protect` has regular expressions whose matches are copied. `encoding` is the glossary's.
         """
         search = from_plain(SearchChanges, {"beam": beam, "table_limit": table_limit})
+        text = TextSettings(
+            from_plain(bool, split_sentences, "split_sentences"),
+            from_plain(
+                tuple[str, ...], protect if isinstance(protect, str) else list(protect), "protect"
+            ),
+            from_plain(str, encoding, "encoding"),
+        )
         lines = LineTranslator.load(
             Path(path), Backend.choose(device, kernels, threads), search,
             None if glossary is None else Path(glossary),
             from_plain(Positive | None, memory, "memory"), from_plain(bool | None, paged, "paged"),
+            text,
         )  # fmt: skip
         return cls(lines)
 
@@ -55,9 +69,21 @@ class Translator:
         annotations: str | PathLike[str] | None = None,
     ) -> list[Translation]:
         """One result for each line. `annotations` is a file of their tags, parses or trees."""
-        if isinstance(lines, str):
+        if isinstance(lines, str | bytes):
             raise TypeError("translate takes a list of lines; put a single one in a list")
         needs, named = self._lines.model.needs, None if annotations is None else Path(annotations)
         path = find_annotations(None, named, needs, "annotations")
-        annotated = list(annotate(map(clean_line, lines), "the input", path, needs))
+        annotated = list(annotate(_checked(lines), "the input", path, needs))
         return self._lines.translate(annotated, from_plain(Positive, nbest, "nbest"))
+
+
+class NotText(InputError, TypeError):
+    """An item to translate is not a string."""
+
+
+def _checked(lines: Iterable[str]) -> Iterator[str]:
+    for place, line in enumerate(lines):
+        if not isinstance(line, str):
+            hint = "; decode it first" if isinstance(line, bytes) else ""
+            raise NotText(f"lines[{place}] is {type(line).__name__}, not text{hint}")
+        yield clean_line(line)

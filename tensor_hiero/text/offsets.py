@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from tensor_hiero.text.characters import INVISIBLE, LITERAL_SPACE, SPACE
+from tensor_hiero.text.characters import EXTRA_SPACE, INVISIBLE, LITERAL_SPACE, SPACE
 
 Extent = tuple[int, int]  # of characters; the end is one past the last
-_WIDTHLESS = frozenset(INVISIBLE + SPACE + LITERAL_SPACE)
+_WIDTHLESS = frozenset(INVISIBLE + SPACE + LITERAL_SPACE + EXTRA_SPACE)
 
 
 def locate(tokens: Sequence[str], text: str) -> list[Extent]:

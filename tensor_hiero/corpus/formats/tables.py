@@ -70,14 +70,6 @@ def open_table(
     return CorpusFile(path, name, rows, notes)
 
 
-def read_table(
-    path: Path, encoding: str, columns: Sequence[Any] | None, header: bool | None, codes: list[str]
-) -> tuple[Iterator[tuple[str, str]], bool]:
-    """Each row's source and target, and whether a header was left out."""
-    table = open_table(path, encoding, columns, header, (None, None))
-    return ((row.source, row.target) for row in table.rows()), "header" in "".join(table.notes)
-
-
 def read_cells(
     path: Path, encoding: str, more_columns: bool = False, is_word_list: bool = False
 ) -> Iterator[Cells]:

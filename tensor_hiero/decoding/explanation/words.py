@@ -7,6 +7,7 @@ import regex
 
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.decoding.alignment import Side, group_words
+from tensor_hiero.text.characters import as_text
 from tensor_hiero.text.offsets import locate
 
 CONTINUED = "~"  # before a piece that carries on a word from outside its rule
@@ -19,7 +20,7 @@ def whole_words(tokens: Sequence[str], tokenizer: Tokenizer) -> tuple[list[str],
     """The words that these tokens spell, and the number of each token's word."""
     if tokenizer.pieces is None:
         return list(tokens), list(range(len(tokens)))
-    text = tokenizer.join(tokens)
+    text = as_text("".join(tokens))
     words, word_of = group_words(Side(text, locate(tokens, text), in_pieces=True))
     # A piece that is only a space goes with the word after it, or at the end with the last.
     numbers, following = [], max(len(words) - 1, 0)

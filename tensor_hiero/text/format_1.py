@@ -1,0 +1,61 @@
+"""Models of format 1 learnt no habits. Their pieces still tell of some."""
+
+from collections.abc import Iterable
+
+from tensor_hiero.text.characters import APOSTROPHES, SPACE, pattern, unicode_pattern
+from tensor_hiero.text.habits import Habits
+from tensor_hiero.text.lexicon import PART, Evidence, Lexicon, WordHabits
+from tensor_hiero.text.look_alikes import ALONE, FAMILIES, INSIDE, PLACES
+from tensor_hiero.text.pieces import Pieces
+from tensor_hiero.text.sentences import Stops
+from tensor_hiero.text.spacing import Spacing
+
+
+def guess_habits(pieces: Pieces) -> Habits:
+    """A mark that has no piece is read as the most frequent of its family that has one."""
+    table = {} if "…" in pieces else {ALONE + "…": "..."}
+    for family in FAMILIES:
+        if seen := sorted(filter(pieces.__contains__, family), key=pieces.rank):
+            table |= {at + mark: seen[0] for at in PLACES for mark in family if mark not in seen}
+    if len(both := sorted(filter(pieces.__contains__, "'’"), key=pieces.rank)) == 2:
+        table[INSIDE + both[1]] = both[0]
+    return Habits(True, WordHabits(), table, Stops(), Spacing({}, {}), {})
+
+
+class CasedPieces(Lexicon):
+    """The lexicon of a model whose words were kept in lower case, and whose pieces were not."""
+
+    folds = False
+
+    def __init__(self, words: Iterable[str], pieces: Pieces) -> None:
+        parts = pattern(r"[ ./-]").split(" ".join(words))
+        starts = {part[0].upper() for part in parts if part.islower()}
+        capitals = 2 * sum(SPACE + letter in pieces for letter in starts) > len(starts) / 2
+        habits = WordHabits(float(capitals), endings=("s",), clitics=("'s", "l'", "d'", "qu'"))
+        super().__init__(parts, habits)
+        self._pieces = pieces
+
+    def recased(self, word: str, is_first: bool) -> str:
+        """Each part in the case that takes the fewest pieces, and the most frequent ones."""
+
+        def cost(form: str) -> tuple[int, int]:
+            pieces = self._pieces.cut(form)
+            return len(pieces), sum(self._pieces.rank(piece) or 1 << 20 for piece in pieces)
+
+        def recase(part: str, start: int) -> str:
+            lower = self.usual(part) or part.lower()
+            forms = [lower, lower.capitalize(), lower.upper()]
+            if start and word[start - 1] in APOSTROPHES and len(part) <= 2:
+                return lower
+            return min(
+                forms[1:] if is_first and not start and self.habits.capitals else forms, key=cost
+            )
+
+        return unicode_pattern(PART).sub(lambda part: recase(part[0], part.start()), word)
+
+    def is_name(self, word: str, evidence: Evidence) -> bool:
+        """A new word with combining marks is one too, since these pieces would part them."""
+        has_marks = word == word.upper() and unicode_pattern(r"\p{M}").search(word)
+        if has_marks and not all(map(self.__contains__, unicode_pattern(PART).findall(word))):
+            return True
+        return super().is_name(word, evidence)

@@ -1,0 +1,88 @@
+"""Subword pieces, by SentencePiece's byte-pair encoding."""
+
+import io
+from collections.abc import Sequence
+
+import sentencepiece
+
+from tensor_hiero.text.characters import SPACE, WHOLE, unicode_pattern
+
+# SentencePiece takes all of Japanese for one script, and would glue particles to their nouns.
+_KANA_EDGE = (
+    r"(?<=\p{Hiragana})(?=[\p{Han}\p{Katakana}])|(?<=[\p{Han}\p{Katakana}])(?=\p{Hiragana})"
+)
+_ATTACHED = r"[\p{M}\u200c\u200d\U0001f3fb-\U0001f3ff]"  # marks, joiners and skin tones
+_CLUSTER = rf"(?s).(?:\u200d[^{WHOLE}]|{_ATTACHED})*+"
+_TEXT_FOR_A_PIECE = 200  # characters; with less, pieces grow into phrases too rare to learn
+_LONGEST_PIECE, _LONGEST_UNSPACED_PIECE = 16, 6  # nothing else ends a piece without spaces
+
+
+def train_pieces(lines: Sequence[str], size: int, spaced: bool) -> bytes:
+    """A model of at most `size` pieces besides single characters. Nothing is normalised."""
+    characters = sum(map(len, lines))
+    lines = [unicode_pattern(_KANA_EDGE).sub(WHOLE, line) for line in lines]
+    model = io.BytesIO()
+    sentencepiece.SentencePieceTrainer.train(
+        sentence_iterator=iter([*lines, "."]),  # it fails on text that has only whole words
+        model_writer=model,
+        vocab_size=len(set("".join(lines))) + min(size, 50 + characters // _TEXT_FOR_A_PIECE) + 5,
+        model_type="bpe",  # unigram training spells out common words on small corpora
+        hard_vocab_limit=False,
+        character_coverage=1.0,
+        normalization_rule_name="identity",
+        max_sentencepiece_length=_LONGEST_PIECE if spaced else _LONGEST_UNSPACED_PIECE,
+        max_sentence_length=1 << 16,
+        user_defined_symbols=[WHOLE],
+        unk_piece="\ufdd1",
+        bos_id=-1,
+        eos_id=-1,
+        minloglevel=2,
+    )
+    return model.getvalue()
+
+
+class Pieces:
+    """A trained model. If it `keeps_clusters`, no piece parts a letter from its mark or joiner."""
+
+    def __init__(self, model: bytes, keeps_clusters: bool) -> None:
+        self._model = sentencepiece.SentencePieceProcessor(model_proto=model)
+        self._keeps_clusters = keeps_clusters
+
+    def __contains__(self, piece: str) -> bool:
+        return bool(self.rank(piece))
+
+    def rank(self, piece: str) -> int:
+        """Lower for a more frequent piece, and 0 for none."""
+        return self._model.piece_to_id(piece)
+
+    def cut(self, word: str) -> list[str]:
+        """`word` is what stands between two spaces. Each `WHOLE` in it is a piece."""
+        pieces = self._model.encode(word, out_type=str)
+        if (
+            word.isascii()
+            or not self._keeps_clusters
+            or not unicode_pattern(_ATTACHED).search(word)
+        ):
+            return pieces
+        runs: list[list[str]] = []
+        for piece in pieces:
+            last = runs[-1][-1] if runs else WHOLE
+            parted = unicode_pattern(_ATTACHED).match(piece) or last[-1] == "\u200d"
+            if parted and WHOLE not in (last, piece):
+                runs[-1].append(piece)
+            else:
+                runs.append([piece])
+        return [piece for run in runs for piece in (self._recut(run) if run[1:] else run)]
+
+    def _recut(self, run: list[str]) -> list[str]:
+        """The longest pieces that end where clusters do. Any cluster will do as a piece."""
+        text = "".join(run)
+        clusters = unicode_pattern(_CLUSTER).findall(text.removeprefix(SPACE))
+        clusters[0] = SPACE + clusters[0] if text[0] == SPACE else clusters[0]
+        pieces, start = [], 0
+        while start < len(clusters):
+            ends = range(min(start + _LONGEST_PIECE, len(clusters)), start + 1, -1)
+            end = next((end for end in ends if "".join(clusters[start:end]) in self), start + 1)
+            pieces.append("".join(clusters[start:end]))
+            start = end
+        return pieces

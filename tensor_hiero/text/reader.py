@@ -1,0 +1,253 @@
+"""A line becomes sentences of normalised tokens, some of which are to be kept as they are."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+from tensor_hiero.text.characters import (
+    APOSTROPHES,
+    HYPHENS,
+    INVISIBLE,
+    LETTER,
+    LITERAL_SPACE,
+    SPACE,
+    WHOLE,
+    as_token,
+    pattern,
+    script,
+    unicode_pattern,
+)
+from tensor_hiero.text.habits import Habits
+from tensor_hiero.text.lexicon import Casing, Evidence, Lexicon, casing_of
+from tensor_hiero.text.look_alikes import respell
+from tensor_hiero.text.markup import Element, take_out
+from tensor_hiero.text.numbers import in_ascii_digits
+from tensor_hiero.text.pieces import Pieces
+from tensor_hiero.text.sentences import split_blocks, split_sentences
+from tensor_hiero.text.spans import Finder, Kind, find_spans
+
+_JOINER = rf"[._@+/{APOSTROPHES}{HYPHENS[1:]}\-]|(?<=\d)[,:．٫٬](?=\d)"
+_WORD = rf"{WHOLE}|{LETTER}++(?:(?:{_JOINER}){LETTER}++)*+"
+_CODE = r"[\d@_]|\w\.\w\w"
+_NUMBER = r"(?!\d+\.\d+\.\d{1,2}\b)\d[^@_]*"  # but not a version
+_CACHED_WORDS, _LONGEST_CACHED = 100_000, 40
+
+
+class Kept(NamedTuple):
+    """A token that was not cut into pieces."""
+
+    token: int
+    text: str
+    kind: Kind
+
+
+class ReadSentence(NamedTuple):
+    text: str  # with the spaces after it, and without tags and invisible characters
+    tokens: list[str]
+    kept: list[Kept]
+    in_capitals: bool = False
+
+
+class Reading(NamedTuple):
+    masked: str  # the line, with invisible characters in place of `elements`
+    elements: list[Element]
+    sentences: list[ReadSentence]
+
+    @property
+    def tokens(self) -> list[str]:
+        if len(self.sentences) == 1:
+            return self.sentences[0].tokens
+        return [token for sentence in self.sentences for token in sentence.tokens]
+
+
+class _Whole(NamedTuple):
+    text: str
+    kind: Kind
+
+
+class _Style(NamedTuple):
+    """How to read a word, given its sentence and its place there."""
+
+    evidence: Evidence
+    recase: Literal["all", "capital", "none"]  # "capital": only one that a common word starts with
+    is_first: bool
+
+
+class _Cut(NamedTuple):
+    """The tokens of what stands between two spaces."""
+
+    tokens: list[str]
+    whole: list[_Whole]  # one for each token that ends in WHOLE
+
+
+def hide_spans(
+    masked: str, finders: Sequence[Finder] = (), measures: bool = False
+) -> tuple[str, list[_Whole]]:
+    """The text with one `WHOLE` for each protected span, and those spans."""
+    text = masked
+    if not text.isprintable():
+        text = pattern(f"[{INVISIBLE}]").sub("", text)
+        text = pattern("[\t-\r\x1c-\x1f\x85\u2028]").sub(" ", text)
+    text = text.replace(SPACE, LITERAL_SPACE)
+    parts, spans, done = list[str](), [], 0
+    for start, end, kind in find_spans(text, finders, measures):
+        parts += text[done:start], WHOLE
+        spans.append(_Whole(text[start:end], kind))
+        done = end
+    return "".join(parts) + text[done:], spans
+
+
+class Reader:
+    """Reads one language. `pieces` is None only while they are being trained."""
+
+    def __init__(
+        self, lexicon: Lexicon, habits: Habits, scripts: Sequence[str], pieces: Pieces | None
+    ) -> None:
+        self._lexicon, self._habits, self._scripts, self._pieces = lexicon, habits, scripts, pieces
+        self._cuts: dict[_Style, dict[str, _Cut]] = {}
+
+    def read(
+        self, line: str, finders: Sequence[Finder] = (), split: bool = False, measures: bool = False
+    ) -> Reading:
+        """split: whether to look for the ends of sentences.  measures: as in `find_spans`."""
+        masked, elements = take_out(line)
+        hidden, spans = hide_spans(masked, finders, measures)
+        parts, rest = split_blocks(hidden), iter(spans)
+        if split:
+            stops, known = self._habits.stops, self._lexicon
+            parts = [part for block in parts for part in split_sentences(block, stops, known)]
+        return Reading(masked, elements, [self._sentence(p, rest) for p in parts if p.strip()])
+
+    def normalised(self, hidden: str) -> str:
+        """The text that pieces are learnt from. `hidden` comes from `hide_spans`."""
+        return " ".join(
+            " ".join(self._cut(word, style).tokens)
+            for style, words in self._styled(hidden, casing_of(hidden))
+            for word in words
+        )
+
+    def _sentence(self, hidden: str, spans: Iterator[_Whole]) -> ReadSentence:
+        casing, tokens, kept = casing_of(hidden), list[str](), list[Kept]()
+        own_spans = [next(spans) for _ in range(hidden.count(WHOLE))]
+        rest = iter(own_spans)
+        for style, words in self._styled(hidden, casing):
+            cached = self._cuts.setdefault(style, {}).get
+            for word in words:
+                cut = cached(word) or self._cut(word, style)
+                if cut.whole:
+                    self._fill(cut, rest, tokens, kept)
+                else:
+                    tokens += cut.tokens
+        between = hidden.split(WHOLE)
+        text = "".join(a + b.text for a, b in zip(between, own_spans, strict=False)) + between[-1]
+        return ReadSentence(text, tokens, kept, casing == "upper" and _were_lowered(tokens, kept))
+
+    def _styled(self, sentence: str, casing: Casing) -> list[tuple[_Style, list[str]]]:
+        """What stands between the spaces: up to the first word, and after it."""
+        if self._habits.is_source and self._lexicon.folds:
+            # French has a space before these, which not everybody types.
+            sentence = pattern(r"\s(?=[?!:;»]+(?!\S))").sub("", sentence)
+        words, first = sentence.split(), 0
+        while first < len(words) - 1 and not pattern(rf"[\w{WHOLE}]").search(words[first]):
+            first += 1
+        has_capitals = self._lexicon.habits.capitals >= 0.5
+        if casing == "lower" and not has_capitals:
+            casing = "ordinary"
+        head, tail = words[: first + 1], words[first + 1 :]
+        if casing == "upper" and has_capitals and not self._habits.is_source:
+            return [(_Style("nothing", "all", False), words)]
+        if not self._habits.is_source:
+            start = _Style("first", "capital" if has_capitals else "none", True)
+            return [(start, head), (_Style("meant", "none", False), tail)]
+        if casing == "ordinary":
+            style = _Style("meant", "all" if self._lexicon.folds else "none", False)
+            return [(_Style("first", style.recase, True), head), (style, tail)]
+        # Two or three capitalised words may as well be a greeting and a name.
+        evidence: Evidence = "first" if casing == "title" and len(words) < 4 else "nothing"
+        return [(_Style(evidence, "all", True), head), (_Style(evidence, "all", False), tail)]
+
+    def _fill(
+        self, cut: _Cut, spans: Iterator[_Whole], tokens: list[str], kept: list[Kept]
+    ) -> None:
+        """Add the tokens, with the text of each whole one in place of its mark."""
+        wholes = iter(cut.whole)
+        for token in cut.tokens:
+            if token[-1] == WHOLE:
+                text, kind = whole if (whole := next(wholes)).text != WHOLE else next(spans)
+                token = token[:-1] + as_token(text)
+                after_a_name = (
+                    kept and kept[-1].token == len(tokens) - 1 and kept[-1].kind == "name"
+                )
+                if kind == "name" and token[0] == SPACE and after_a_name and len(tokens[-1]) < 200:
+                    # One name of several words, which no rule may then reorder.
+                    token, text = tokens.pop() + token, f"{kept.pop().text} {text}"
+                kept.append(Kept(len(tokens), text, kind))
+            tokens.append(token)
+
+    def _cut(self, word: str, style: _Style) -> _Cut:
+        cuts = self._cuts.setdefault(style, {})
+        if cut := cuts.get(word):
+            return cut
+        text, whole = self._normalise(word, style)
+        tokens = self._pieces.cut(text) if self._pieces else [text]
+        if whole and self._pieces:
+            tokens = " ".join(tokens).replace(f"{SPACE} {WHOLE}", SPACE + WHOLE).split(" ")
+        cut = _Cut(tokens, whole)
+        if len(word) <= _LONGEST_CACHED:
+            if len(cuts) >= _CACHED_WORDS:
+                cuts.clear()
+            cuts[word] = cut
+        return cut
+
+    def _normalise(self, word: str, style: _Style) -> tuple[str, list[_Whole]]:
+        """The word as pieces will spell it, with a mark for each part that stays whole."""
+        lexicon, whole = self._lexicon, list[_Whole]()
+
+        def recased(text: str) -> str:
+            if style.recase == "capital":
+                return lexicon.without_capital(text)
+            return (
+                lexicon.recased(text, style.is_first and not whole)
+                if style.recase == "all"
+                else text
+            )
+
+        def normalise(text: str) -> str:
+            before, core, after = lexicon.without_clitics(text, style.evidence)
+            if not (kind := self._kind(core, style.evidence)):
+                return recased(text)
+            if kind == "number" and self._habits.is_source and core not in lexicon:
+                core = in_ascii_digits(core)
+            before = recased(before)
+            whole.append(_Whole(core, kind))
+            return before + WHOLE + (after.lower() if style.recase == "all" else after)
+
+        if word.isascii() and word.isalpha():
+            return normalise(word), whole
+        text = unicode_pattern(_WORD).sub(lambda match: normalise(match[0]), word)
+        text = respell(text, self._habits.look_alikes)
+        if self._habits.is_source and lexicon.folds:
+            # The word after an opening mark is then the same token as anywhere else.
+            opening = pattern(r"[\"'(\[¿¡“„‘«]+(?=[^\W\u0e00-\u9fff])").match(text)
+            text = f"{opening[0]} {text[opening.end() :]}" if opening else text
+        return text, whole
+
+    def _kind(self, word: str, evidence: Evidence) -> Kind | None:
+        """Why the word is not to be cut, if it is not."""
+        if word == WHOLE:
+            return "code"
+        if not word.isalpha() and pattern(_CODE).search(word):
+            return "number" if pattern(_NUMBER).fullmatch(word) else "code"
+        if (
+            script(word[0]) not in self._scripts
+            and word[0].isalpha()
+            and word[0] not in APOSTROPHES
+        ):
+            return "foreign" if word in self._lexicon else "name"
+        return "name" if self._lexicon.is_name(word, evidence) else None
+
+
+def _were_lowered(tokens: list[str], kept: list[Kept]) -> bool:
+    """Whether a sentence without small letters was typed in capitals, and is not just "NATO"."""
+    whole = {each.token for each in kept}
+    letters = [c for place, token in enumerate(tokens) if place not in whole for c in token]
+    return sum(map(str.islower, letters)) > max(1, sum(map(str.isalpha, letters)) // 4)

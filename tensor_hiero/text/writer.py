@@ -1,0 +1,47 @@
+"""Target tokens become a sentence, spaced and cased as the language and the source call for."""
+
+from collections.abc import Collection, Sequence
+
+from tensor_hiero.text.characters import EXTRA_SPACE, LITERAL_SPACE, SPACE, as_text, pattern
+from tensor_hiero.text.habits import Habits
+from tensor_hiero.text.reader import ReadSentence
+
+_NEARLY_ALWAYS = 0.9  # of lines start with a capital; below that, the source's first letter decides
+
+
+def write(
+    tokens: Sequence[str],
+    copies: Collection[str],
+    source: ReadSentence | None,
+    habits: Habits,
+    spaced: bool,
+) -> str:
+    """copies: the tokens that came from the source or a glossary, whose spelling stays."""
+    if source and source.in_capitals:
+        tokens = [token if token in copies else habits.words.upper(token) for token in tokens]
+    elif _starts_with_a_capital(source, habits.words.capitals):
+        tokens = _capitalised(tokens, copies, habits)
+    if copies:
+        tokens = habits.spacing.respace(tokens, copies, spaced, source.text if source else "")
+    spelled = "".join([" " + token[1:] if token[0] == SPACE else token for token in tokens])
+    text = habits.spacing.join([word for word in spelled.split(" ") if word])
+    return text.replace(SPACE, " ").replace(EXTRA_SPACE, " ").replace(LITERAL_SPACE, SPACE)
+
+
+def _starts_with_a_capital(source: ReadSentence | None, share: float) -> bool:
+    if share >= _NEARLY_ALWAYS or share < 0.5 or source is None:
+        return share >= 0.5
+    first = pattern(r"\w").search(source.text)
+    return not (first and first[0].islower())
+
+
+def _capitalised(tokens: Sequence[str], copies: Collection[str], habits: Habits) -> Sequence[str]:
+    for place, token in enumerate(tokens):
+        if letter := pattern(r"\w").search(token):
+            if token in copies or not as_text(token).islower():  # as in "iPhone"
+                break
+            capital = (
+                token[: letter.start()] + habits.words.upper(letter[0]) + token[letter.end() :]
+            )
+            return [*tokens[:place], capital, *tokens[place + 1 :]]
+    return tokens
