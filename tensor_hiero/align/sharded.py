@@ -16,6 +16,8 @@ from tensor_hiero.shards.sorted_runs import add_up
 from tensor_hiero.shards.workspace import Stored, Workspace
 
 _CELLS_IN_A_BATCH, _CELLS_IN_A_SHARD = 1 << 18, 1 << 20  # pairs of a source and a target word
+_CELLS_FOR_A_STEP = 1500  # they take as long as launching the operations of one step of the HMM
+_BANDS = 1, 1.5, 2, 3, 4, 6
 
 
 class Alignment(NamedTuple):
@@ -88,16 +90,40 @@ class ShardedCorpus:
 
 def _group(source_sizes: Tensor, target_sizes: Tensor) -> Iterator[list[Tensor]]:
     """Each shard's batches, which hold sentences of similar lengths."""
-    bands = [(sizes.float().log() * 4).long() for sizes in (source_sizes, target_sizes)]
-    band, order = (bands[0] << 32 | bands[1]).sort(stable=True)
+    # Narrow bands of lengths waste less on padding, but leave a small corpus with tiny batches.
+    choices = (list(_batches(source_sizes, target_sizes, bands)) for bands in _BANDS)
     batches, filled = [], 0
-    for similar in order.split(band.unique_consecutive(return_counts=True)[1].tolist()):
-        cells = int(source_sizes[similar].max() * target_sizes[similar].max())
-        for sentences in similar.split(max(1, _CELLS_IN_A_BATCH // cells)):
-            batches.append(sentences)
-            filled += cells * len(sentences)
-            if filled >= _CELLS_IN_A_SHARD:
-                yield batches
-                batches, filled = [], 0
+    for batch in min(choices, key=lambda choice: sum(each.cost for each in choice)):
+        batches.append(batch.sentences)
+        filled += batch.cells
+        if filled >= _CELLS_IN_A_SHARD:
+            yield batches
+            batches, filled = [], 0
     if batches:
         yield batches
+
+
+class _Batch(NamedTuple):
+    sentences: Tensor
+    source_length: int
+    target_length: int
+
+    @property
+    def cells(self) -> int:
+        return len(self.sentences) * self.source_length * self.target_length
+
+    @property
+    def cost(self) -> int:
+        return self.cells + _CELLS_FOR_A_STEP * (self.source_length + self.target_length)
+
+
+def _batches(source_sizes: Tensor, target_sizes: Tensor, bands: float) -> Iterator[_Batch]:
+    """bands: how many of them lie between a length and e times that length."""
+    source, target = (
+        (sizes.float().log() * bands).long() for sizes in (source_sizes, target_sizes)
+    )
+    band, order = (source << 32 | target).sort(stable=True)
+    for similar in order.split(band.unique_consecutive(return_counts=True)[1].tolist()):
+        height, width = int(source_sizes[similar].max()), int(target_sizes[similar].max())
+        for sentences in similar.split(max(1, _CELLS_IN_A_BATCH // (height * width))):
+            yield _Batch(sentences, height, width)
