@@ -24,6 +24,7 @@ COMMANDS = [
     "annotate",
     "import",
     "export",
+    "check",
 ]
 
 

@@ -12,7 +12,7 @@ from support.second_device import DEVICE, SecondDevice
 from tensor_hiero import InputError
 from tensor_hiero.corpus.tree import from_dependencies
 from tensor_hiero.decoding.decoder import Decoder
-from tensor_hiero.kernels.backend import HOST, Backend
+from tensor_hiero.kernels.backend import HOST, Backend, is_out_of_memory
 from tensor_hiero.kernels.extremes import lower_to, raise_to
 
 SYSTEMS = {
@@ -128,10 +128,11 @@ def test_the_audit_finds_what_it_should():
     with Audit() as audit:
         numbers, zeros = torch.arange(2), torch.zeros(2, dtype=torch.int64)
         numbers.scatter_reduce(0, zeros, numbers, "amax"), numbers @ numbers
-        zeros.scatter(0, zeros, numbers), numbers.float().cumsum(0)
+        zeros.scatter(0, zeros, numbers), numbers.float().cumsum(0), numbers.take(zeros)
     assert {(name, device) for name, _, device in unsupported(audit.seen)} == {
         ("scatter_reduce.amax", "mps"),
         ("dot", "cuda"),
+        ("take", "mps"),
     }
     assert audit.order_matters == {"scatter", "cumsum"}
 
@@ -158,4 +159,44 @@ def test_auto_passes_over_a_device_that_cannot_compute(monkeypatch, caplog):
         pytest.skip("this machine has a real accelerator")
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
     assert Backend.choose().device.type == "cpu"
-    assert "mps lacks" in caplog.text
+    with pytest.raises(RuntimeError) as own:
+        torch.arange(1, device="mps")
+    assert f"mps is not used: {str(own.value)[:40]}" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "cause", ["no kernel image is available for execution on the device", "out of memory"]
+)
+def test_a_device_that_fails_shows_the_librarys_error(monkeypatch, caplog, cause):
+    def failing(real):
+        def make(*arguments, device=None):
+            if device is not None and device.type == "cuda":
+                raise RuntimeError(f"CUDA error: {cause}\nFor debugging consider passing ...")
+            return real(*arguments, device=device)
+
+        return make
+
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: False)
+    for name in "zeros", "arange":
+        monkeypatch.setattr(torch, name, failing(getattr(torch, name)))
+    assert Backend.choose().device.type == "cpu"
+    assert caplog.messages == [f"cuda is not used: CUDA error: {cause}"]
+    with pytest.raises(InputError, match=rf"but it fails \(CUDA error: {cause}\)"):
+        Backend.choose("cuda")
+
+
+def test_each_librarys_words_for_running_out_of_memory():
+    with pytest.raises(RuntimeError) as hosts:
+        torch.empty(1 << 58)
+    for text in (
+        str(hosts.value),
+        "DefaultCPUAllocator: not enough memory: you tried to allocate 8589934592 bytes.",
+        "CUDA error: CUBLAS_STATUS_ALLOC_FAILED when calling `cublasCreate(handle)`",
+        "MPS backend out of memory (MPS allocated: 8.97 GB)",
+        "Invalid buffer size: 14.58 GB",
+        "Triton Error [CUDA]: out of memory",
+    ):
+        assert is_out_of_memory(RuntimeError(text))
+    assert not is_out_of_memory(RuntimeError("CUDA error: an illegal memory access"))

@@ -20,6 +20,16 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 Held = TypeVar("Held")
 _BYTES_FOR_TABLES = 1.5e9  # on the host, more would also take too long to rank when a model loads
+_OUT_OF_MEMORY = "|".join(
+    [
+        "out[ _]?of[ _]?memory",  # the drivers of CUDA, ROCm and MPS
+        "can't allocate memory|cannot allocate memory|bad_alloc",  # the host
+        "not enough memory|bad allocation",  # the host, on Windows
+        "_STATUS_ALLOC_FAILED",  # cuBLAS, cuDNN, hipBLAS and the like
+        "invalid buffer size",  # MPS, for one tensor larger than it allows
+    ]
+)
+_LONGEST_ERROR = 300  # characters
 
 
 @dataclass(frozen=True)
@@ -115,9 +125,14 @@ def _on_a_worker(device: str, kernels: Literal["auto", "torch"]) -> Backend:
 
 
 def is_out_of_memory(error: Exception) -> bool:
-    """Only CUDA raises a class of its own."""
-    worded = re.search("out of memory|can't allocate memory", str(error))
+    """Only CUDA's own allocator raises a class of its own."""
+    worded = re.search(_OUT_OF_MEMORY, str(error), re.IGNORECASE)
     return bool(worded) or isinstance(error, MemoryError | torch.OutOfMemoryError)
+
+
+def first_line(error: Exception) -> str:
+    """The library's own words, without the advice on debugging that follows them."""
+    return next(iter(str(error).strip().splitlines()), type(error).__name__)[:_LONGEST_ERROR]
 
 
 def visible_gpus(device: torch.device) -> list[str]:
@@ -138,9 +153,9 @@ def _find_device(name: str) -> torch.device:
     if name == "auto":
         offered = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
         for kind in filter(offered.__getitem__, offered):
-            if _computes_as_the_host_does(torch.device(kind)):
+            if not (fault := _probe(torch.device(kind))):
                 return torch.device(kind)
-            log.warning("%s lacks or miscomputes integer operations that search needs", kind)
+            log.warning("%s is not used: %s", kind, fault)
         return torch.device("cpu")
     try:
         device = torch.device(name)
@@ -149,15 +164,25 @@ def _find_device(name: str) -> torch.device:
     if device.type != "cpu":
         try:
             torch.zeros(1, device=device).tolist()
-        except (RuntimeError, AssertionError, ImportError):
+        except (RuntimeError, AssertionError, ImportError) as error:
+            cause = "it fails" if _is_there(device) else "PyTorch finds no such device here"
             raise InputError(
-                f"device={name}, but PyTorch finds no such device here: use device=auto or cpu"
+                f"device={name}, but {cause} ({first_line(error)}): use device=auto or cpu"
             ) from None
     return device
 
 
-def _computes_as_the_host_does(device: torch.device) -> bool:
-    """Support for 64-bit integers varies with the device and with the version of PyTorch."""
+def _is_there(device: torch.device) -> bool:
+    if device.type == "cuda":
+        return (device.index or 0) < torch.cuda.device_count()
+    return device.type == "mps" and torch.backends.mps.is_available()
+
+
+def _probe(device: torch.device) -> str | None:
+    """Why the device cannot be used, if it does not compute as the host does.
+
+    Support for 64-bit integers varies with the device and with the version of PyTorch.
+    """
 
     def results(device: torch.device) -> list[list[int]]:
         group = torch.arange(64, device=device)
@@ -172,6 +197,7 @@ def _computes_as_the_host_does(device: torch.device) -> bool:
         return [each.tolist() for each in found]
 
     try:
-        return results(device) == results(torch.device("cpu"))
-    except (RuntimeError, TypeError):
-        return False
+        is_right = results(device) == results(torch.device("cpu"))
+    except (RuntimeError, TypeError, AssertionError) as error:
+        return first_line(error)
+    return None if is_right else "it miscomputes integer operations that search needs"

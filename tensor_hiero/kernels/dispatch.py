@@ -9,11 +9,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from tensor_hiero.kernels.backend import Backend, is_out_of_memory
+from tensor_hiero.kernels.backend import Backend, first_line, is_out_of_memory
 from tensor_hiero.util.progress import log
 
 _CHECKED_CALLS = 50  # of each kernel: enough to get past the first levels of a real batch
 _calls, _refused = Counter[str](), set[str]()
+_causes: dict[str, str] = {}  # why each refused kernel was
 
 
 def fused_or(plain: Callable[..., Any], name: str, backend: Backend, *arguments: Any) -> Any:
@@ -24,6 +25,7 @@ def fused_or(plain: Callable[..., Any], name: str, backend: Backend, *arguments:
     if not backend.triton or name in _refused:
         return plain(backend, *arguments)
     if _calls[name] >= _CHECKED_CALLS:
+        _calls[name] += 1
         return _launch(name, backend, arguments)
     if not _calls.total():
         log.info("compiling GPU kernels, and checking them against the torch versions")
@@ -38,11 +40,29 @@ def fused_or(plain: Callable[..., Any], name: str, backend: Backend, *arguments:
     except Exception as error:  # compilers and drivers raise all kinds
         if is_out_of_memory(error):
             raise
-        cause = f"{type(error).__name__}: {str(error).strip().splitlines()[-1:] or ''}"
+        cause = _cause(error)
     if cause:
         _refused.add(name)
+        _causes[name] = cause
         log.warning("the GPU kernel %s failed its check (%s); using the torch version", name, cause)
     return expected
+
+
+def states() -> dict[str, str]:
+    """What has become of each kernel that this process has called."""
+    return {
+        name: f"refused ({_causes[name]}); the torch version ran"
+        if name in _refused
+        else f"ran {calls:,} times, and equalled torch in the first {min(calls, _CHECKED_CALLS)}"
+        for name, calls in sorted(_calls.items())
+    }
+
+
+def _cause(error: Exception) -> str:
+    """A driver says it first. Triton's compiler quotes the source, and says it last."""
+    lines = str(error).strip().splitlines()
+    is_quoted = type(error).__name__ == "CompilationError" and lines
+    return f"{type(error).__name__}: {lines[-1] if is_quoted else first_line(error)}"
 
 
 def _launch(name: str, backend: Backend, arguments: tuple[Any, ...]) -> Any:

@@ -1,8 +1,17 @@
-"""Check the operations that run on a device against PyTorch's own tables of what it supports."""
+"""Check the operations that run on a device against what PyTorch says of CUDA and MPS.
 
+An operation must have a kernel in the dispatcher's own list, native_functions.yaml. Its type must
+be one that PyTorch's tests try on the device, and that they do not expect to fail.
+"""
+
+import ast
 import functools
+import unittest
+from pathlib import Path
 
 import torch
+import torchgen
+import yaml
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -23,12 +32,14 @@ _UNLISTED = {
     "zero", "_log_softmax_backward_data", "embedding_dense_backward", "select_backward",
     "sigmoid_backward", "slice_backward", "threshold_backward",
 }  # fmt: skip
+_COMPOSITE = torch._C.DispatchKey.CompositeImplicitAutograd
 
 
 class Audit(TorchDispatchMode):
     def __init__(self):
         super().__init__()
         self.seen, self.order_matters = set(), set()
+        self._depth = 0
 
     def __torch_dispatch__(self, operation, types, arguments=(), options=None):
         name, options = operation.overloadpacket.__name__, options or {}
@@ -36,14 +47,26 @@ class Audit(TorchDispatchMode):
         name += f".{arguments[4]}" if name == "scatter_reduce" else ""
         if name in _WRITES and _writes_clash(operation, arguments, options):
             self.order_matters.add(name)
-        result = operation(*arguments, **options)
+        result = self._call(operation, arguments, options)
         data = arguments[1:] if name == "where" else arguments
         tensors = [each for each in tree_leaves((data, result)) if isinstance(each, torch.Tensor)]
         if tensors:
-            self.seen.add((name, tensors[0].dtype))
+            overload = operation.__name__.removesuffix(".default")
+            self.seen.add((name, None if self._depth else tensors[0].dtype, overload))
             if name in _SUMS and tensors[0].is_floating_point():
                 self.order_matters.add(name)
         return result
+
+    def _call(self, operation, arguments, options):
+        """One that is written in terms of others needs their kernels too."""
+        if not operation.has_kernel_for_dispatch_key(_COMPOSITE):
+            return operation(*arguments, **options)
+        self._depth += 1
+        try:
+            with self:
+                return operation._op_dk(_COMPOSITE, *arguments, **options)
+        finally:
+            self._depth -= 1
 
 
 def _writes_clash(operation, arguments, options):
@@ -82,15 +105,72 @@ def _table():
     return table
 
 
-def unsupported(seen):
-    """(operation, type, device) for each that a device lacks, or that is not in the table."""
+@functools.cache
+def _native_functions():
+    path = Path(torchgen.__file__).parent / "packaged/ATen/native/native_functions.yaml"
+    entries = yaml.load(path.read_text("utf-8"), yaml.CSafeLoader)
+    return {entry["func"].partition("(")[0]: entry for entry in entries}
+
+
+def _has_kernel(overload, device):
+    entry = _native_functions()[overload]
+    keys = {key.strip() for keys in entry.get("dispatch", ()) for key in keys.split(",")}
+    if device.upper() in keys or any(key.startswith("Composite") for key in keys):
+        return True
+    if "structured_delegate" in entry:
+        return _has_kernel(entry["structured_delegate"], device)
+    if "ufunc_inner_loop" in entry:  # generated for the CPU and for CUDA
+        return device == "cuda"
+    return not keys  # then it is written in terms of others
+
+
+@functools.cache
+def _unimplemented_on_mps():
+    """Each name with its types, or None for all. Only a Mac can import this list."""
+    source = Path(torch.__file__).parent / "testing/_internal/common_mps.py"
+    (listed,) = (
+        node.value
+        for node in ast.walk(ast.parse(source.read_text("utf-8")))
+        if isinstance(node, ast.AnnAssign) and node.target.id == "UNIMPLEMENTED_XFAILLIST"
+    )
     return {
-        (name, dtype, device)
-        for name, dtype in seen
-        for device in ("cuda", "mps")
-        if name not in _UNLISTED
-        and not any(
-            dtype in info.supported_dtypes(device)
+        name.value: [getattr(torch, each.attr) for each in types.elts]
+        if isinstance(types, ast.List)
+        else None
+        for name, types in zip(listed.keys, listed.values, strict=True)
+    }
+
+
+def _is_expected_to_fail(info, dtype, device):
+    if info.name == "to":  # its samples convert to float64, which the simulated device refuses too
+        return False
+    types = _unimplemented_on_mps().get(info.name + info.variant_test_name, ())
+    return (device == "mps" and (types is None or dtype in types)) or any(
+        getattr(each, "device_type", None) == device
+        and each.test_name is None  # every test, and not one of some detail
+        and unittest.expectedFailure in each.decorators
+        and (each.dtypes is None or dtype in each.dtypes)
+        for each in info.decorators
+    )
+
+
+def _takes(name, dtype, device):
+    """dtype: None inside another operation, whose own entry covers the types."""
+    return (
+        dtype is None
+        or name in _UNLISTED
+        or any(
+            dtype in info.supported_dtypes(device) and not _is_expected_to_fail(info, dtype, device)
             for info in _table().get(_CALLED.get(name, name), ())
         )
+    )
+
+
+def unsupported(seen):
+    """(operation, type, device) for each that a device lacks, or that is not in the tables."""
+    return {
+        (name, dtype, device)
+        for name, dtype, overload in seen
+        for device in ("cuda", "mps")
+        if not (_has_kernel(overload, device) and _takes(name, dtype, device))
     }
