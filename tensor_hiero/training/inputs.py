@@ -7,7 +7,7 @@ from typing import Annotated
 
 from tensor_hiero.corpus.annotations import Needs
 from tensor_hiero.corpus.formats.escapes import unescape
-from tensor_hiero.corpus.parallel import DataSettings, read_corpus
+from tensor_hiero.corpus.parallel import NO_ROW, DataSettings, read_corpus
 from tensor_hiero.corpus.prepared import PreparedCorpus, prepare_corpus
 from tensor_hiero.corpus.tagger import Tagger
 from tensor_hiero.corpus.text import LONGEST_LINE, counted, line_numbers, read_lines, require_file
@@ -17,6 +17,8 @@ from tensor_hiero.lm.arpa import read_arpa
 from tensor_hiero.lm.table import MAX_ORDER, NgramTable
 from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.training.choice import Chosen
+from tensor_hiero.training.expectations import what_to_expect
+from tensor_hiero.training.slips import warn_of_slips
 from tensor_hiero.training.stages import Notes
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import Between
@@ -66,6 +68,8 @@ def read_inputs(
     notes.append(
         f"{len(corpus.source.values):,} source and {len(corpus.target.values):,} target tokens"
     )
+    warn_of_slips(corpus.source, corpus.target, corpus.rows, pairs.files)
+    notes += what_to_expect(pairs, dev_pairs, int((corpus.rows != NO_ROW).sum()))
     for path, table in zip(lm.arpa, given_models, strict=True):
         words = corpus.target.values[:100_000]
         if (table.trie.child(PLAIN, words * 0, words) == 0).float().mean() > 0.3:
