@@ -9,5 +9,5 @@ seeds: [1, 2, 3]
 only: []                  # the systems to run, the baseline first; [] runs them all
 keep_models: false
 metrics: [bleu, chrf, ter, per, nist, meteor, ribes]
-tokenize: 13a             # for the metrics: 13a, none, char, intl or zh
+tokenize: auto            # for the metrics, as in evaluate
 lowercase: false

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tensor_hiero.commands.config import Config
+from tensor_hiero.corpus.files import name_of
 from tensor_hiero.corpus.text import read_lines, same_length
 from tensor_hiero.evaluate.links import score_links
-from tensor_hiero.evaluate.metrics import Metrics
+from tensor_hiero.evaluate.metrics import Metrics, scorable
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.typed import from_plain
 
@@ -33,7 +34,10 @@ def evaluate(settings: EvaluateSettings) -> list[str]:
     )
     if not lines:
         raise InputError(f"{settings.hypothesis} is empty")
-    return [settings.score(name, lines, references)[1] for name in settings.metrics]
+    kept = scorable(references, " and ".join(map(name_of, settings.reference)))
+    lines, *references = ([text[sentence] for sentence in kept] for text in (lines, *references))
+    metrics = settings.suited_to(references)
+    return [metrics.score(name, lines, references)[1] for name in settings.metrics]
 
 
 def _evaluate_links(settings: EvaluateSettings) -> str:

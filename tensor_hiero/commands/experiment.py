@@ -17,7 +17,7 @@ from tensor_hiero.commands.experiment_report import Result, write_report
 from tensor_hiero.corpus.annotations import Needs
 from tensor_hiero.corpus.parallel import Pair, read_split
 from tensor_hiero.decoding.lines import LineTranslator
-from tensor_hiero.evaluate.metrics import Metrics
+from tensor_hiero.evaluate.metrics import Metrics, scorable
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.training.inputs import needs_of
 from tensor_hiero.training.pipeline import TrainSettings, train
@@ -90,6 +90,9 @@ def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], 
             runs[name, seed] = training, config, tests[needs]
 
     has_papers_baseline = names[0] == next(iter(systems))  # else its gains are over another
+    references = list(zip(*(pair.targets for pair in tests[needs]), strict=True))
+    scored = scorable(references, str(settings.test))
+    metrics = settings.suited_to(references)
     results: dict[str, Result] = {}
     with sole_writer(settings.out):
         for number, ((name, seed), run) in enumerate(runs.items(), 1):
@@ -101,8 +104,8 @@ def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], 
                     *run, seed, settings.out / name / f"run-{seed}.json", settings.keep_models
                 )
             )
-        references = list(zip(*(pair.targets for pair in run[2]), strict=True))
-        return write_report(settings.out, settings.experiment.title, results, references, settings)
+        title = settings.experiment.title
+        return write_report(settings.out, title, results, references, scored, metrics)
 
 
 def _run_once(

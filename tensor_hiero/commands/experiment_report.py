@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
-from tensor_hiero.evaluate.metrics import Metrics
+from tensor_hiero.evaluate.metrics import Metrics, filled
 from tensor_hiero.evaluate.significance import p_value, resampled_bleu
 from tensor_hiero.util.outputs import write_output
 from tensor_hiero.util.progress import log
@@ -27,15 +27,17 @@ def write_report(
     title: str,
     results: dict[str, Result],
     references: Sequence[Sequence[str]],
+    scored: Sequence[int],  # the sentences that have a reference
     metrics: Metrics,
 ) -> str:
     """Score the systems against the first, and write the report's files. Returns its text."""
     names = list(dict.fromkeys(["bleu", *metrics.metrics]))
-    split_references = [metrics.split(lines) for lines in references]
+    references = [[lines[sentence] for sentence in scored] for lines in references]
+    split_references = [metrics.split(lines) for lines in filled(references)]
     rows: dict[str, dict[str, Any]] = {}
     samples = []
     for system, (settings, paper, runs) in results.items():
-        outputs = [run["translations"] for run in runs]
+        outputs = [[run["translations"][sentence] for sentence in scored] for run in runs]
         row = rows[system] = {"settings": settings, "paper_gain": paper}
         for name in names:
             scores = [metrics.score(name, lines, references)[0] for lines in outputs]

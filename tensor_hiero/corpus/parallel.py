@@ -16,7 +16,13 @@ from tensor_hiero.corpus.formats.alignments import Links, read_alignments
 from tensor_hiero.corpus.formats.conllu import TagColumn
 from tensor_hiero.corpus.formats.escapes import unescape
 from tensor_hiero.corpus.sources import Reading, find_corpus, open_corpus
-from tensor_hiero.corpus.text import common_length, counted, read_lines, split_tokens
+from tensor_hiero.corpus.text import (
+    common_length,
+    counted,
+    read_lines,
+    split_tokens,
+    without_blanks,
+)
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import Positive
@@ -134,7 +140,8 @@ def read_corpus(data: DataSettings, needs: Needs, notes: list[str]) -> tuple[Spl
         dev.files[0].report(notes)
         dev = dev.without(dev.unusable())
     word_lists = [_word_list(data, name, notes) for name in data.dictionary]
-    return Split.joined([train.without(left_out), *word_lists]), list(map(_filled, dev.pairs()))
+    dev_pairs = [pair._replace(targets=without_blanks(pair.targets)) for pair in dev.pairs()]
+    return Split.joined([train.without(left_out), *word_lists]), dev_pairs
 
 
 def read_split(
@@ -254,9 +261,3 @@ def _numbered(split: Split, alignment: Path | None) -> Iterator[Pair]:
         return pairs
     links = read_alignments(alignment, split.texts(), split.size)
     return (pair._replace(links=own) for pair, own in zip(pairs, links, strict=True))
-
-
-def _filled(pair: Pair) -> Pair:
-    """A blank reference is a missing one. To BLEU, a copy of another is the same as none."""
-    given = next(filter(str.strip, pair.targets), "")
-    return pair._replace(targets=tuple(each if each.strip() else given for each in pair.targets))

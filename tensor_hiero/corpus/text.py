@@ -115,6 +115,12 @@ def same_length(texts: list[tuple[Path, list[str]]]) -> list[list[str]]:
     return [lines[:length] for _, lines in texts]
 
 
+def without_blanks(references: Sequence[str]) -> tuple[str, ...]:
+    """A sentence's references, with a copy of another for each one that is blank."""
+    given = next(filter(str.strip, references), "")
+    return tuple(each if each.strip() else given for each in references)
+
+
 def _decode(stream: Any, path: Path, encoding: str, strict: bool, compose: bool) -> Iterator[str]:
     """Only a line feed ends a line, so no character inside a sentence can shift a corpus's sides.
 
