@@ -1,6 +1,7 @@
 """With format=html the client's markup comes back whole, and nothing else becomes markup."""
 
 import random
+import re
 from html.parser import HTMLParser
 
 import pytest
@@ -22,6 +23,29 @@ from support.serving import ENGLISH, JAPANESE, pairs, serving
 )
 def test_markup_around_sentences_is_kept_byte_for_byte(server, frame):
     assert server.text(frame.format(*[JAPANESE] * 4), format="html") == frame.format(*[ENGLISH] * 4)
+
+
+def test_inline_tags_move_with_their_words(server):
+    source = '<p><a href="/who?a=1&b=2">先生</a>は<b>本</b>を買いました。</p>'
+    found = server.text(source, format="html")
+    assert Tags(found).text == ENGLISH
+    assert re.search(r'<a href="/who\?a=1&b=2">(The )?teacher</a> bought', found)
+    assert re.search("<b>(the )?book</b>", found)
+
+
+def test_what_is_not_prose_is_copied_within_its_sentence(server):
+    for kept in "<code>本 &lt; 1</code>", '<span translate="no">本</span>', "<img alt=本>":
+        found = server.text(f"先生は{kept}本を買いました。", format="html")
+        assert found.count(kept) == 1
+        assert {"teacher", "bought", "book"} <= set(re.findall(r"\w+", found))
+
+
+def test_tags_that_do_not_pair_or_nest_very_deeply_all_come_back(server):
+    deep = [f"{'<b>' * depth}本を{'</b>' * depth}" for depth in (80, 6000)]
+    for source in "<b>先生は<i>本</b>を</i>買いました。</u>", *deep:
+        found = server.text(source, format="html")
+        assert sorted(re.findall("<.*?>", found)) == sorted(re.findall("<.*?>", source))
+        assert "book" in found
 
 
 def test_entities_and_line_ends_are_read_as_a_browser_reads_them(server):

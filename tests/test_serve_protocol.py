@@ -13,6 +13,8 @@ from libretranslatepy import LibreTranslateAPI
 from support.models import write
 from support.serving import ENGLISH, JAPANESE, both_models, pairs, serving
 
+from tensor_hiero.serving import documents
+
 ASKED = {"q": JAPANESE, "source": "ja", "target": "en"}
 FORM = "application/x-www-form-urlencoded"
 
@@ -58,7 +60,8 @@ def test_line_ends_are_kept(server):
     assert server.text(f"{JAPANESE}\r\n\n{JAPANESE}\n") == f"{ENGLISH}\r\n\n{ENGLISH}\n"
 
 
-def test_clients_together_each_get_what_decode_gives(server, decode):
+def test_clients_together_each_get_what_decode_gives(server, decode, monkeypatch):
+    monkeypatch.setattr(documents, "_WINDOW_CHARACTERS", 300)  # the whole list takes several
     lines = [japanese for japanese, _ in pairs(60, seed=2)]
     lines += ["", "  ", " 先生は\t東京で本を買いました。 ", JAPANESE * 3, "a <b>本</b> & %s 🙂"]
     lines += ["\ufeff本", "本\u2028傘\x85箱", "本 " * 250]
@@ -77,6 +80,15 @@ def test_alternatives_are_decodes_runners_up(server, decode):
         "alternatives": others,
     }
     assert server.translate([JAPANESE, ""], alternatives="3").json["alternatives"] == [others, []]
+
+
+def test_decodes_settings_for_text(both_ways, decode):
+    lines, settings = (
+        [JAPANESE * 2, "先生は傘を買いました。"],
+        ["protect=['傘']", "split_sentences=false"],
+    )
+    with serving(*both_models(both_ways), *settings) as server:
+        assert server.text(lines) == decode(lines, *settings) != decode(lines)
 
 
 def test_codes_choose_the_model(server):

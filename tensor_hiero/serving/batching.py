@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tensor_hiero.corpus.sentence import Sentence
+from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.search.derivation import Derivation
 
 Found = list[list[Derivation]]  # for each sentence, its k best
@@ -156,3 +157,14 @@ class Batcher:
         while len(self._jobs) < expected:
             if not self._arrival.wait(min(pause, deadline - time.monotonic())):
                 return
+
+
+class SharedDecoder(Decoder):
+    """A decoder that any thread may call, as its searches go through `batcher`."""
+
+    def __init__(self, batcher: Batcher, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._batcher = batcher
+
+    def decode(self, sentences: Sequence[Sentence], k: int = 1) -> Found:
+        return self._batcher.decode(super().decode, sentences, k)

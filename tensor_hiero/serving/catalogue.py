@@ -1,17 +1,18 @@
 """The loaded models, and the choice among them by language codes."""
 
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from babel import Locale, UnknownLocaleError
 
 from tensor_hiero.decoding.lines import LineTranslator
+from tensor_hiero.decoding.source_line import TextSettings
 from tensor_hiero.decoding.translator import Translator
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.model.directory import load_model
 from tensor_hiero.model.model import Model
-from tensor_hiero.serving.batching import Batcher
+from tensor_hiero.serving.batching import Batcher, SharedDecoder
 from tensor_hiero.serving.detection import Detection, Spelling, detect
 from tensor_hiero.serving.refusal import Refusal
 from tensor_hiero.serving.settings import ServeSettings
@@ -49,24 +50,24 @@ class Catalogue:
         targets = _for_each_model(settings, "target", settings.target)
         backend = Backend.choose(settings.device, settings.kernels, settings.threads)
         batcher = Batcher(_TOKENS_FOR_A_THREAD * backend.threads)
+        text = TextSettings(settings.split_sentences, settings.protect, settings.encoding)
         directions: dict[tuple[str, str], Direction] = {}
         for path, glossary, source, target in zip(
             settings.model, glossaries, sources, targets, strict=True
         ):
-            lines = LineTranslator.load(
-                path, backend, settings.search, glossary, settings.memory, settings.paged
-            )
-            if lines.model.needs.parse or lines.model.needs.tree:
+            model = settings.search.apply(load_model(path))
+            if model.needs.parse or model.needs.tree:
                 raise InputError(f"{path} needs a parse of each sentence, and clients send none")
-            source = source or _code(path, lines.model, "source")
-            target = target or _code(path, lines.model, "target")
+            source = source or _code(path, model, "source")
+            target = target or _code(path, model, "target")
             if (pair := (_normal(source), _normal(target))) in directions:
                 raise InputError(
                     f"two models translate {source} to {target}, and clients could not tell them "
                     "apart: give each its own codes with source=[...] target=[...]"
                 )
-            lines.decoder.decode = partial(batcher.decode, lines.decoder.decode)  # type: ignore[method-assign]
-            directions[pair] = Direction(source, target, lines.model, Translator(lines))
+            decoder = SharedDecoder(batcher, model, backend, settings.memory, settings.paged)
+            translator = Translator(LineTranslator(decoder, glossary, text))
+            directions[pair] = Direction(source, target, model, translator)
             _warm_up(directions[pair])
             log.info("%s translates %s to %s", path, source, target)
         log.info("%s", backend)
@@ -91,7 +92,7 @@ class Catalogue:
 
 
 def _warm_up(direction: Direction) -> None:
-    """Load what k-best lists and the text layer need, so that no client waits for it."""
+    """Rank the rules, and load the kernels and the text layer, so that no client waits for it."""
     direction.translator.translate([" ".join(direction.model.source.words[-5:])], nbest=2)
 
 

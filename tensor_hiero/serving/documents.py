@@ -1,13 +1,14 @@
 """Whole texts in and out: their lines go to the translator, and all between them is kept."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from tensor_hiero.decoding.lines import Translation
 from tensor_hiero.decoding.translator import Translator
 from tensor_hiero.serving.refusal import Refusal
 
+_WINDOW_CHARACTERS = 10_000
 _LINE_END = re.compile(r"(\r\n|\n|\r)")
 
 
@@ -17,12 +18,29 @@ def split_lines(text: str) -> list[str]:
 
 def translate_lines(translator: Translator, lines: Sequence[str], nbest: int) -> list[Translation]:
     """Each distinct line is translated once. If one has no translation, the request has none."""
-    distinct = list(dict.fromkeys(lines))
-    found = dict(zip(distinct, translator.translate(distinct, nbest=nbest), strict=True))
+    found: dict[str, Translation] = {}
+    for window in _windows(sorted(dict.fromkeys(lines), key=len)):
+        found.update(zip(window, translator.translate(window, nbest=nbest), strict=True))
     for translation in found.values():
         if translation.error:
             raise Refusal(f"a line has no translation: {translation.error}", 500)
     return [found[line] for line in lines]
+
+
+def _windows(lines: list[str]) -> Iterator[list[str]]:
+    """Reading and writing text holds the interpreter, and so holds up everybody's search.
+
+    A long request therefore does a little of it at a time.
+    """
+    window, characters = [], 0
+    for line in lines:
+        window.append(line)
+        characters += len(line)
+        if characters >= _WINDOW_CHARACTERS:
+            yield window
+            window, characters = [], 0
+    if window:
+        yield window
 
 
 def translate_plain(translator: Translator, texts: list[str], nbest: int) -> list[list[str]]:

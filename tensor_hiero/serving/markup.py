@@ -51,9 +51,30 @@ class Token(NamedTuple):
 
 
 def passages(document: str) -> list[list[Token]]:
-    """Runs of text and inline tags, with the runs of other markup between them."""
-    runs = groupby(_tokens(document), key=lambda token: token.kind == "block")
-    return [list(run) for _, run in runs]
+    """Runs of text and inline tags, with the runs of other markup between them.
+
+    An inline tag whose partner is missing or out of order may not move, so it ends a passage too.
+    """
+    tokens = list(_tokens(document))
+    paired = partners(tokens)
+    for place, token in enumerate(tokens):
+        if token.kind in ("open", "close") and place not in paired:
+            tokens[place] = Token("block", token.markup)
+    return [list(run) for _, run in groupby(tokens, key=lambda token: token.kind == "block")]
+
+
+def partners(tokens: list[Token]) -> dict[int, int]:
+    """For the place of each inline tag that is one of a well-nested pair, the other's."""
+    found, opened = dict[int, int](), list[int]()
+    for place, token in enumerate(tokens):
+        if token.kind == "open":
+            opened.append(place)
+        elif token.kind == "close" and opened and tokens[opened[-1]].name == token.name:
+            start = opened.pop()
+            found |= {start: place, place: start}
+        elif token.kind in ("close", "block"):
+            opened.clear()
+    return found
 
 
 def _tokens(document: str) -> Iterator[Token]:

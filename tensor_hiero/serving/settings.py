@@ -25,6 +25,9 @@ class Limits:
 class ServeSettings:
     model: list[Path]
     glossary: list[Path | None] | None
+    encoding: str
+    protect: tuple[str, ...]
+    split_sentences: bool
     source: list[str | None] | None
     target: list[str | None] | None
     host: str
