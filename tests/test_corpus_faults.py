@@ -136,3 +136,20 @@ def test_a_clean_corpus_gets_no_warning_even_if_sorted_or_mixed(tmp_path, caplog
     other_field = [(s.replace("s", "u"), t.replace("t", "v")) for s, t in invented(150, seed + 9)]
     pairs = [*invented(500, seed), *other_field, *sorted(invented(500, seed + 5))]
     assert slips_in(tmp_path, caplog, *zip(*pairs, strict=True)) == []
+
+
+def test_a_word_list_translates_what_the_corpus_lacks(run, tmp_path):
+    nouns = {"猫": "cat", "狗": "dog", "鱼": "fish", "马": "horse", "鸟": "bird"}
+    verbs = {"我喜欢": "I like the", "我看见": "I see the", "他有": "He has the"}
+    pairs = [(f"{v}{n}。", f"{verbs[v]} {nouns[n]}.") for v in verbs for n in nouns]
+    words = write(
+        tmp_path / "words.csv", ["English,Chinese", "giraffe,长颈鹿", "rabbit,兔子；家兔"]
+    )
+    status, _, err = run(
+        "train", f"data.train={tsv(tmp_path, pairs * 4)}", f"data.dictionary={words}",
+        "data.source=zh", "data.target=en", "data.pieces=1", f"out={tmp_path}/m", *QUICK,
+    )  # fmt: skip
+    assert (status, "3 word pairs" in err, "this corpus is small" in err) == (0, True, True)
+    text = write(tmp_path / "in", ["我看见长颈鹿。", "他有家兔。"])
+    out = run("decode", f"model={tmp_path}/m", f"input={text}")[1]
+    assert out == "I see the giraffe.\nHe has the rabbit.\n"

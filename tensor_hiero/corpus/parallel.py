@@ -16,13 +16,7 @@ from tensor_hiero.corpus.formats.alignments import Links, read_alignments
 from tensor_hiero.corpus.formats.conllu import TagColumn
 from tensor_hiero.corpus.formats.escapes import unescape
 from tensor_hiero.corpus.sources import Reading, find_corpus, open_corpus
-from tensor_hiero.corpus.text import (
-    common_length,
-    counted,
-    read_lines,
-    split_tokens,
-    without_blanks,
-)
+from tensor_hiero.corpus.text import common_length, counted, read_lines, without_blanks
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import Positive
@@ -220,16 +214,10 @@ def _word_list(data: DataSettings, name: Path, notes: list[str]) -> Split:
         for target in _senses(row.target)
     )
 
-    def pair(source: str, target: str) -> Pair:
-        sizes = len(split_tokens(source)), len(split_tokens(target))
-        links = (
-            [(i, j) for i in range(sizes[0]) for j in range(sizes[1])] if data.alignment else None
-        )
-        return Pair(Annotated(source), (target,), links)
+    def pairs() -> Iterator[Pair]:
+        return (Pair(Annotated(source), (target,)) for source, target in entries)
 
-    split = Split(
-        len(entries), entries.__iter__, lambda: (pair(*each) for each in entries), [faults]
-    )
+    split = Split(len(entries), entries.__iter__, pairs, [faults])
     notes += [*file.notes, f"{counted(len(entries), 'word pair')} from {file.name}"]
     _report(split, "word pair", notes)
     return split._replace(files=())

@@ -12,11 +12,11 @@ from tensor_hiero.corpus.annotations import make_sentence
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.formats.alignments import Links
 from tensor_hiero.corpus.labels import Labels, label_rows
-from tensor_hiero.corpus.parallel import DataSettings, Pair, Split
+from tensor_hiero.corpus.parallel import NO_ROW, DataSettings, Pair, Split
 from tensor_hiero.corpus.projection import overlaps, project_links
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.text import split_tokens
-from tensor_hiero.corpus.tokenizer import Tokenizer, train_tokenizers
+from tensor_hiero.corpus.tokenizer import SPACE, Tokenizer, train_tokenizers
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.shards.workspace import Workspace
@@ -104,7 +104,7 @@ def prepare_corpus(
     own_targets = target.so_far()
     for lines in _batched(extra_text):
         target.add(filter(None, map(tokenizers[1].split, lines)))
-    notes.append(f"{len(own_targets):,} training pairs; {skipped}")
+    notes.append(f"{int((rows.finish() != NO_ROW).sum()):,} training pairs; {skipped}")
     return PreparedCorpus(
         *tokenizers, source.so_far(), own_targets, target.so_far(),
         Labels(labels.finish(), tags.words, relations.words),
@@ -129,6 +129,8 @@ def _tokenizers(train: Split, data: DataSettings) -> tuple[Tokenizer, Tokenizer]
 def _tokenized(
     pair: Pair, source: Tokenizer, target: Tokenizer
 ) -> tuple[Sentence, list[str], Links]:
+    if pair.row == NO_ROW:
+        return _entry(pair, source, target)
     sentence, words, links = (
         make_sentence(pair.source, source),
         target.split(pair.targets[0]),
@@ -140,6 +142,24 @@ def _tokenized(
             links, *(overlaps(split_tokens(text), text, own.read(text)) for text, own in sides)
         )
     return sentence, words, links or []
+
+
+def _entry(pair: Pair, source: Tokenizer, target: Tokenizer) -> tuple[Sentence, list[str], Links]:
+    """A word list's entry as it would stand inside a sentence, with all its tokens linked."""
+    sides = (
+        _inside_a_sentence(pair.source.text, source),
+        _inside_a_sentence(pair.targets[0], target),
+    )
+    links = [(i, j) for i in range(len(sides[0])) for j in range(len(sides[1]))]
+    return Sentence(sides[0]), sides[1], links
+
+
+def _inside_a_sentence(word: str, tokenizer: Tokenizer) -> list[str]:
+    """In a language without spaces, only a sentence's first token has the mark of one."""
+    if tokenizer.pieces is None or tokenizer.spaced:
+        return tokenizer.split(word)
+    tokens = tokenizer.split(f"、{word}")
+    return tokens[1 + (tokens[0] == SPACE) :]
 
 
 def _prepare_dev(

@@ -32,6 +32,7 @@ from tensor_hiero.training.stages import Notes, Stages, digest, stages_for
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
 from tensor_hiero.training.tune.loop import Tuner, tune, tune_rescoring
 from tensor_hiero.training.tune.metric import Score
+from tensor_hiero.training.word_list import with_entries_linked
 from tensor_hiero.util.plugins import source_digest
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.threads import torch_threads
@@ -149,6 +150,7 @@ def _aligned(
     if (links := corpus.links) is None:
         made_from = digest(words, inputs.source.words, inputs.target.words, settings.align)
         links = stages.run("alignment", made_from, Alignment, make).links
+        links = with_entries_linked(links, corpus, settings.grammar)
     else:
         with stages.timed("alignment") as notes:
             notes.append(f"{len(links):,} links from {settings.data.alignment}")
