@@ -24,7 +24,7 @@ Decode = Callable[[Sequence[Sentence], int], Found]
 client_left: ContextVar[Future[None]] = ContextVar("client_left")
 
 # How long to wait for one more request: a share of the last batch's time, and in seconds.
-_PAUSE_SHARE, _LONGEST_PAUSE = 0.25, 0.05
+_PAUSE_SHARE, _LONGEST_PAUSE = 0.25, 0.25
 
 
 class Abandoned(Exception):
