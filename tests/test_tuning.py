@@ -143,11 +143,21 @@ def test_the_mix_is_the_mean_and_its_smooth_form_is_near_it():
     assert 100 * smooth_log(pool.counts[0].float(), 0.5).exp() == pytest.approx(mean, rel=0.02)
 
 
-def test_auto_leaves_bleu_only_where_words_hardly_match():
-    words = [f"word{n}" for n in range(40)]
-    reference, inflected = " ".join(words), " ".join(f"{word}s" for word in words[1:])
-    assert pool_of("auto", reference, " ".join(words[:30])).metric == "bleu"
-    assert pool_of("auto", reference, f"word0 {inflected}").metric != "bleu"
+@pytest.mark.parametrize(
+    ("stem", "right", "wrong", "metric"),
+    [
+        ("w", 5, 0, "bleu"),  # only too short
+        ("w", 2, 38, "mix"),
+        ("w", 5, 35, "bleu"),  # a BLEU of 9
+        ("longword", 5, 35, "mix"),
+        ("longword", 20, 20, "bleu"),
+    ],
+)
+def test_auto_leaves_bleu_only_where_words_hardly_match(stem, right, wrong, metric):
+    words = [f"{stem}{n}" for n in range(40)]
+    assert (
+        pool_of("auto", " ".join(words), " ".join(words[:right] + ["?"] * wrong)).metric == metric
+    )
 
 
 def test_chrf_is_not_raised_by_padding():

@@ -20,7 +20,9 @@ from tensor_hiero.kernels.jit import Array, helper
 
 Metric = Literal["auto", "bleu", "chrf", "mix"]
 CHRF_SHARES = {"bleu": 0.0, "mix": 0.5, "chrf": 1.0}
-_LEAST_USEFUL_BLEU = 4.0  # before tuning; below it, a handful of 4-grams decides the score
+_LEAST_BLEU = 5.0  # below it, a handful of 4-grams decides the score
+# BLEU gives nothing for a long word with one wrong ending, and so favours writing short ones.
+_LEAST_BLEU_OF_LONG_WORDS, _LONG_WORD = 12.0, 6.5  # characters
 _LONGEST = 1.2  # times the references' characters
 _OWN, _WANTED = BLEU_COLUMNS + chrf.ORDER, BLEU_COLUMNS + 2 * chrf.ORDER  # those two lengths
 
@@ -43,9 +45,15 @@ class Score(NamedTuple):
         return f"dev BLEU {self.bleu:.2f}{characters}"
 
 
-def choose_metric(bleu_counts: Tensor) -> Metric:
-    """For `auto`, from the counts of the dev set's first translation."""
-    return "bleu" if bleu_of(bleu_counts.numpy()) >= _LEAST_USEFUL_BLEU else "chrf"
+def choose_metric(counts: Tensor, word_length: float) -> Metric:
+    """For `auto`: BLEU, unless so few words match that it is mostly noise.
+
+    counts: BLEU's, of the dev set's untuned translation.  word_length: the references' mean.
+    """
+    unpenalised = counts.numpy().copy()
+    unpenalised[-1] = 0  # its length is what tuning will mend first
+    enough = _LEAST_BLEU_OF_LONG_WORDS if word_length >= _LONG_WORD else _LEAST_BLEU
+    return "bleu" if bleu_of(unpenalised) >= enough else "mix"
 
 
 @helper

@@ -35,6 +35,8 @@ class Pool:
         self._seen = Interner()
         self._references = [self._words.learn(sentences) for sentences in references]
         self._characters = list(map(characters, references))
+        lengths = [len(word) for words in references[0] for word in words if word[0].isalpha()]
+        self._word_length = sum(lengths) / max(len(lengths), 1)
         self.metric = metric  # the first lists settle `auto`
         self.sentences = len(references[0])
         self.sentence = torch.zeros(0, dtype=torch.int64)  # [hypothesis] ascending
@@ -59,7 +61,7 @@ class Pool:
         tokens = [self._to_tokens(derivation.words) for derivation in flat]
         counts = bleu_counts(self._words.encode(tokens), sentence, self._references)
         if self.metric == "auto":
-            self.metric = choose_metric(take(counts, firsts).sum(0))
+            self.metric = choose_metric(take(counts, firsts).sum(0), self._word_length)
         if self.chrf_share:
             more = chrf_counts(characters(tokens), sentence, self._characters)
             counts = torch.cat([counts, more], 1)
