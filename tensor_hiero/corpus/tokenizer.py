@@ -15,7 +15,7 @@ from tensor_hiero.text.format_1 import CasedPieces, guess_habits
 from tensor_hiero.text.habits import Habits, learn_habits
 from tensor_hiero.text.lexicon import Lexicon
 from tensor_hiero.text.markup import take_out
-from tensor_hiero.text.numbers import learn_spellings
+from tensor_hiero.text.numbers import NumberHabits
 from tensor_hiero.text.pieces import Pieces, train_pieces
 from tensor_hiero.text.reader import Kept, Reader, Reading, ReadSentence, hide_spans
 from tensor_hiero.text.spans import Finder
@@ -78,10 +78,10 @@ class Tokenizer:
             return " ".join(tokens)
         copies = set(forced)
         if known is not None:
-            copies.update(t for t in tokens if t not in known or t[0].isdigit())
-        if source:
+            copies.update([t for t in tokens if t not in known or t[0].isdigit()])
+        if source and source.kept:
             kept = {source.tokens[each.token].lstrip(SPACE) for each in source.kept}
-            copies.update(token for token in tokens if kept and token.lstrip(SPACE) in kept)
+            copies.update(token for token in tokens if token.lstrip(SPACE) in kept)
         return write(tokens, copies, source, self.writing, self.spaced)
 
     @cached_property
@@ -113,7 +113,7 @@ def train_tokenizers(
     """The source's and the target's, with at most so many pieces each."""
     sources, targets = zip(*pairs, strict=True)
     target = Tokenizer.train(targets, sizes[1])
-    habits = replace(target.writing, number_words=learn_spellings(pairs))
+    habits = replace(target.writing, **NumberHabits.learn(pairs)._asdict())
     return Tokenizer.train(sources, sizes[0], is_source=True), replace(target, habits=habits)
 
 

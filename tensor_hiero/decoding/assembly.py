@@ -44,6 +44,9 @@ class Assembler:
         self, line: SourceLine, found: Sequence[list[list[Derivation]]], k: int
     ) -> list[Assembled]:
         """The line's k best distinct translations. found: [sentence, part, rank]."""
+        if len(found) == 1 and not line.reading.elements:  # most lines
+            only = self._translations(line.sentences[0].read, found[0])
+            return [Assembled(each.text, each.text, [each]) for each in only]
         lists = [
             self._translations(sentence.read, parts)
             for sentence, parts in zip(line.sentences, found, strict=True)
@@ -73,7 +76,7 @@ class Assembler:
         return list(distinct.values())
 
     def _write(self, source: ReadSentence, parts: list[Derivation]) -> Written:
-        words = [word for part in parts for word in part.words]
+        words = [word for part in parts for word in part.words] if parts[1:] else parts[0].words
         if self._in_pieces:
             words = without_invented_spans(words, source)
         tokens, forced = words, list[str]()

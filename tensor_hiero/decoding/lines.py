@@ -94,7 +94,9 @@ class LineTranslator:
     ) -> "LineTranslator":
         decoder = Decoder(search.apply(load_model(path)), backend, memory, paged)
         decoder.decode([Sentence(decoder.model.source.words[-2:])])  # loads kernels, ranks rules
-        return cls(decoder, glossary, text)
+        translator = cls(decoder, glossary, text)
+        translator._read(Annotated("A b."))  # loads the pieces and the lexicon
+        return translator
 
     def translate(
         self, lines: Sequence[Annotated], nbest: int, first_line: int = 1
@@ -162,7 +164,11 @@ class LineTranslator:
 
     def _result(self, line: SourceLine, assembled: Assembled) -> Translation:
         parts = [part for sentence in assembled.sentences for part in sentence.derivations]
-        values = sum((part.values for part in parts), np.zeros(len(self._names)))
+        values = (
+            parts[0].values
+            if len(parts) == 1
+            else sum((part.values for part in parts), np.zeros(len(self._names)))
+        )
         features = dict(zip(self._names, values.tolist(), strict=True))
         score = sum((part.score for part in parts), 0.0)
         translation = Translation(assembled.text, score, features, derivations=parts)

@@ -8,19 +8,23 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 
+import torch
+
 from tensor_hiero.corpus.sentence import FORCED, Sentence
 from tensor_hiero.decoding.source_line import SourceSentence
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.text.characters import SPACE, as_text, pattern
-from tensor_hiero.text.numbers import values, words_of
+from tensor_hiero.text.numbers import lacking, values
 from tensor_hiero.text.reader import Kept, ReadSentence
 from tensor_hiero.text.spans import Span, find_spans
+
+_MONTHS = 12
 
 
 def at_risk(model: Model, sentence: SourceSentence, part: Sentence) -> list[Kept]:
     """The part's numbers and spans that rules can translate, numbered within the part."""
-    if model.grammar.pass_through == "none":  # nothing could be forced
+    if not sentence.read.kept or model.grammar.pass_through == "none":
         return []
     start = part.places[0] - sentence.start if part.places else 0
     return [
@@ -34,25 +38,38 @@ def at_risk(model: Model, sentence: SourceSentence, part: Sentence) -> list[Kept
 
 def lost(model: Model, risks: Sequence[Kept], part: Sentence, derivation: Derivation) -> list[Kept]:
     """Those of `risks` that the output has too seldom, or too often."""
-    output = derivation.words
-    text = "".join(" " + w if w[0].isdigit() else w for w in output if FORCED not in w)
-    text = text.replace(SPACE, " ")
+    output = [word for word in derivation.words if FORCED not in word]
     source = [word.lstrip(SPACE) for word in part.words if FORCED not in word]
-    wanted, found = values(" ".join(source)), values(text)
-    spellings = model.target_tokenizer.writing.number_words
-    if missing := wanted - found:
-        words = words_of(text)
-        for number, count in missing.items():
-            found[number] += min(count, sum(words[word] for word in spellings.get(number, ())))
-    bare = [word.lstrip(SPACE) for word in output]
+    text = "".join(" " + word if word[0].isdigit() else word for word in output).replace(SPACE, " ")
+    habits = model.target_tokenizer.habits
+    wrong = lacking(values(" ".join(source)), text, habits.number_words if habits else {})
 
     def is_kept(risk: Kept) -> bool:
         if risk.kind == "number":
-            return all(found[number] == wanted[number] for number in values(risk.text))
+            return wrong.isdisjoint(values(risk.text)) or (
+                not habits and _seems_spelled_out(model, derivation, part, risk)
+            )
         token = part.words[risk.token].lstrip(SPACE)
-        return bare.count(token) == source.count(token)
+        return [word.lstrip(SPACE) for word in output].count(token) == source.count(token)
 
     return [risk for risk in risks if not is_kept(risk)]
+
+
+def _seems_spelled_out(model: Model, derivation: Derivation, part: Sentence, risk: Kept) -> bool:
+    """Format 1 has no spellings. Trust a frequent rule that gives a small number a word."""
+    grammar, place = model.grammar, risk.token
+    if not (risk.text.isdecimal() and len(risk.text) <= 2 and int(risk.text) <= _MONTHS):
+        return False
+    if derivation.source.words != part.words:  # it was preordered
+        return False
+    word = range(place, place + 1)
+    step = next(s for s in derivation.steps() if word in s.symbols() and word not in s.holes)
+    counts = dict(
+        zip(grammar.names, grammar.values_of(torch.tensor([step.rule]))[0].tolist(), strict=True)
+    )
+    links = grammar.shapes.links[int(grammar.rule_shape[step.rule])]
+    is_linked = bool(links[step.symbols().index(word)])
+    return is_linked and not (counts.get("SeenOnce", 1) or counts.get("SeenTwice", 1))
 
 
 def without_invented_spans(output: list[str], source: ReadSentence) -> list[str]:

@@ -11,8 +11,8 @@ from tensor_hiero.corpus.formats.escapes import unescape
 from tensor_hiero.corpus.sentence import FORCED, Sentence, split_long
 from tensor_hiero.decoding.glossary import Glossary
 from tensor_hiero.model.model import Model
-from tensor_hiero.text.characters import SPACE, as_token
-from tensor_hiero.text.numbers import as_copied
+from tensor_hiero.text.characters import SPACE, as_text, as_token
+from tensor_hiero.text.numbers import as_copied, context
 from tensor_hiero.text.reader import Kept, Reading, ReadSentence
 from tensor_hiero.text.spans import Finder
 from tensor_hiero.util.errors import InputError
@@ -57,9 +57,10 @@ class LineReader:
         text = line.text.replace(FORCED, "\N{REPLACEMENT CHARACTER}")
         is_parsed = any(each.parse or each.tree for each in line.annotations)  # as one sentence
         reading = tokenizer.read(text, self._finders, self._split and not is_parsed, measures=True)
-        whole = annotated_tokens(line, reading)
         words = [word for sentence in reading.sentences for word in self._words(sentence)]
-        whole = Sentence(words, whole.tags, whole.parse, whole.tree)
+        whole = Sentence(words)
+        if line.annotations:
+            whole = replace(annotated_tokens(line, reading), words=words)
         sentences, start = [], 0
         for read in reading.sentences:
             end = start + len(read.tokens)
@@ -88,14 +89,22 @@ class LineReader:
         words, known = list(sentence.tokens), self._model.source
         if self._model.source_tokenizer.escapes:
             words = [w if w in known or unescape(w) not in known else unescape(w) for w in words]
+        if self._model.grammar.pass_through == "none":
+            return words
+        target = self._model.target_tokenizer
         for place, text, kind in sentence.kept:
             if kind == "term" and self._glossary:
                 words[place] = self.forced(words[place], self._glossary.translation(text))
             elif kind == "verbatim":
                 words[place] = self.forced(words[place], [text])
             elif kind == "measure":
-                copy = as_copied(text, self._model.target_tokenizer.spaced)
+                copy = as_copied(text, target.spaced, target.writing.thousands)
                 words[place] = self.forced(words[place], [copy])
+            elif kind == "number" and target.writing.often_lost:
+                # To force it now saves a second search.
+                following = as_text("".join(words[place + 1 : place + 3]))
+                if context(text, following) in target.writing.often_lost:
+                    words[place] = self.forced(words[place], [text])
         return words
 
 

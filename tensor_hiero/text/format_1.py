@@ -28,7 +28,7 @@ class CasedPieces(Lexicon):
     folds = False
 
     def __init__(self, words: Iterable[str], pieces: Pieces) -> None:
-        parts = pattern(r"[ ./-]").split(" ".join(words))
+        parts = pattern(r"[^\s./-]+").findall(" ".join(words))
         starts = {part[0].upper() for part in parts if part.islower()}
         capitals = 2 * sum(SPACE + letter in pieces for letter in starts) > len(starts) / 2
         habits = WordHabits(float(capitals), endings=("s",), clitics=("'s", "l'", "d'", "qu'"))

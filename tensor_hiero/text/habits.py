@@ -19,7 +19,10 @@ class Habits:
     look_alikes: dict[str, str]
     stops: Stops
     spacing: Spacing
-    number_words: dict[str, list[str]]  # of a target, as `numbers.learn_spellings` gives them
+    # These are a target's, and come from the pairs: see `NumberHabits`.
+    number_words: dict[str, list[str]]
+    often_lost: tuple[str, ...] = ()
+    thousands: str = ","
 
 
 def learn_habits(lines: Sequence[str], is_source: bool) -> tuple[Habits, list[str]]:

@@ -44,6 +44,8 @@ class WordHabits:
 def casing_of(sentence: str) -> Casing:
     if sentence.islower():
         return "lower"
+    if pattern(" [a-z]++ ").search(sentence) or sentence == sentence.lower():  # most lines
+        return "ordinary"
     if pattern(r"[\d_]|\w\.\w").search(sentence):  # 5kg and notes.txt keep their case anywhere
         sentence = " ".join(w for w in sentence.split() if not pattern(r"[\d_]|\w\.\w").search(w))
     # Python's own upper() turns ß into SS, but people leave it.
@@ -62,9 +64,9 @@ class Lexicon:
 
     folds = True  # training saw every source word in that case
 
-    def __init__(self, forms: Iterable[str], habits: WordHabits) -> None:
+    def __init__(self, forms: Sequence[str], habits: WordHabits) -> None:
         self.habits = habits
-        self._forms = {habits.lower(form): form for form in forms}
+        self._forms = dict(zip(habits.lower(" ".join(forms)).split(), forms, strict=True))
 
     def __contains__(self, part: str) -> bool:
         return self.usual(part) is not None

@@ -2,14 +2,18 @@
 
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from typing import NamedTuple
 
 from tensor_hiero.text.characters import NO_BREAK_SPACES, UNSPACED, pattern, unicode_pattern
 
 _THOUSANDS = rf"(?<=\d)[,.'’{NO_BREAK_SPACES}](?=\d{{3}}(?!\d))"
 _SEPARATORS, _WIDE_SIGNS = str.maketrans("．٫٬", "..,"), str.maketrans("％＄￡￥", "%$£¥")
+_MYRIADS = {"万": 10**4, "萬": 10**4, "億": 10**8, "亿": 10**8}
 _LARGEST_SPELLED = 100
 _FEWEST_PAIRS, _LEAST_SHARE = 3, 0.3
+_OFTEN = 0.25
 
 
 def in_ascii_digits(text: str) -> str:
@@ -19,9 +23,22 @@ def in_ascii_digits(text: str) -> str:
     return text.translate(_SEPARATORS)
 
 
-def as_copied(measure: str, spaced: bool) -> str:
-    """A number with its sign or unit. Wide signs suit only a language without spaces."""
-    return in_ascii_digits(measure).translate(_WIDE_SIGNS if spaced else {})
+def as_copied(measure: str, spaced: bool, thousands: str) -> str:
+    """A number with its sign or unit, for a language that has spaces or has not.
+
+    One with spaces has no wide signs, and counts in thousands: 3万5000 becomes 35,000.
+    """
+    text = in_ascii_digits(measure)
+    if not spaced:
+        return text
+    if pattern(r"(?:[0-9,]+(?:\.[0-9]+)?[千万萬億亿]+)+[0-9]*").fullmatch(text):
+        total = group = Decimal()
+        for digits, units in pattern(r"([0-9.]+)(\D*)").findall(text.replace(",", "")):
+            group += Decimal(digits) * (1000 if "千" in units else 1)
+            if power := _MYRIADS.get(units[-1:]):
+                total, group = total + group * power, Decimal()
+        return f"{int(total + group):,}".replace(",", thousands)
+    return text.translate(_WIDE_SIGNS)
 
 
 def values(text: str) -> Counter[str]:
@@ -39,18 +56,59 @@ def words_of(text: str) -> Counter[str]:
     return words
 
 
-def learn_spellings(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
-    """The target words that stand for each small number: "three", "third" and "March" for 3."""
-    totals = Counter[str]()  # over the pairs that have any number
+def lacking(wanted: Counter[str], text: str, spellings: dict[str, list[str]]) -> set[str]:
+    """The numbers that a text has too seldom, in digits or in words, or has too often."""
+    found = values(text)
+    if missing := wanted - found:
+        words = words_of(text)
+        for number, count in missing.items():
+            found[number] += min(count, sum(words[word] for word in spellings.get(number, ())))
+    return {number for number in wanted if found[number] != wanted[number]}
+
+
+def context(number: str, following: str) -> str:
+    """What tells most about a number's fate: its length, and the character after it."""
+    return f"{len(number)} {following.lstrip()[:1].lower()}"
+
+
+class NumberHabits(NamedTuple):
+    """What the training pairs do with their sources' numbers."""
+
+    number_words: dict[str, list[str]]  # the target's words for each: "three", "third", "March"
+    often_lost: tuple[str, ...]  # the contexts in which translators leave a number out
+    thousands: str  # the target's separator
+
+    @classmethod
+    def learn(cls, pairs: Sequence[tuple[str, str]]) -> "NumberHabits":
+        pairs = [pair for pair in pairs if pattern(r"\d").search(pair[0])]
+        spellings = _learn_spellings(pairs)
+        fates = Counter(fate for pair in pairs for fate in _fates(*pair, spellings))
+        often_lost = [
+            place
+            for (place, is_lost), count in sorted(fates.items())
+            if is_lost and count >= max(_FEWEST_PAIRS, _OFTEN * (count + fates[place, False]))
+        ]
+        marks = Counter(mark for _, target in pairs for mark in pattern(_THOUSANDS).findall(target))
+        return cls(spellings, tuple(often_lost), max(marks, key=marks.__getitem__, default=""))
+
+
+def _fates(source: str, target: str, spellings: dict[str, list[str]]) -> Iterator[tuple[str, bool]]:
+    """Each whole number's context, and whether the target lacks it."""
+    lost = lacking(values(source), target, spellings)
+    for number, following in pattern(r"(?<![\d.,])(\d++)(?![.,]\d)(?=(.{0,2}))").findall(source):
+        yield context(number, following), not lost.isdisjoint(values(number))
+
+
+def _learn_spellings(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:
+    totals = Counter[str]()
     without: dict[str, list[set[str]]] = defaultdict(
         list
     )  # the targets that lack a number's digits
     for source, target in pairs:
-        if pattern(r"\d").search(source):
-            totals.update(words := set(words_of(target)))
-            for number in values(source) - values(target):
-                if len(number) <= 3 and number.isdigit() and int(number) <= _LARGEST_SPELLED:
-                    without[number].append(words)
+        totals.update(words := set(words_of(target)))
+        for number in values(source) - values(target):
+            if len(number) <= 3 and number.isdigit() and int(number) <= _LARGEST_SPELLED:
+                without[number].append(words)
     spellings = {number: _spellings(targets, totals) for number, targets in sorted(without.items())}
     return {number: words for number, words in spellings.items() if words}
 

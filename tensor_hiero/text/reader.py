@@ -1,7 +1,8 @@
 """A line becomes sentences of normalised tokens, some of which are to be kept as they are."""
 
-from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, NamedTuple, get_args
 
 from tensor_hiero.text.characters import (
     APOSTROPHES,
@@ -29,7 +30,9 @@ _JOINER = rf"[._@+/{APOSTROPHES}{HYPHENS[1:]}\-]|(?<=\d)[,:．٫٬](?=\d)"
 _WORD = rf"{WHOLE}|{LETTER}++(?:(?:{_JOINER}){LETTER}++)*+"
 _CODE = r"[\d@_]|\w\.\w\w"
 _NUMBER = r"(?!\d+\.\d+\.\d{1,2}\b)\d[^@_]*"  # but not a version
+_OPENING = "\"'(¿¡“„‘«["
 _CACHED_WORDS, _LONGEST_CACHED = 100_000, 40
+_Recase = Literal["all", "capital", "none"]  # "capital": only one that a common word starts with
 
 
 class Kept(NamedTuple):
@@ -68,7 +71,7 @@ class _Style(NamedTuple):
     """How to read a word, given its sentence and its place there."""
 
     evidence: Evidence
-    recase: Literal["all", "capital", "none"]  # "capital": only one that a common word starts with
+    recase: _Recase
     is_first: bool
 
 
@@ -103,7 +106,9 @@ class Reader:
         self, lexicon: Lexicon, habits: Habits, scripts: Sequence[str], pieces: Pieces | None
     ) -> None:
         self._lexicon, self._habits, self._scripts, self._pieces = lexicon, habits, scripts, pieces
-        self._cuts: dict[_Style, dict[str, _Cut]] = {}
+        self._folds = habits.is_source and lexicon.folds
+        self._styles = _styles(habits.is_source, lexicon)
+        self._cuts: dict[_Style, dict[str, _Cut]] = defaultdict(dict)
 
     def read(
         self, line: str, finders: Sequence[Finder] = (), split: bool = False, measures: bool = False
@@ -127,43 +132,34 @@ class Reader:
 
     def _sentence(self, hidden: str, spans: Iterator[_Whole]) -> ReadSentence:
         casing, tokens, kept = casing_of(hidden), list[str](), list[Kept]()
-        own_spans = [next(spans) for _ in range(hidden.count(WHOLE))]
+        text, own_spans = hidden, []
+        if WHOLE in hidden:
+            first, *between = hidden.split(WHOLE)
+            own_spans = [next(spans) for _ in between]
+            text = first + "".join(a.text + b for a, b in zip(own_spans, between, strict=True))
         rest = iter(own_spans)
         for style, words in self._styled(hidden, casing):
-            cached = self._cuts.setdefault(style, {}).get
+            cuts = self._cuts[style]
             for word in words:
-                cut = cached(word) or self._cut(word, style)
+                cut = cuts.get(word) or self._cut(word, style)
                 if cut.whole:
                     self._fill(cut, rest, tokens, kept)
                 else:
                     tokens += cut.tokens
-        between = hidden.split(WHOLE)
-        text = "".join(a + b.text for a, b in zip(between, own_spans, strict=False)) + between[-1]
         return ReadSentence(text, tokens, kept, casing == "upper" and _were_lowered(tokens, kept))
 
-    def _styled(self, sentence: str, casing: Casing) -> list[tuple[_Style, list[str]]]:
+    def _styled(self, sentence: str, casing: Casing) -> Iterable[tuple[_Style, list[str]]]:
         """What stands between the spaces: up to the first word, and after it."""
-        if self._habits.is_source and self._lexicon.folds:
-            # French has a space before these, which not everybody types.
-            sentence = pattern(r"\s(?=[?!:;»]+(?!\S))").sub("", sentence)
-        words, first = sentence.split(), 0
-        while first < len(words) - 1 and not pattern(rf"[\w{WHOLE}]").search(words[first]):
+        if self._folds:  # French has a space before these, which not everybody types
+            sentence = pattern(r"\s(?=[?!:;»]++(?!\S))").sub("", sentence)
+        words, first = sentence.split(), 1
+        while first < len(words) and not (
+            words[first - 1].isalpha() or _has_a_word(words[first - 1])
+        ):
             first += 1
-        has_capitals = self._lexicon.habits.capitals >= 0.5
-        if casing == "lower" and not has_capitals:
-            casing = "ordinary"
-        head, tail = words[: first + 1], words[first + 1 :]
-        if casing == "upper" and has_capitals and not self._habits.is_source:
-            return [(_Style("nothing", "all", False), words)]
-        if not self._habits.is_source:
-            start = _Style("first", "capital" if has_capitals else "none", True)
-            return [(start, head), (_Style("meant", "none", False), tail)]
-        if casing == "ordinary":
-            style = _Style("meant", "all" if self._lexicon.folds else "none", False)
-            return [(_Style("first", style.recase, True), head), (style, tail)]
         # Two or three capitalised words may as well be a greeting and a name.
-        evidence: Evidence = "first" if casing == "title" and len(words) < 4 else "nothing"
-        return [(_Style(evidence, "all", True), head), (_Style(evidence, "all", False), tail)]
+        head, tail = self._styles["short" if casing == "title" and len(words) < 4 else casing]
+        return (head, words[:first]), (tail, words[first:])
 
     def _fill(
         self, cut: _Cut, spans: Iterator[_Whole], tokens: list[str], kept: list[Kept]
@@ -184,7 +180,7 @@ class Reader:
             tokens.append(token)
 
     def _cut(self, word: str, style: _Style) -> _Cut:
-        cuts = self._cuts.setdefault(style, {})
+        cuts = self._cuts[style]
         if cut := cuts.get(word):
             return cut
         text, whole = self._normalise(word, style)
@@ -221,13 +217,14 @@ class Reader:
             whole.append(_Whole(core, kind))
             return before + WHOLE + (after.lower() if style.recase == "all" else after)
 
-        if word.isascii() and word.isalpha():
-            return normalise(word), whole
+        if word.isascii() and (bare := word.removesuffix(".")).isalpha():  # most words
+            usual = lexicon.usual(bare) if self._folds and "LATIN" in self._scripts else None
+            return (usual or normalise(bare)) + word[len(bare) :], whole
         text = unicode_pattern(_WORD).sub(lambda match: normalise(match[0]), word)
         text = respell(text, self._habits.look_alikes)
-        if self._habits.is_source and lexicon.folds:
+        if self._folds and text[0] in _OPENING:
             # The word after an opening mark is then the same token as anywhere else.
-            opening = pattern(r"[\"'(\[¿¡“„‘«]+(?=[^\W\u0e00-\u9fff])").match(text)
+            opening = pattern(rf"[{_OPENING}]+(?=[^\W\u0e00-\u9fff])").match(text)
             text = f"{opening[0]} {text[opening.end() :]}" if opening else text
         return text, whole
 
@@ -244,6 +241,27 @@ class Reader:
         ):
             return "foreign" if word in self._lexicon else "name"
         return "name" if self._lexicon.is_name(word, evidence) else None
+
+
+def _styles(is_source: bool, lexicon: Lexicon) -> dict[str, tuple[_Style, _Style]]:
+    """For each casing of a sentence, the style of its first word and that of the others."""
+
+    def recased(evidence: Evidence) -> tuple[_Style, _Style]:
+        return _Style(evidence, "all", True), _Style(evidence, "all", False)
+
+    has_capitals, odd = lexicon.habits.capitals >= 0.5, recased("nothing")
+    if is_source:
+        recase: _Recase = "all" if lexicon.folds else "none"
+        ordinary = _Style("first", recase, True), _Style("meant", recase, False)
+        changes = {"lower": odd if has_capitals else ordinary, "short": recased("first")}
+        return {"ordinary": ordinary, "title": odd, "upper": odd} | changes
+    first = _Style("first", "capital" if has_capitals else "none", True)
+    styles = dict.fromkeys((*get_args(Casing), "short"), (first, _Style("meant", "none", False)))
+    return styles | {"upper": odd} if has_capitals else styles
+
+
+def _has_a_word(text: str) -> bool:
+    return bool(pattern(rf"[\w{WHOLE}]").search(text))
 
 
 def _were_lowered(tokens: list[str], kept: list[Kept]) -> bool:

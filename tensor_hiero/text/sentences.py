@@ -74,9 +74,10 @@ ABBREVIATIONS = frozenset(
 _CLOSERS = "\"'”’“»«›)\\]」』）】"
 _END = (
     rf"(?<![.!?…])(?:(?P<stop>[.!?…]++|[؟۔।॥։።፧။។]|(?<=[α-ωά-ώ]);)(?:[{_CLOSERS}]|\s»)*+(?:\s++|(?=[\u3040-\u9fff]))"
-    r"|(?P<wide>[。！？｡]++)[”’」』）】)]*+\s*+"
+    r"|(?<![。！？｡])(?P<wide>[。！？｡]++)[”’」』）】)]*+\s*+"
     r"|(?<=[\u0e01-\u0eff])(?P<gap> ++)(?=[\u0e01-\u0eff]))(?=\S)"
 )
+_SIGN_OF_AN_END = r"[.!?…؟۔।॥։።፧။។;。！？｡\u0e01-\u0eff].."
 _ASIDE = (
     r"\([^()]{1,200}+\)|（[^（）]{1,200}+）|「[^「」]{1,200}+」|『[^『』]{1,200}+』|“[^“”]{1,200}+”"
 )
@@ -123,6 +124,8 @@ def split_sentences(line: str, stops: Stops, known: Container[str]) -> list[str]
 
     known: the words of the language.
     """
+    if not pattern(_SIGN_OF_AN_END).search(line):
+        return [line]
     sentences, start = [], 0
     for end in _ends(line, stops, known):
         sentences.append(line[start:end])
@@ -136,12 +139,9 @@ def split_blocks(line: str) -> list[str]:
 
 
 def _ends(line: str, stops: Stops, known: Container[str]) -> Iterator[int]:
-    candidates = list(pattern(_END).finditer(line))
-    if not candidates:
-        return
     asides = {at for aside in pattern(_ASIDE).finditer(line) for at in range(*aside.span())[1:]}
     start, has_capitals = 0, not line.islower()
-    for stop in candidates:
+    for stop in pattern(_END).finditer(line):
         following = pattern(rf"\w+\.?|{WHOLE}").search(line, stop.end(), stop.end() + 20)
         if stop.end() in asides or not following:
             continue

@@ -43,61 +43,79 @@ _ATTRIBUTES = r"""(?: (?:[^<>"']|"[^"]{0,4000}+"|'[^']{0,4000}+'){0,1000}+)?"""
 TAG = rf"</?(?:[A-Za-z][\w:.-]{{0,60}}+{_ATTRIBUTES}|\d{{1,3}} ?)/?>"
 _INNER = r"[^{}]{0,300}+"
 _BRACES = rf"\{{{_INNER}(?:\{{{_INNER}(?:\{{{_INNER}\}}{_INNER}){{0,9}}+\}}{_INNER}){{0,20}}+\}}"
-# What is not text, whatever is inside it.
-OPAQUE = "|".join([
+_NOT_TEXT = (  # elements that hold none, comments, and the tags of template languages
     r"<(?i:(?P<element>code|kbd|samp|var|tt|pre|script|style|sub|sup))\b[^<>]{0,300}+>"
-    r"(?:[^<]{1,20000}+|<(?!/?(?P=element)\b)){0,400}+</(?P=element)>",
-    r"<!--.{0,500}?-->|<[%?].{0,300}?[%?]>|<![A-Z\[][^<>]{0,300}+>",
-    rf"[$#%@]?{_BRACES}",  # {0} {name} {{name}} ${name} {% if %} {n, plural, one {...}}
-    rf"(?<![`])(?<!{_WORD})(?P<ticks>`{{1,3}})[^`' ][^`]{{0,300}}+(?P=ticks)",
-])  # fmt: skip
+    r"(?:[^<]{1,20000}+|<(?!/?(?P=element)\b)){0,400}+</(?P=element)>"
+    r"|<!--.{0,500}?-->|<[%?].{0,300}?[%?]>|<![A-Z\[][^<>]{0,300}+>"
+)
+_TEMPLATE = rf"(?:(?<![%$])[$#%@])?{_BRACES}"  # {0} {{name}} ${name} {n, plural, one {...}}
+_BACKTICKS = rf"(?<!`){_START}(?P<ticks>`{{1,3}})[^`' ][^`]{{0,300}}+(?P=ticks)"
+OPAQUE = "|".join([_NOT_TEXT, _TEMPLATE, _BACKTICKS])  # a tag inside these is none
 
-_PLACEHOLDERS = [
-    r"%[A-Z][A-Z0-9_]{1,60}%|%[a-z][a-z0-9_]{2,60}%(?![a-z])",  # %PATH%
-    rf"%(?:\([\w.]{{1,60}}\)|<{_NAME}>|\d{{1,2}}\$|\[\d\]|(?<!\d%))"  # printf, strftime, Ruby, Go
-    r"(?:#@\w{1,60}@|[-+#0']{0,3}(?:\d{1,3}|\*)?(?:\.(?:\d{1,3}|\*))?"
-    r"(?:(?:hh|ll|[hlLzjt])[diuoxXf]|L\d|[A-Za-z@]))|%%",
-    r"(?<!\d)%\d{1,2}(?![\d.,]?\d)(?:![a-z]{1,3}!)?",  # Qt, Windows
-    rf"\$t?\([^()]{{1,100}}\)|\${_NAME}\$?|@{_NAME}@(?!\w)",  # shell, i18next, Chrome, autoconf
-    rf"(?<![^\s(\"'\u3000-\u9fff]):{_NAME}:?",  # :name :smile:
-    rf"\[\[[^\[\]]{{1,100}}\]\]|\[(?:[A-Z][A-Z0-9_]{{1,60}}|[a-z]{{1,30}}_{_NAME})\]",
-    rf"{_START}__[A-Za-z0-9_]{{1,60}}__",
-    r"&(?:[A-Za-z][A-Za-z0-9]{1,30}|#\d{1,7}|#[xX][0-9A-Fa-f]{1,6});",
-]
 _IN_A_URL = r"[^\s<>\"()\[\]{}«»\u2010-\u206f\u3000-\u303f\uff00-\uffef"
-_SEGMENT = rf"(?:{_WORD}|[.+@%~*$=-])++"
+_FOLDER = rf"(?:{_WORD}|[.+@%~*$=-])++"
 _NO_FINAL_STOP = r"(?<![.,:;!?'])"
+_FILE_TYPE = r"(?:\.[a-z][a-z0-9]{1,3}(?![A-Za-z0-9]))?"  # as in {name}.txt
 
 
 def _url(letter: str) -> str:
-    start = r"(?i:[a-z][a-z0-9+]{1,15}://|www\.|mailto:|(?:[a-z0-9-]{1,63}\.){1,5}[a-z]{2,12}/)"
-    inside = rf"\({letter}{{0,200}}+\)|\[{letter}{{0,200}}+\]|\{{{letter}{{0,200}}+\}}"
-    return rf"{start}(?:{letter}|{inside}){{1,4000}}{_NO_FINAL_STOP}"
+    start = (
+        r"(?i:[a-z][a-z0-9+]{1,15}://|www\.|mailto:|(?:[a-z0-9-]{1,63}\.){1,5}[a-z]{2,12}/(?=\w))"
+    )
+    brackets = r"\([^\s()]{0,200}+\)|\[[^\s\[\]]{0,200}+\]|\{[^\s{}]{0,200}+\}"
+    return rf"{start}(?:{letter}|{brackets}){{1,4000}}{_NO_FINAL_STOP}"
 
 
-_ADDRESSES = [
-    # A URL that stands between spaces may hold any script. Otherwise Chinese text would join it.
-    r"(?<= )" + _url(_IN_A_URL + "]"),
-    r"(?<![A-Za-z0-9.-])" + _url(_IN_A_URL + r"\u0e00-\u0eff\u3040-\u9fff]"),
-    rf"{_START}(?:{_WORD}|[.+%'-](?=\w)){{1,64}}+@{_WORD}++(?:[.-]{_WORD}++)++",
-    rf"{_START}[@#]{_WORD}++(?:[.@/-]{_WORD}++)*+",  # handles, hashtags, colours
-    # Paths. A folder's name may have spaces on Windows.
-    rf"{_START}(?:[A-Za-z]:|\\|%\w{{1,60}}%|\.\.?)\\(?:{_SEGMENT}(?: [\w()]{{1,30}}){{0,3}}\\)*+"
-    rf"(?:{_WORD}|[.*$~-](?=[\w*]))*+",
-    rf"(?<![\w/<)\]])(?:~|\.\.?|\${_NAME})?(?:/(?:{_WORD}|[.+@~*-]++(?=[\w/]))++)++/?",
-    rf"(?<=[\u3040-\u9fff])(?:~|\.\.?)?(?:/[A-Za-z.][A-Za-z0-9._-]{{0,60}}){{2,30}}{_NO_FINAL_STOP}",
-    r"(?<![^\s(])(?:\*?\.[a-z]|--[a-z])(?:[A-Za-z0-9_]|[.=-](?=\w))++",  # .gitignore *.txt --force
-    r"\\(?:u[0-9A-Fa-f]{4}|[nrt])",
-    rf"{_START}(?:[0-9A-Fa-f]{{0,4}}:){{3,7}}[0-9A-Fa-f]{{1,4}}(?!\w)",  # IPv6, MAC
-]
-_FILE_TYPE = r"(?:(?<![>;])\.[a-z][a-z0-9]{1,3}(?![A-Za-z0-9]))?"  # as in {name}.txt
-_CODES = f"(?:{'|'.join([WHOLE, OPAQUE, TAG, *_ADDRESSES, *_PLACEHOLDERS])}){_FILE_TYPE}"
-_SIGN_OF_A_CODE = rf"[{WHOLE}<{{`%$@#&/\\\[_]|:[\w:]|ww\.|WW\.|--[a-z]|(?<!\w)\.[a-z]"
+# Patterns, under the signs of which a line needs one to match them. Most lines have none, and so
+# most patterns are never even compiled.
+_CODES = {
+    WHOLE: [WHOLE],
+    "<": [_NOT_TEXT, TAG],
+    "{": [_TEMPLATE + _FILE_TYPE],
+    "`": [_BACKTICKS],
+    "%": [
+        r"%[A-Z][A-Z0-9_]{1,60}%(?![a-zA-Z\\])|%[a-z][a-z0-9_]{2,60}%(?![a-z])",  # %PATH%
+        rf"%(?:\([\w.]{{1,60}}\)|<{_NAME}>|\d{{1,2}}\$|\[\d\]|(?<!\d%))"  # printf and its kin
+        r"(?:#@\w{1,60}@|[-+#0']{0,3}(?:\d{1,3}|\*)?(?:\.(?:\d{1,3}|\*))?"
+        rf"(?:(?:hh|ll|[hlLzjt])[diuoxXf]|L\d|[A-Za-z@])){_FILE_TYPE}|%%",
+        r"(?<!\d)%\d{1,2}(?![\d.,]?\d)(?:![a-z]{1,3}!)?",  # Qt, Windows
+    ],
+    "$": [rf"\$t?\([^()]{{1,100}}\)|\${_NAME}\$?"],  # shells, i18next, Chrome
+    "&": [r"&(?:[A-Za-z][A-Za-z0-9]{1,30}|#\d{1,7}|#[xX][0-9A-Fa-f]{1,6});"],
+    "[": [rf"\[\[[^\[\]]{{1,100}}\]\]|\[(?:[A-Z][A-Z0-9_]{{1,60}}|[a-z]{{1,30}}_{_NAME})\]"],
+    "__": [r"(?<![A-Za-z0-9_])__[A-Za-z0-9_]{1,60}__"],
+    ":": [
+        rf"(?<![^\s(\"'\u3040-\u9fff]):{_NAME}:?",  # :name and :smile:
+        r"(?<![A-Za-z0-9:])(?:[0-9A-Fa-f]{0,4}:){3,7}[0-9A-Fa-f]{1,4}(?![A-Za-z0-9])",  # IPv6, MAC
+    ],
+    "@ #": [
+        rf"{_START}(?:{_WORD}|[.+%'-](?=\w)){{1,64}}+@{_WORD}++(?:[.-]{_WORD}++)++",  # e-mail
+        rf"@{_NAME}@(?!\w)",  # autoconf
+        rf"{_START}[@#]{_WORD}++(?:[.@/-]{_WORD}++)*+",  # handles, hashtags and colours
+    ],
+    "/ ww. WW. mailto:": [
+        # A URL after a space may hold any script. Elsewhere, Chinese text would become part of it.
+        r"(?<= )" + _url(_IN_A_URL + "]"),
+        r"(?<![A-Za-z0-9.-])" + _url(_IN_A_URL + r"\u0e00-\u0eff\u3040-\u9fff]"),
+        rf"(?<![\w/<)\].~])(?:~|\.\.?|\${_NAME})?(?:/(?:{_WORD}|[.+@~*-]++(?=[\w/]))++)++/?",
+        rf"(?<=[\u3040-\u9fff])(?:~|\.\.?)?(?:/[A-Za-z.][A-Za-z0-9._-]{{0,60}}){{2,30}}{_NO_FINAL_STOP}",
+    ],
+    "\\": [
+        rf"{_START}(?:[A-Za-z]:|\\|%\w{{1,60}}%|\.\.?)\\"  # on Windows a folder may have spaces
+        rf"(?:{_FOLDER}(?: [\w()]{{1,30}}){{0,3}}\\)*+(?:{_WORD}|[.*$~-](?=[\w*]))*+",
+        r"\\(?:u[0-9A-Fa-f]{4}|[nrt])",
+    ],
+    ". --": [
+        r"(?<![^\s(])(?:\*?\.[a-z]|--[a-z])(?:[A-Za-z0-9_]|[.=-](?=\w))++"
+    ],  # .git *.txt --all
+}
+_PATTERN_FOR = {sign: "|".join(own) for signs, own in _CODES.items() for sign in signs.split()}
+_SIGNS = rf"[{WHOLE}<{{`%$&\[@#/\\]|__|ww\.|WW\.|mailto:|:(?=\S)|--(?=[a-z])|\.(?<!\w\.)(?=[a-z])"
 
 _GAP = f"[ {NO_BREAK_SPACES}]"
 _CURRENCY = "[$¢£¥₠-⃀＄￡￥]"
 _UNITS = (
-    "[kcmµμn]m[²³]?|m[²³]|[km]g|[md][lL]|[kKMGT]i?[Bb](?:ps|/s)?|[kMG]?Hz|[kMG]Wh?|mAh|ms|km/h|m/s"
+    "km/h|m/s|[kcmµμn]m[²³]?|m[²³]|[km]g|[md][lL]|[kKMGT]i?[Bb](?:ps|/s)?|[kMG]?Hz|[kMG]Wh?|mAh|ms"
     "|mph|rpm|dpi|fps|px|dB|kcal"
 )
 _GROUPED = rf"\d{{1,3}}(?:[ '’{NO_BREAK_SPACES}]\d{{3}}(?!\d)){{1,6}}+(?:[.,]\d++)?"
@@ -106,12 +124,16 @@ _AFTER = rf"{_GAP}?(?:[%‰％℃℉]|{_CURRENCY}(?!\d)|°[CF]?|(?:{_UNITS})(?!{
 # A dash between two numbers is no sign, even after a unit, as in 1192年-1333年.
 _SIGN = r"(?<!\d[^\s(:=,，、])(?<!\d )(?<![-)）?？])[-+−±–]"
 _MEASURES = rf"{_START}(?<!\d[-.,:/])(?:" + "|".join([
-    r"\+\d{1,3}(?:[ -]\(?\d{1,5}\)?){2,6}+|\(\d{2,4}\) ?\d{3,4}-\d{4}",  # telephones
+    r"\+\d{1,3}(?:[ -]\(?\d{1,9}\)?){2,6}+|\(\d{2,4}\) ?\d{3,4}-\d{4}",  # telephones
+    rf"(?:{_NUMBER}(?:千?[万萬億亿]|千))++(?:\d{{1,4}}(?!\d))?",  # 3万5000, which is 35,000
     rf"(?:{_SIGN})?(?:[A-Z]{{0,2}}{_CURRENCY}|%)-?{_NUMBER}(?:[kKMB]|bn)?",
     rf"(?:{_SIGN}\.?|(?<![^\s(])\.){_NUMBER}(?:{_AFTER})?",
     rf"{_NUMBER}(?:[-–x×]{_NUMBER})?{_AFTER}",
     rf"{_NUMBER}[–×]{_NUMBER}|{_GROUPED}",
 ]) + rf")(?!{_WORD})(?![-.,/]\d)"  # fmt: skip
+_SIGN_OF_A_MEASURE = (
+    r"\d(?:(?<=[^\w\s,(]\d)|(?<=\(\d)\d++\) ?\d|\s?[^\d\s.,)\u3000-\u9fff]|\s\d|[千万萬億亿])"
+)
 
 
 def find_spans(text: str, finders: Iterable[Finder] = (), measures: bool = False) -> list[Span]:
@@ -121,10 +143,12 @@ def find_spans(text: str, finders: Iterable[Finder] = (), measures: bool = False
     that it learns what a unit means.
     """
     found = [span for finder in finders for span in _matches(finder, text)]
-    if pattern(_SIGN_OF_A_CODE).search(text):
-        found += _matches(Finder(pattern(_CODES), "code"), text)
-    if measures and pattern(r"\d").search(text):
+    for source in dict.fromkeys(map(_PATTERN_FOR.__getitem__, pattern(_SIGNS).findall(text))):
+        found += _matches(Finder(pattern(source), "code"), text)
+    if measures and pattern(_SIGN_OF_A_MEASURE).search(text):
         found += _matches(Finder(pattern(_MEASURES), "measure"), text)
+    if len(found) < 2:
+        return found
     spans: list[Span] = []
     for span in sorted(found, key=lambda span: (span.start, -span.end)):
         if spans and span.start < spans[-1].end:
