@@ -134,6 +134,17 @@ def test_capitals_that_lose_something_are_read_back(line, capitals):
     assert tokenizer.split(capitals) == tokenizer.split(line)
 
 
+def test_a_script_of_capitals_only_has_no_case():
+    lines = [f"{a}{b} {b}{c} {c}{a}." for a in "ᎠᎡᎢ" for b in "ᎦᎧᎨᎩ" for c in "ᎭᎮᎯ"]
+    lines += [f"{a}{b}{c}." for a in "ᎠᎡᎢ" for b in "ᎦᎧᎨᎩ" for c in "ᎭᎮᎯ"]  # many rare words
+    (sentence,) = Tokenizer.train(lines, 50, is_source=True).read("ᎠᎦ ᎯᎩᎢᎠ.").sentences
+    assert ("".join(sentence.tokens), sentence.kept, sentence.in_capitals) == (
+        "▁ᎠᎦ▁ᎯᎩᎢᎠ.",
+        [],
+        False,
+    )
+
+
 def test_a_target_shares_its_first_word_and_gets_the_capital_back():
     target = Tokenizer.train(ENGLISH, 200)
     assert target.split("The book") == target.split("the book") == ["▁the", "▁book"]

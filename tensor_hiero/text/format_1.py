@@ -30,17 +30,25 @@ class CasedPieces(Lexicon):
     def __init__(self, words: Iterable[str], pieces: Pieces) -> None:
         parts = pattern(r"[^\s./-]+").findall(" ".join(words))
         starts = {part[0].upper() for part in parts if part.islower()}
-        capitals = 2 * sum(SPACE + letter in pieces for letter in starts) > len(starts) / 2
-        habits = WordHabits(float(capitals), endings=("s",), clitics=("'s", "l'", "d'", "qu'"))
+        upper, lower = (
+            sum(SPACE + case(letter) in pieces for letter in starts)
+            for case in (str.upper, str.lower)
+        )
+        habits = WordHabits(
+            capitals=float(4 * upper > len(starts)),
+            endings=("s",),
+            clitics=("'s", "l'", "d'", "qu'"),
+            only_capitals=upper > 2 * lower,
+        )
         super().__init__(parts, habits)
         self._pieces = pieces
 
     def recased(self, word: str, is_first: bool) -> str:
         """Each part in the case that takes the fewest pieces, and the most frequent ones."""
 
-        def cost(form: str) -> tuple[int, int]:
-            pieces = self._pieces.cut(form)
-            return len(pieces), sum(self._pieces.rank(piece) or 1 << 20 for piece in pieces)
+        def cost(form: str) -> tuple[bool, int, int]:
+            ranks = list(map(self._pieces.rank, self._pieces.cut(form)))
+            return 0 in ranks, len(ranks), sum(ranks)
 
         def recase(part: str, start: int) -> str:
             lower = self.usual(part) or part.lower()

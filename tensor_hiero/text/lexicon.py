@@ -33,6 +33,7 @@ class WordHabits:
     novelty: float = 1.0
     endings: tuple[str, ...] = ()  # that make one known word of another
     clitics: tuple[str, ...] = ("'s",)  # with their apostrophe
+    only_capitals: bool = False  # as Unicode has it of Cherokee; case then tells nothing
 
     def lower(self, text: str) -> str:
         return (text.replace("I", "ı") if self.dotted else text).replace("İ", "i").lower()
@@ -110,7 +111,7 @@ class Lexicon:
         if not new:
             return False
         has_capital, many_new = word != word.lower(), self.habits.novelty > _MANY_NEW_WORDS
-        if not has_capital and word == word.upper():  # a script without case
+        if self.habits.only_capitals or word.lower() == word.upper():  # a script without case
             return not (many_new or all(map(self._holds_a_word, new)))
         if evidence == "nothing" and many_new:
             return not all(map(self._holds_a_word, new)) and has_capital
@@ -146,11 +147,14 @@ class Lexicon:
     def _is_common(self, word: str) -> bool:
         """Whether it is known, and not as a name."""
         form = self._forms.get(word)
-        return form == word or (form is not None and self.habits.capitalises_nouns)
+        capitals_are_usual = self.habits.capitalises_nouns or self.habits.only_capitals
+        return form == word or (form is not None and capitals_are_usual)
 
     def _recased_part(self, part: str) -> str:
         if form := self.usual(part):
             return form
+        if self.habits.only_capitals:
+            return self.habits.upper(part)
         lower = self.habits.lower(part)
         is_noun = self.habits.capitalises_nouns and part[0].isupper()
         return part[0] + lower[1:] if is_noun else lower
@@ -196,15 +200,20 @@ def learn_lexicon(lines: Sequence[str], words: Mapping[str, int]) -> tuple[list[
         best = forms.setdefault(key, part)
         if (inside[part], count, part) > (inside[best], anywhere[best], best):
             forms[key] = part
-    common = {key for key, form in forms.items() if form == key}
+    only_capitals = (
+        sum(n for part, n in anywhere.items() if part.isupper()) > 0.8 * anywhere.total()
+    )
+    has_case = not only_capitals and 2 * (upper + lower) > len(lines)
+    common = {key for key, form in forms.items() if form == key or only_capitals}
     capitalised = sum(count for part, count in inside.items() if part[0].isupper())
     return sorted(forms.values()), WordHabits(
-        capitals=round(upper / (upper + lower), 3) if 2 * (upper + lower) > len(lines) else 0.0,
-        capitalises_nouns=capitalised > _NOUNS_HAVE_CAPITALS * inside.total(),
+        capitals=round(upper / (upper + lower), 3) if has_case else 0.0,
+        capitalises_nouns=has_case and capitalised > _NOUNS_HAVE_CAPITALS * inside.total(),
         dotted=dotted,
         novelty=round(sum(totals[key] == 1 for key in common) / max(totals.total(), 1), 4),
         endings=_endings(forms.keys()),
         clitics=_clitics(words),
+        only_capitals=only_capitals,
     )
 
 

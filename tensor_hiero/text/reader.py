@@ -126,12 +126,12 @@ class Reader:
         """The text that pieces are learnt from. `hidden` comes from `hide_spans`."""
         return " ".join(
             " ".join(self._cut(word, style).tokens)
-            for style, words in self._styled(hidden, casing_of(hidden))
+            for style, words in self._styled(hidden, self._casing(hidden))
             for word in words
         )
 
     def _sentence(self, hidden: str, spans: Iterator[_Whole]) -> ReadSentence:
-        casing, tokens, kept = casing_of(hidden), list[str](), list[Kept]()
+        casing, tokens, kept = self._casing(hidden), list[str](), list[Kept]()
         text, own_spans = hidden, []
         if WHOLE in hidden:
             first, *between = hidden.split(WHOLE)
@@ -147,6 +147,9 @@ class Reader:
                 else:
                     tokens += cut.tokens
         return ReadSentence(text, tokens, kept, casing == "upper" and _were_lowered(tokens, kept))
+
+    def _casing(self, sentence: str) -> Casing:
+        return "ordinary" if self._lexicon.habits.only_capitals else casing_of(sentence)
 
     def _styled(self, sentence: str, casing: Casing) -> Iterable[tuple[_Style, list[str]]]:
         """What stands between the spaces: up to the first word, and after it."""

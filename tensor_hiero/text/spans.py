@@ -124,7 +124,7 @@ _AFTER = rf"{_GAP}?(?:[%‰％℃℉]|{_CURRENCY}(?!\d)|°[CF]?|(?:{_UNITS})(?!{
 # A dash between two numbers is no sign, even after a unit, as in 1192年-1333年.
 _SIGN = r"(?<!\d[^\s(:=,，、])(?<!\d )(?<![-)）?？])[-+−±–]"
 _MEASURES = rf"{_START}(?<!\d[-.,:/])(?:" + "|".join([
-    r"\+\d{1,3}(?:[ -]\(?\d{1,9}\)?){2,6}+|\(\d{2,4}\) ?\d{3,4}-\d{4}",  # telephones
+    r"\+\d{1,3}(?:[ -](?:\(\d{1,5}\)|\d{1,9})){2,6}+|\(\d{2,4}\) ?\d{3,4}-\d{4}",  # telephones
     rf"(?:{_NUMBER}(?:千?[万萬億亿]|千))++(?:\d{{1,4}}(?!\d))?",  # 3万5000, which is 35,000
     rf"(?:{_SIGN})?(?:[A-Z]{{0,2}}{_CURRENCY}|%)-?{_NUMBER}(?:[kKMB]|bn)?",
     rf"(?:{_SIGN}\.?|(?<![^\s(])\.){_NUMBER}(?:{_AFTER})?",
