@@ -30,14 +30,19 @@ grammar:
   max_symbols: 5          # words and holes on a rule's source side
   max_holes: 2
   phrases: loose          # loose phrases may begin and end with unaligned words
+  max_loose_words: 2      # so many of them, at its four edges together; 0 for any number
   loose_holes: false      # the phrases cut out as holes may too, for twice the rules
   max_span: 15            # source words that one rule may cover in search, holes included
+  quantize: true          # round each rule's feature values to five bytes
   prune:
     min_count: 1          # of a rule with holes
-    table_limit: 0        # rules kept for each source side, the most frequent; 0 keeps all
+    min_loose_count: 2    # of a loose rule
+    table_limit: 30       # rules kept for each source side, the most frequent; 0 keeps all
+    seen_once_limit: 10   # a rule seen once is kept only among its side's first so many; 0 for any
     significance: null    # 0.01 drops the rules that are no more surprising than a single sighting
 
 lm:
   order: 4
+  prune_from: 5           # n-grams of so many words or more are left out if seen once; 0 keeps all
   text: []                # more text in the target language, for the same model
   arpa: []                # more language models, each with a weight of its own

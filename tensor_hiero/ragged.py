@@ -69,6 +69,11 @@ def first_of_each(group: Tensor, groups: int | None = None) -> Tensor:
     return first.scatter_reduce_(0, group.long(), index, "amin", include_self=False)
 
 
+def narrowest(count: int) -> torch.dtype:
+    """The smallest type that holds -1 and the numbers up to `count`."""
+    return next(t for t in (torch.int16, torch.int32, torch.int64) if count <= torch.iinfo(t).max)
+
+
 def distinct_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
     """`unique` with its inverse."""
     ascending, order = keys.sort()

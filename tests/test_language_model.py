@@ -1,4 +1,5 @@
 import random
+from collections import Counter
 
 import kenlm
 import pytest
@@ -11,9 +12,11 @@ from tensor_hiero.lm import kneser_ney
 from tensor_hiero.lm.arpa import read_arpa, write_arpa
 
 
-def estimated(path, lines, order):
+def estimated(path, lines, order, prune_from=0):
     vocabulary = Vocabulary()
-    table = kneser_ney.estimate(vocabulary.learn(map(split_tokens, lines)), order)
+    table = kneser_ney.estimate(
+        vocabulary.learn(map(split_tokens, lines)), order, prune_from=prune_from
+    )
     write_arpa(path, table, vocabulary)
     return path
 
@@ -46,9 +49,9 @@ def test_scores_in_search_equal_kenlms(tmp_path, order):
 
 
 @pytest.mark.parametrize("lines", [["a"], ["a a", "a a"], ["a b", "c"], random_text(3, 400)])
-@pytest.mark.parametrize("order", [1, 3, 5])
-def test_every_context_has_a_proper_distribution(tmp_path, lines, order):
-    model = plain_lm.read_model(estimated(tmp_path / "lm.arpa", lines, order))
+@pytest.mark.parametrize(("order", "prune_from"), [(1, 0), (3, 0), (5, 0), (5, 3), (3, 2)])
+def test_every_context_has_a_proper_distribution(tmp_path, lines, order, prune_from):
+    model = plain_lm.read_model(estimated(tmp_path / "lm.arpa", lines, order, prune_from))
     words = [gram[0] for gram in model if len(gram) == 1 and gram != ("<s>",)]
     for context in [(), *(gram for gram in list(model)[::7] if len(gram) < order)]:
         total = sum(10 ** plain_lm.word_score(model, context, word) for word in words)
@@ -79,3 +82,17 @@ def test_a_pruned_arpa_file_keeps_its_scores_when_read_and_written(tmp_path, see
         assert judge.score(line) == pytest.approx(
             plain_lm.sentence_score(model, line.split()), abs=1e-4
         )
+
+
+def test_pruning_leaves_out_just_the_long_ngrams_seen_once(tmp_path):
+    lines = random_text(5, 300)
+    seen = Counter(
+        tuple(words[start:end])
+        for words in (["<s>", *line.split(), "</s>"] for line in lines)
+        for start in range(len(words))
+        for end in range(start + 1, min(start + 6, len(words)) + 1)
+    )
+    kept = plain_lm.read_model(estimated(tmp_path / "lm.arpa", lines, 6, prune_from=4))
+    expected = {gram for gram, count in seen.items() if count > 1 or len(gram) < 4}
+    assert len(expected) < len(seen) / 2
+    assert set(kept) == expected | {("<unk>",)}

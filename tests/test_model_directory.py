@@ -74,7 +74,7 @@ def test_a_model_is_replaced_only_when_asked_and_other_files_never(run, refused,
         ),
         (
             "manifest.json",
-            lambda old: old.replace(b'"format_version": 1', b'"format_version": 99'),
+            lambda old: old.replace(b'"format_version": ', b'"format_version": 9'),
             "upgrade",
         ),
         ("weights.txt", lambda old: old.replace(b"Glue", b"Glu"), "Did you mean Glue?"),

@@ -20,8 +20,9 @@ from tensor_hiero.corpus.vocabulary import END, START
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.ragged import Ragged
+from tensor_hiero.rescore.loss import References, losses
 from tensor_hiero.rescore.network import JointNetwork
-from tensor_hiero.rescore.prefixes import Prefixes, share_prefixes
+from tensor_hiero.rescore.prefixes import Prefixes, lay_out, share_prefixes
 from tensor_hiero.search.features import Hypotheses
 
 SENTENCES = [random_sentence(random.Random(length), length, "abcdefz") for length in range(1, 10)]
@@ -81,6 +82,43 @@ def test_the_next_word_and_the_next_place_are_distributions():
         source = torch.tensor([[5, 6, 7, END, END]])
         scores = network.log_probabilities(source, torch.tensor([3]), nodes, [1, len(word)])
         assert float(scores[1:, column].exp().sum()) == pytest.approx(1, abs=1e-4)
+
+
+def test_training_computes_the_function_that_search_does():
+    network = JointNetwork.random(9, 1500, 32, torch.Generator().manual_seed(1)).finished()
+    source, lengths = torch.tensor([[5, 6, 7, 8, END], [8, 4, END, END, END]]), torch.tensor([4, 2])
+    targets = Ragged.from_lists([[7, 450, 9], [1400, 8, 8, 1300, 5]])
+    hypotheses = Hypotheses(torch.arange(2), targets, torch.tensor([3, -1, 0, 1, 1, -1, 0, -1]))
+    prefixes, sizes, _ = share_prefixes(hypotheses, lengths, backward=False)
+    words, places = lay_out(hypotheses, lengths, backward=False)
+    real = torch.tensor([0, 1, 2, 3, 6, 7, 8, 9, 10, 11])
+    references = References(
+        source, lengths, words.padded(END), Ragged(places, words.offsets).padded(), real
+    )
+    searched = network.log_probabilities(source, lengths, prefixes, sizes)[2:]
+    trained = losses(network, references, lambda values: values)
+    assert (-searched.mean(0)).tolist() == pytest.approx(trained[:2].tolist(), abs=2e-3)
+
+
+def test_a_self_normalized_network_scores_words_much_as_its_softmax_would(model):
+    joint = model.features[-1]
+    summing = [replace(r, network=replace(r.network, self_normalized=False)) for r in joint.readers]
+    exact = replace(model, features=[*model.features[:-1], replace(joint, readers=summing)])
+    hypothesis = list(zip("DCBA", (3, 2, 1, 0), strict=True))
+    found, expected = (read(each, "a b c d", hypothesis)[0] for each in (model, exact))
+    assert found.tolist() != expected.tolist()
+    assert found.tolist() == pytest.approx(expected.tolist(), abs=1)
+
+
+def test_training_stops_once_held_out_pairs_no_longer_gain(tmp_path):
+    choose = random.Random(0)
+    noise = [" ".join(choose.choices("abcdefghijklmnopqrst", k=4)) for _ in range(800)]
+    pairs = [(s, t, "0-0 1-1 2-2 3-3") for s, t in zip(noise[:400], noise[400:], strict=True)]
+    reader = train_aligned(tmp_path, pairs, "rescore=joint", *SMALL, "rescore.network.epochs=40")
+    fresh = [(choose.choice("abcdefghijklmnopqrst"), place) for place in range(4)]
+    learned = list(zip(pairs[0][1].split(), range(4), strict=True))
+    scores = read(reader, pairs[0][0], fresh, learned)[:, 0]
+    assert abs(scores[0] - scores[1]) < 4  # forty epochs would have learned the noise by heart
 
 
 def test_prefixes_are_shared_and_an_unaligned_word_goes_with_the_next():

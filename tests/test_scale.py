@@ -169,14 +169,14 @@ def test_rules_past_two_to_the_31st_translate(tmp_path):
             part, **{name: spread(name, getattr(part, name)) for name in names}, **changes
         )
 
-    offsets = grammar.side_offsets + gap * (torch.arange(len(grammar.side_offsets)) > side)
+    offsets = grammar.side_offsets.long() + gap * (torch.arange(len(grammar.side_offsets)) > side)
     large = replace(
         model,
         grammar=enlarged(grammar, ["rule_runs", "rule_shape", "rule_values"], side_offsets=offsets),
         features=[enlarged(each, each.by_rule) for each in model.features],
     )
-    assert Decoder(large, HOST).paged
-    assert translations(large, paged=None) == translations(model)
+    for paged in True, False:
+        assert translations(large, paged=paged) == translations(model)
 
 
 def test_words_past_two_to_the_21st_train_and_translate(tmp_path, monkeypatch):

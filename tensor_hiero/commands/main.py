@@ -19,7 +19,7 @@ from tensor_hiero.util.progress import Labelled, log
 
 _COMMANDS = (
     "demo", "train", "decode", "evaluate", "experiment", "explain", "inspect", "annotate",
-    "import", "export", "serve", "align", "check",
+    "import", "export", "convert", "serve", "align", "check",
 )  # fmt: skip
 # A flag, one of Hydra's settings, or an interpolation of one. Other lines need only composing.
 _HYDRAS_OWN = re.compile(r"^-|^[+~]*hydra[./]|\$\{hydra")

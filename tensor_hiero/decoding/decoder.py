@@ -22,7 +22,7 @@ from tensor_hiero.search.items import Items
 from tensor_hiero.search.kbest import read_derivations
 from tensor_hiero.search.left_to_right.search import fill_stacks
 from tensor_hiero.search.paging import excerpt, usable_sides
-from tensor_hiero.search.ranking import RankedRules, rank_rules
+from tensor_hiero.search.ranking import Ranking
 from tensor_hiero.search.scoring import BatchScorer, Scorer
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
@@ -34,13 +34,13 @@ _HOST_MEGABYTES, _DEVICE_MEGABYTES = 120, 4000  # for each batch in flight, unle
 _BYTES = {"chart": (30_000, 130), "left_to_right": (10_000, 70)}
 
 
-BYTES_FOR_A_RULE = 100  # stored, ranked, and in the hash table of source sides
+BYTES_FOR_A_RULE = 70  # on a device, with its share of the tries; a model of format 1 has most
 _PAGED = "sources", "runs", "side_offsets", "rule_runs", "rule_shape", "rule_values"
 
 
 class _Tables(NamedTuple):
     scorer: Scorer
-    ranked: RankedRules
+    ranking: Ranking
     runs: Trie  # on the host
     rule_numbers: Tensor | None = None  # in the whole grammar, if these are a share of it
 
@@ -58,15 +58,13 @@ class Decoder:
         """`megabytes` is the memory for search, over all threads and besides the model's.
 
         If `paged`, the rules stay in their file, and each batch brings over those it can use.
+        Only a device that is short of memory needs that: the host reads the file as it searches.
         """
         self.model, self.backend = model, backend
         usual = _HOST_MEGABYTES if backend.on_host else _DEVICE_MEGABYTES
         self._bytes = 1e6 * (megabytes / backend.workers if megabytes else usual)
-        self.paged = (
-            len(model.grammar) * BYTES_FOR_A_RULE > backend.spare_bytes()
-            if paged is None
-            else paged
-        )
+        too_large = len(model.grammar) * BYTES_FOR_A_RULE > backend.spare_bytes()
+        self.paged = too_large and not backend.on_host if paged is None else paged
         self._grammar = backend.put(model.grammar, _PAGED if self.paged else ())
         self._features = [
             backend.put(each, each.by_rule + each.by_run if self.paged else ())
@@ -120,9 +118,9 @@ class Decoder:
 
     def _rank(
         self, backend: Backend, grammar: Grammar, features: list[Feature]
-    ) -> tuple[Scorer, RankedRules]:
+    ) -> tuple[Scorer, Ranking]:
         scorer = Scorer(backend, grammar, features, self.model.weights)
-        return scorer, rank_rules(scorer, self.model.search.table_limit or None)
+        return scorer, Ranking(scorer, self.model.search.table_limit or None)
 
     def _page_in(self, batch: Batch) -> _Tables:
         share = excerpt(self._grammar, usable_sides(self._grammar, batch))
@@ -172,7 +170,7 @@ class Decoder:
             tables = self._whole or self._page_in(batch)
             scorer = BatchScorer(tables.scorer, replace(batch, grammar=tables.scorer.grammar))
             items = Items(scorer, keep_all_arcs=max(k, tables.scorer.rescored) > 1)
-            goals = _SEARCHES[search.method](scorer, tables.ranked, items, search.beam or None)
+            goals = _SEARCHES[search.method](scorer, tables.ranking, items, search.beam or None)
             return read_derivations(
                 scorer, items, goals, k, self.model.target, tables.runs, tables.rule_numbers
             )

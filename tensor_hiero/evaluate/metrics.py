@@ -1,5 +1,6 @@
 """Every metric by name, with the signature that makes its score comparable."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
@@ -102,4 +103,6 @@ def bleu_tokenizer(target: Tokenizer) -> Callable[[str], list[str]]:
     if target.pieces is None:
         return split_tokens
     tokenize = BLEU(tokenize="13a" if target.spaced else "char").tokenizer
-    return lambda line: tokenize(line).split()
+    # Both look no further than the next space, and a k-best list has few different words.
+    split_word = functools.cache(lambda word: tokenize(word).split())
+    return lambda line: [token for word in line.split() for token in split_word(word)]

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import torch
+
 from tensor_hiero.corpus.formats.escapes import escape
 from tensor_hiero.grammar.spelling import Speller, own_rules
 from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, GLUE, OPEN
@@ -25,7 +27,7 @@ class Exported:
 
         weights = grammar.shape_values.new_tensor([model.weights[name] for name in grammar.names])
         by_shape = grammar.shape_values * weights
-        stored = grammar.rule_values.shape[1]
+        stored = grammar.own_columns
         # A word penalty is the other decoder's own feature. The other penalties become columns.
         per_word = [
             n for n, name in enumerate(grammar.names) if n >= stored and "WordPenalty" in name
@@ -40,6 +42,12 @@ class Exported:
         self.copy = (
             float(grammar.values_of(weights.new_tensor([FIRST_COPY]).long()) @ weights) - self.word
         )
+
+    def largest_values(self) -> list[float]:
+        """For each of `columns`, the largest size that its value has in any rule."""
+        parts = own_rules(self.grammar).split(1 << 16)
+        largest = [self.grammar.values_of(part).abs().amax(0) for part in parts]
+        return torch.stack(largest).amax(0)[self._columns].tolist()
 
     def order(self, name: str) -> int:
         return self._tables[name].table.order

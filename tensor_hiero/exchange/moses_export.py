@@ -14,11 +14,7 @@ def write_moses(model: Exported, folder: Path) -> set[str]:
     chart, own = model.model.search.method == "chart", model.model.weights
     label = ["[X]"] * chart
     # Moses takes the logarithm of every score, so a large value is scaled to survive as a power.
-    stored = model.grammar.rule_values.float().abs().amax(0).tolist()
-    scales = [
-        max(1.0, largest / 80)
-        for largest in [*stored, *[0.0] * len(model.columns)][: len(model.columns)]
-    ]
+    scales = [max(1.0, largest / 80) for largest in model.largest_values()]
     with open_for_writing(folder / "rules.gz") as out:
         for source, target, values, links in model.rules(lambda _: "[X][X]"):
             scores = " ".join(

@@ -14,6 +14,8 @@ class Pruning:
     min_count: Positive
     table_limit: Count
     significance: float | None
+    min_loose_count: Positive = 1
+    seen_once_limit: Count = 0
 
 
 @dataclass(frozen=True)
@@ -27,3 +29,5 @@ class GrammarSettings:
     loose_holes: bool
     max_span: Positive
     prune: Pruning
+    max_loose_words: Count = 0
+    quantize: bool = False

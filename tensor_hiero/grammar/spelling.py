@@ -37,7 +37,8 @@ class Speller:
     def __call__(self, rules: Tensor) -> Iterator[SpelledRule]:
         grammar = self._grammar
         for part in rules.split(1 << 16):
-            sides = torch.searchsorted(grammar.side_offsets, part, right=True) - 1
+            offsets = grammar.side_offsets
+            sides = torch.searchsorted(offsets, part.to(offsets.dtype), right=True) - 1
             columns = (
                 sides,
                 take(grammar.rule_runs, part),

@@ -15,11 +15,13 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus import vocabulary
+from tensor_hiero.grammar.codebook import Codebook
 from tensor_hiero.grammar.shapes import Shape, Shapes
 from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.kernels.compact_trie import CompactTrie
 from tensor_hiero.kernels.sorting import group_by
 from tensor_hiero.kernels.trie import Trie
-from tensor_hiero.ragged import Ragged, take
+from tensor_hiero.ragged import Ragged, narrowest, take
 
 OPEN = 0  # S -> <s> X
 GLUE = 1  # S -> S X
@@ -79,18 +81,19 @@ class Grammar:
     words: before, between and after the holes.
     """
 
-    sources: Trie
+    sources: CompactTrie
     runs: Trie  # target phrases, built backwards; node w + 1 is the single word w
     shapes: Shapes
-    side_offsets: Tensor  # [side + 1]
+    side_offsets: Tensor  # [side + 1] int32 if that is enough
     rule_runs: Tensor  # [rule, 3] int32
     rule_shape: Tensor  # [rule] int32
-    rule_values: Tensor  # [rule, the first few names] float32 or float16
+    rule_values: Tensor  # [rule, the first few names] float32 or float16; or [rule, byte] codes
     shape_values: Tensor  # [shape, name] the penalties, which follow from a rule's shape
     names: tuple[str, ...]
     first_rule: int  # the first that is neither built in nor a pass-through; also the root's side
     max_span: int  # the most source words that one of those covers, holes included
     pass_through: PassThrough
+    codebook: Codebook | None = None  # if `rule_values` holds codes
 
     def __len__(self) -> int:
         return len(self.rule_shape)
@@ -98,8 +101,14 @@ class Grammar:
     def values_of(self, rules: Tensor) -> Tensor:
         """[rule, name] float32."""
         values = take(self.shape_values, take(self.rule_shape, rules))
-        values[:, : self.rule_values.shape[1]] += take(self.rule_values, rules)
+        own = take(self.rule_values, rules)
+        values[:, : self.own_columns] += self.codebook.decode(own) if self.codebook else own
         return values
+
+    @property
+    def own_columns(self) -> int:
+        """How many of `names` a rule has values of its own for. The others are penalties."""
+        return len(self.codebook.byte) if self.codebook else self.rule_values.shape[1]
 
 
 def pack_grammar(
@@ -118,8 +127,8 @@ def pack_grammar(
     )  # fmt: skip
     types = {name: values.dtype for name, values in rules.values.items()}
     grammar = blank_grammar(
-        sources, runs, Shapes.from_list(rules.shapes), len(order), types, target_words, max_span,
-        pass_through, penalties,
+        CompactTrie.of(sources, int(sources.symbols.max())), runs, Shapes.from_list(rules.shapes),
+        len(order), types, target_words, max_span, pass_through, penalties,
     )  # fmt: skip
     own = slice(grammar.first_rule, None)
     grammar.side_offsets[own] = offsets + grammar.first_rule
@@ -132,7 +141,7 @@ def pack_grammar(
 
 
 def blank_grammar(
-    sources: Trie,
+    sources: CompactTrie,
     runs: Trie,
     own_shapes: Shapes,
     rules: int,
@@ -145,7 +154,8 @@ def blank_grammar(
 ) -> Grammar:
     """Has the built-in and pass-through rules, and rows of zeros for the others and their sides."""
     first_rule = FIRST_COPY + target_words
-    side_offsets = zeros(first_rule + len(sources) + 1, dtype=torch.int64)
+    offset_type = torch.promote_types(narrowest(first_rule + rules), torch.int32)
+    side_offsets = zeros(first_rule + len(sources) + 1, dtype=offset_type)
     side_offsets[: first_rule + 1] = torch.arange(first_rule + 1)
     rule_runs = zeros(first_rule + rules, 3, dtype=torch.int32)
     rule_runs[OPEN, 0], rule_runs[CLOSE, 1] = vocabulary.START + 1, vocabulary.END + 1

@@ -13,6 +13,7 @@ import torch
 
 from tensor_hiero.kernels.extremes import largest_of_each
 from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.machine import usable_cores
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.threads import side_by_side
 
@@ -60,7 +61,7 @@ class Backend:
         return cls(
             chosen,
             fused and chosen.type == "cpu",
-            threads or _usable_cores(),
+            threads or usable_cores(),
             triton,
             (device, kernels),
         )
@@ -141,12 +142,6 @@ def visible_gpus(device: torch.device) -> list[str]:
         return []
     named = os.environ.get("CUDA_VISIBLE_DEVICES")
     return named.split(",") if named else list(map(str, range(torch.cuda.device_count())))
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _find_device(name: str) -> torch.device:

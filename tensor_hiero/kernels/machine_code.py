@@ -92,9 +92,8 @@ def _toolchain() -> str:
     """A cache folder may be shared by machines whose processors differ."""
     own = (Path(__file__).with_name(f"{name}.py") for name in ("compiler", "signature"))
     versions = sys.version, sys.platform, llvmlite.__version__, _processor()
-    return hashlib.sha256(
-        repr((versions, [path.read_bytes() for path in own])).encode()
-    ).hexdigest()
+    text = repr((versions, [path.read_bytes() for path in own]))
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 @functools.cache

@@ -22,7 +22,7 @@ from torch import Tensor
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.dispatch import fused_or
 from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, prefetch, scratch
-from tensor_hiero.kernels.lookup import KeyMap, home_slot, slot_of
+from tensor_hiero.kernels.lookup import KeyMap, Tables, home_slot, value_of
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.kernels.trie import child_key
 from tensor_hiero.ragged import take
@@ -68,7 +68,7 @@ class Ngrams:
     """N-grams in a backwards trie: a key is an n-gram's suffix node and its first word."""
 
     entries: KeyMap
-    last_words: Tensor  # [context, order] int32: its words from last to first, then -1
+    last_words: Tensor  # [context, order] int16 or int32: its words from last to first, then -1
     prefixes: Tensor  # [context, order] int32: the nodes of its prefixes, shortest first, then 0
     rest: Tensor  # [context, 2] float32: the estimates for a left state and for a right one
 
@@ -105,7 +105,7 @@ def join_states(
     if backend.fused:
         (value, rest), state = torch.empty((2, len(edge))), torch.empty_like(edge)
         tables = (
-            ngrams.entries.slots,
+            *ngrams.entries.tables_for(len(edge)),
             ngrams.last_words,
             ngrams.prefixes,
             ngrams.recent_boundaries(),
@@ -184,7 +184,7 @@ def _concatenate_plain(
 
 @helper
 def _concatenate(
-    slots: Array, words: Array, prefixes: Array, before: int, after: int
+    entries: Tables, words: Array, prefixes: Array, before: int, after: int
 ) -> tuple[int, int]:
     """Neither string is empty."""
     ending, opening = np.uint64(before >> 32), np.uint64(after >> 1 & _LEFT_MASK)
@@ -200,7 +200,7 @@ def _concatenate(
             word = words[ending, np.uint64(back)]
             if word < 0:
                 break
-            entry = slots[slot_of(slots, node << 32 | word), 1]
+            entry = value_of(entries, node << 32 | word)
             if entry == 0:
                 break
             node, score = entry >> 2 & _NODE_MASK, score + (entry >> 32)
@@ -225,6 +225,8 @@ def _boundary(before: int, after: int) -> tuple[int, np.uint64]:
 @kernel
 def _join(
     slots: Array,
+    keys: Array,
+    entries: Array,
     words: Array,
     prefixes: Array,
     recent: Array,
@@ -244,7 +246,7 @@ def _join(
 
     Most boundaries were seen a moment ago. The others are listed without a branch, then looked up.
     """
-    scores, afters = work[0], work[1]
+    scores, afters, tables = work[0], work[1], (slots, keys, entries)
     for start in range(0, len(edges), _BLOCK):
         edge, state = edges[start : start + _BLOCK], joined[start : start + _BLOCK]
         for row in range(len(edge)):
@@ -287,7 +289,7 @@ def _join(
                 boundary, slot = _boundary(before, after)
                 kept = before & _LEFT_BITS ^ after & ~_LOW_HALF
                 if recent[slot, 0] != boundary:
-                    score, new = _concatenate(slots, words, prefixes, before, after)
+                    score, new = _concatenate(tables, words, prefixes, before, after)
                     recent[slot, 0], recent[slot, 1], recent[slot, 2] = boundary, score, new ^ kept
                 scores[row] += recent[slot, 1]
                 state[row] = kept ^ recent[slot, 2]

@@ -2,9 +2,10 @@
 
 import inspect
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from itertools import islice
+from typing import Any, Literal, NamedTuple, Protocol
 
 import torch
 from torch import Tensor
@@ -13,11 +14,13 @@ from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.lookup import Interner, KeyMap
 from tensor_hiero.kernels.scores import to_ticks
 from tensor_hiero.ragged import take
+from tensor_hiero.util.background import stop_if_abandoned
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import progress
 from tensor_hiero.util.typed import Positive
 
-_LARGEST_BATCH, _FEWEST_STEPS = 8192, 100
+_LARGEST_BATCH = 8192
+FEWEST_STEPS = 100  # of an epoch
 # The defaults give these for Adam. They stay in the config when a user names another class.
 _ADAMS_OPTIONS = {"betas", "fused"}
 
@@ -65,14 +68,39 @@ def weights_by_key(keys: Tensor, weights: Tensor) -> KeyMap:
     return KeyMap(keys, take(torch.nn.functional.pad(to_ticks(weights), (0, 1)), order))
 
 
+class Examples(Protocol):
+    """The features of one step's examples."""
+
+    def sums(self, backend: Backend, table: Tensor, /) -> Tensor:
+        """[example] the sum of its features' entries in `table`."""
+
+    def spread(self, backend: Backend, amounts: Tensor, table: Tensor, /) -> None:
+        """Add each example's amount to its features' entries in `table`."""
+
+
+Loss = Literal["perceptron", "logistic"]
+Epoch = Callable[[], Iterable[tuple[Examples, Tensor]]]  # each step's examples and their signs
+
+
+class _Numbered(NamedTuple):
+    features: Tensor  # [example, feature] places in the table
+
+    def sums(self, backend: Backend, table: Tensor) -> Tensor:
+        return take(table, self.features.view(-1)).view(self.features.shape).sum(1)
+
+    def spread(self, backend: Backend, amounts: Tensor, table: Tensor) -> None:
+        each = amounts.repeat_interleave(self.features.shape[1])
+        table.index_add_(0, self.features.view(-1), each)
+
+
 def train_linear(
     examples: Iterable[tuple[Tensor, Tensor]],
-    loss: Literal["perceptron", "logistic"],
+    loss: Loss,
     learning: LinearTraining,
     backend: Backend,
     seed: int,
 ) -> tuple[KeyMap, float]:
-    """Returns the weights, averaged over all steps, and their accuracy on the examples.
+    """Returns a weight for each key, and their accuracy on the examples.
 
     examples: parts of [example, feature] keys and [example] bool labels.
     """
@@ -80,34 +108,50 @@ def train_linear(
     if not len(signs):
         return weights_by_key(keys, torch.zeros(0)), 0.0
     features, signs = backend.put(features), backend.put(signs)
-    weights = torch.zeros(len(keys) + 1, device=backend.device)  # the last is for rare features
-    weights.grad, average = torch.zeros_like(weights), torch.zeros_like(weights)
-    optimizer = learning.optimizer.build(weights)
     random = torch.Generator().manual_seed(seed)
-    size = max(1, min(_LARGEST_BATCH, len(signs) // _FEWEST_STEPS))
+    size = max(1, min(_LARGEST_BATCH, len(signs) // FEWEST_STEPS))
 
-    def margins(rows: Tensor, weights: Tensor) -> Tensor:
-        active = take(features, rows)
-        return take(weights, active.view(-1)).view(active.shape).sum(1) * take(signs, rows)
+    def epoch() -> Iterator[tuple[Examples, Tensor]]:
+        for rows in backend.put(torch.randperm(len(signs), generator=random)).split(size):
+            yield _Numbered(take(features, rows)), take(signs, rows)
 
+    is_common = backend.put(torch.arange(len(keys) + 1) < len(keys))  # rare features share the last
+    weights, accuracy = fit_table(epoch, is_common, loss, learning, backend)
+    return weights_by_key(keys, weights[:-1]), accuracy
+
+
+def fit_table(
+    epoch: Epoch, is_learned: Tensor, loss: Loss, learning: LinearTraining, backend: Backend
+) -> tuple[Tensor, float]:
+    """Returns [entry] the weights, averaged over all steps, and their accuracy on some examples.
+
+    is_learned: [entry] bool. The others stay 0.
+    """
+    learned = is_learned.float()
+    weights, average = torch.zeros_like(learned), torch.zeros_like(learned)
+    weights.grad = gradient = torch.zeros_like(weights)
+    optimizer = learning.optimizer.build(weights)
     steps = 0
     for _ in progress(range(learning.epochs), "training a classifier", "epoch"):
-        for rows in backend.put(torch.randperm(len(signs), generator=random)).split(size):
-            margin = margins(rows, weights)
+        for examples, signs in epoch():
+            stop_if_abandoned()
+            margin = examples.sums(backend, weights) * signs
             error = (margin <= 0) if loss == "perceptron" else torch.sigmoid(-margin)
-            slope = (-take(signs, rows) * error).repeat_interleave(features.shape[1])
-            weights.grad.zero_().index_add_(0, take(features, rows).view(-1), slope)[-1] = 0
+            examples.spread(backend, -signs * error, gradient.zero_())
+            gradient *= learned
             optimizer.step()
             steps += 1
             average.lerp_(weights, 1 / steps)
 
-    every = torch.arange(len(signs), device=backend.device).split(1 << 16)
-    margin = torch.cat([margins(rows, average) for rows in every])
+    checked = islice(epoch(), FEWEST_STEPS)
+    margin = torch.cat([examples.sums(backend, average) * signs for examples, signs in checked])
+    if not len(margin):
+        return average.cpu(), 0.0
     if not bool(margin.abs().max() < (math.inf if loss == "perceptron" else 1e6)):
         raise InputError(f"training with {learning.optimizer.name} diverged: lower its options.lr")
     if loss == "perceptron":  # its scale is arbitrary
         average /= margin.abs().mean().clamp(min=1e-6)
-    return weights_by_key(keys, average[:-1].cpu()), float((margin > 0).float().mean())
+    return average.cpu(), float((margin > 0).float().mean())
 
 
 def _number_features(

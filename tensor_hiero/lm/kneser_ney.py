@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END, START, UNKNOWN
+from tensor_hiero.kernels.trie import Trie, child_key
 from tensor_hiero.lm.table import NgramTable
 from tensor_hiero.lm.walk import Walk
 from tensor_hiero.ragged import Ragged, expand, take
@@ -15,13 +16,21 @@ from tensor_hiero.util.discounts import discounts
 _BYTES_FOR_A_WORD = 100
 
 
-def estimate(sentences: Ragged, order: int, space: Workspace = UNLIMITED) -> NgramTable:
+def estimate(
+    sentences: Ragged, order: int, space: Workspace = UNLIMITED, prune_from: int = 0
+) -> NgramTable:
     """Estimate a language model of this order from target sentences, as a backoff table.
 
     An n-gram's probability is its discounted count, plus what its context's discounts set free
     times the probability of its suffix, all over the context's total count.
+    N-grams of `prune_from` words or more that occur once give all their count to the order below,
+    and are left out. With 0, none is.
     """
     walk, counts = _count(sentences, order, space)
+    is_pruned = _singletons(walk, counts, prune_from or order + 1)
+    # An n-gram that something can precede counts the words that do.
+    for block in walk.upwards(slice(1, None)):
+        counts.index_add_(0, walk.suffix[block], torch.ones_like(walk.suffix[block]))
     trie, prefix, unigrams = walk.trie, walk.prefix, walk.levels[0]
     start = 1 + int((trie[unigrams].symbols == START).nonzero())
     counts[start] = 0  # it is never predicted
@@ -37,6 +46,7 @@ def estimate(sentences: Ragged, order: int, space: Workspace = UNLIMITED) -> Ngr
         for block in space.blocks(level):
             # Discount each count, and add up each context's counts and discounts.
             discount = take(discounts(counts_of_counts), counts[block].clamp(max=3))
+            discount = torch.where(is_pruned[block], counts[block], discount)
             total.index_add_(0, prefix[block], counts[block].double())
             discounted.index_add_(0, prefix[block], discount)
             probability[block] = counts[block] - discount
@@ -48,11 +58,39 @@ def estimate(sentences: Ragged, order: int, space: Workspace = UNLIMITED) -> Ngr
             log_probability[block] = probability[block].log10()
             backoff[prefix[block]] = (spare / whole).log10().float()
     log_probability[start] = backoff[0] = 0.0
-    return NgramTable(trie, log_probability, backoff)
+    table = NgramTable(trie, log_probability, backoff)
+    return _without(table, is_pruned, walk) if 0 < prune_from <= order else table
+
+
+def _singletons(walk: Walk, counts: Tensor, shortest: int) -> Tensor:
+    """[node] bool: it has at least so many words, and occurs once."""
+    occurrences, found = walk.zeros(torch.int32), walk.zeros(torch.bool)
+    for block in walk.downwards(slice(shortest - 1, None)):
+        own = (occurrences[block] + counts[block]).clamp_(max=2).int()
+        occurrences.index_add_(0, walk.suffix[block], own)
+        found[block] = own == 1
+    return found
+
+
+def _without(table: NgramTable, is_pruned: Tensor, walk: Walk) -> NgramTable:
+    """What stays holds every substring of its n-grams, as these occur no less often."""
+    space, number = walk.space, walk.zeros(torch.int64)
+    for block in walk.upwards():
+        number[block] = ~is_pruned[block]
+    size = int(space.accumulate(number)[-1]) + 1
+    keys = space.zeros(size)
+    log_probability, backoff = (space.zeros(size, dtype=torch.float32) for _ in range(2))
+    keys[0] = -1
+    for block in walk.upwards():
+        kept = (~is_pruned[block]).nonzero()[:, 0] + block.start
+        old, new = Trie(take(table.trie.keys, kept)), take(number, kept)
+        keys[new] = child_key(take(number, old.parents), old.symbols)
+        log_probability[new], backoff[new] = table.log_probability[kept], table.backoff[kept]
+    return NgramTable(Trie(keys), log_probability, backoff)
 
 
 def _count(sentences: Ragged, order: int, space: Workspace) -> tuple[Walk, Tensor]:
-    """Occurrences for n-grams that nothing can precede; for the rest, the words that do."""
+    """All n-grams, and the occurrences of those that nothing can precede. The rest have 0."""
     size = len(sentences.values) + 2 * len(sentences)
     words, longest = space.zeros(size), space.zeros(size, dtype=torch.uint8)
     singles, done = torch.tensor([UNKNOWN, START, END]), 0
@@ -71,6 +109,4 @@ def _count(sentences: Ragged, order: int, space: Workspace) -> tuple[Walk, Tenso
     for block in space.blocks(size):
         node = take(ngrams.nodes, ngrams.offsets[1:][block] - 1).long()
         counts.index_add_(0, node, torch.ones_like(node))
-    for block in walk.upwards(slice(1, None)):
-        counts.index_add_(0, walk.suffix[block], torch.ones_like(walk.suffix[block]))
     return walk, counts

@@ -20,7 +20,7 @@ from tensor_hiero.kernels.ngrams import MOST_NGRAMS, Ngrams, pack_entries
 from tensor_hiero.kernels.scores import to_ticks
 from tensor_hiero.lm.table import NgramTable
 from tensor_hiero.lm.walk import Walk
-from tensor_hiero.ragged import take
+from tensor_hiero.ragged import narrowest, take
 from tensor_hiero.util.errors import InputError
 
 _LOWEST = -999.0  # a weight has 32 bits
@@ -66,14 +66,14 @@ def pack(walk: Walk, weights: Tensor, rest: Tensor) -> Ngrams:
             to_ticks(weights[block]), node, extends_left[block], extends_right[block]
         )
 
-    last_words, prefixes = (
-        walk.space.zeros(len(rest), len(walk.levels), dtype=torch.int32) for _ in range(2)
-    )
+    words = int(trie[walk.levels[0]].symbols.max())
+    last_words = walk.space.zeros(len(rest), len(walk.levels), dtype=narrowest(words))
+    prefixes = walk.space.zeros(len(rest), len(walk.levels), dtype=torch.int32)
     last_words[0] = -1
     for place, level in enumerate(walk.levels[:-1]):
         for block in walk.space.blocks(level):
             last_words[block] = take(last_words, suffix[block])
-            last_words[block, place] = trie[block].symbols.int()
+            last_words[block, place] = trie[block].symbols
             prefixes[block] = take(prefixes, prefix[block])
             prefixes[block, place] = torch.arange(block.start, block.stop, dtype=torch.int32)
     return Ngrams(KeyMap(trie.keys, entries), last_words, prefixes, rest)

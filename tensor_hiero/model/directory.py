@@ -16,7 +16,9 @@ from tensor_hiero.corpus.tagger import Tagger
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
 from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.model.migration import migrate
 from tensor_hiero.model.model import Model
+from tensor_hiero.model.packing import pack, unpack
 from tensor_hiero.model.weights import format_weights, read_weights
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import SearchSettings
@@ -26,7 +28,7 @@ from tensor_hiero.util.storage import check_folder_name, checksum, staged_folder
 from tensor_hiero.util.tensor_files import map_tensors, save_tensors
 from tensor_hiero.util.typed import from_plain, to_plain
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 TENSORS = "tensors.safetensors"
 VOCABULARY = "vocabulary.json"
@@ -76,6 +78,7 @@ def _write(model: Model, folder: Path) -> None:
         {"kind": feature.kind, **to_plain(feature, f"features.{place}", tensors)}
         for place, feature in enumerate(model.features)
     ]
+    parts["packed"] = pack(tensors)
     save_tensors(tensors, folder / TENSORS)
     words = {"source": model.source.words[RESERVED:], "target": model.target.words[RESERVED:]}
     (folder / VOCABULARY).write_text(json.dumps(words, ensure_ascii=False), "utf-8")
@@ -126,6 +129,8 @@ def _read(folder: Path) -> Model:
             raise ValueError(f"{name} has been cut short or changed")
     tensors = map_tensors(folder / TENSORS)
     words = json.loads((folder / VOCABULARY).read_text("utf-8"))
+    unpack(tensors, parts.get("packed", {}))
+    migrate(manifest["format_version"], parts, tensors, RESERVED + len(words["source"]))
     features = []
     for fields in parts["features"]:
         kind = fields.pop("kind")

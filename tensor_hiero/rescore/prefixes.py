@@ -28,6 +28,22 @@ class Prefixes(NamedTuple):
     position: Tensor  # [node] that word's place in the source; the end mark's is the length
 
 
+def lay_out(hypotheses: Hypotheses, lengths: Tensor, backward: bool) -> tuple[Ragged, Tensor]:
+    """Each hypothesis's words between a start and an end mark, and the source place of each."""
+    words, sizes = hypotheses.words, hypotheses.words.sizes
+    row, place = expand(sizes)
+    offsets = offsets_of(sizes + 2)
+    slot = take(offsets, row) + 1 + (take(sizes, row) - 1 - place if backward else place)
+    word, position = torch.full((2, int(offsets[-1])), END)
+    word[slot], position[slot] = words.values, hypotheses.sources
+    word[offsets[:-1]] = START
+    position[offsets[:-1]] = position[offsets[1:] - 1] = take(lengths, hypotheses.sentence)
+    # An unaligned word goes with the next aligned one (Devlin et al., 2014).
+    every = torch.arange(len(word))
+    following = every.masked_fill(position < 0, len(word)).flip(0).cummin(0).values.flip(0)
+    return Ragged(word, offsets), take(position, following)
+
+
 def share_prefixes(
     hypotheses: Hypotheses, lengths: Tensor, backward: bool
 ) -> tuple[Prefixes, list[int], Ragged]:
@@ -35,29 +51,19 @@ def share_prefixes(
 
     Also returns how many nodes each length has, and the nodes along each hypothesis.
     """
-    # Lay each hypothesis out as its sentence's number, its words, and an end mark.
-    words, sizes = hypotheses.words, hypotheses.words.sizes
-    row, place = expand(sizes)
-    offsets = offsets_of(sizes + 2)
-    slot = take(offsets, row) + 1 + (take(sizes, row) - 1 - place if backward else place)
-    word, position = torch.full((2, int(offsets[-1])), END)
-    word[slot], position[slot] = words.values, hypotheses.sources
-    position[offsets[1:] - 1] = take(lengths, hypotheses.sentence)
-    # An unaligned word goes with the next aligned one (Devlin et al., 2014).
-    every = torch.arange(len(word))
-    following = every.masked_fill(position < 0, len(word)).flip(0).cummin(0).values.flip(0)
-    symbols = take(position, following) << _WORD_BITS | word
-    symbols[offsets[:-1]] = hypotheses.sentence
+    words, position = lay_out(hypotheses, lengths, backward)
+    offsets, symbols = words.offsets, position << _WORD_BITS | words.values
+    symbols[words.starts] = hypotheses.sentence  # so that each sentence has a tree of its own
 
     # Equal prefixes meet in a trie. Then walk back up from each hypothesis's last node.
-    trie, node = Trie.build(symbols, offsets[:-1], sizes + 2)
+    trie, node = Trie.build(symbols, words.starts, words.sizes)
     levels = list(trie.levels())
     parent, symbol = trie.parents, trie.symbols
     sentence = symbol.clone()
     for level in levels[1:]:
         sentence[level] = take(sentence, parent[level])
     symbol[levels[0]] = take(lengths, sentence[levels[0]]) << _WORD_BITS | START
-    path = torch.zeros_like(word)
+    path = torch.zeros_like(position)
     ends = offsets[1:] - 1
     for back in range(len(levels)):
         path.index_add_(0, (ends - back).clamp_(min=0), node)

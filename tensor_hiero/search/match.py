@@ -2,15 +2,20 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import HOLE
 from tensor_hiero.grammar.table import FIRST_COPY
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.compact_trie import CompactTrie, find_child
+from tensor_hiero.kernels.jit import Array, kernel, scratch
 from tensor_hiero.kernels.trie import Trie
-from tensor_hiero.ragged import expand, joined, take
+from tensor_hiero.ragged import expand, joined, select, take
 from tensor_hiero.search.features import Batch
+
+_MATCHES_FOR_A_WORD = 200  # a guess
 
 
 class Matches(NamedTuple):
@@ -28,10 +33,10 @@ def match_grammar(batch: Batch, holes: bool = True) -> Matches:
     position, remaining = batch.remaining()
     sides = grammar.side_offsets[grammar.first_rule :]
     reach = position + remaining.clamp(max=grammar.max_span)
-    own = match_sides(batch.backend, grammar.sources, sides, words, reach, holes)
+    own = match_sources(batch.backend, grammar.sources, sides, words, reach, holes)
     copied = remaining * (grammar.pass_through != "none")
     if grammar.pass_through == "unknown":
-        node = grammar.sources.child(batch.backend, words * 0, words)
+        node = grammar.sources.first_level(words)
         copied *= take(sides[1:], node) == take(sides, node)
     word = copied.nonzero()[:, 0]
     copy = take(batch.copies.view(-1), word) + FIRST_COPY
@@ -39,8 +44,44 @@ def match_grammar(batch: Batch, holes: bool = True) -> Matches:
     return joined([own._replace(side=own.side + grammar.first_rule), copies])
 
 
+def match_sources(
+    backend: Backend,
+    sides: CompactTrie,
+    offsets: Tensor,
+    words: Tensor,
+    reach: Tensor,
+    holes: bool = True,
+) -> Matches:
+    """`match_sides`, with each span's matches in the order that a depth-first walk finds them.
+
+    That walk tries a word before a hole, and a short hole before a long one.
+    """
+    if backend.fused:
+        room = _MATCHES_FOR_A_WORD * len(words)
+        stack = scratch(3 * len(words) + 1, 4)
+        while True:
+            found = torch.empty((4, room), dtype=torch.int64)
+            count = _walk(
+                sides.first_child, sides.symbols, offsets, words, reach, holes, stack, found
+            )
+            if count <= room:
+                return Matches(*found[:, :count])
+            room = count
+    matches, positions = match_sides(backend, sides, offsets, words, reach, holes), len(words)
+    for hole in "right", "left":
+        span = getattr(matches, hole)
+        late_and_short = (positions - span % positions) * positions + span // positions
+        matches = select(matches, (late_and_short * (span > 0)).argsort(stable=True))
+    return matches
+
+
 def match_sides(
-    backend: Backend, sides: Trie, offsets: Tensor, words: Tensor, reach: Tensor, holes: bool = True
+    backend: Backend,
+    sides: Trie | CompactTrie,
+    offsets: Tensor,
+    words: Tensor,
+    reach: Tensor,
+    holes: bool = True,
 ) -> Matches:
     """Walk down the trie from every position at once, one symbol a step.
 
@@ -79,3 +120,50 @@ def match_sides(
     earlier, latest = gaps >> 32, gaps & 0xFFFFFFFF
     two = earlier > 0
     return Matches(side, span, torch.where(two, earlier, latest), latest * two)
+
+
+@kernel
+def _walk(
+    first_child: Array,
+    symbols: Array,
+    offsets: Array,
+    words: Array,
+    reach: Array,
+    holes: bool,
+    stack: Array,
+    found: Array,
+) -> int:
+    """Counts the matches, and writes those that there is room for."""
+    positions, count = len(words), 0
+    for start in range(positions):
+        # A row is a partial match: its node, its end, and the spans in its two holes.
+        stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0, start, 0, 0
+        depth = 1
+        while depth:
+            depth -= 1
+            row = np.uint64(depth)
+            node, end, left, right = stack[row, 0], stack[row, 1], stack[row, 2], stack[row, 3]
+            while True:
+                if node and offsets[np.uint64(node + 1)] > offsets[np.uint64(node)]:
+                    if count < found.shape[1]:
+                        place = np.uint64(count)
+                        found[0, place], found[1, place] = node, (end - start) * positions + start
+                        found[2, place], found[3, place] = left, right
+                    count += 1
+                first = np.int64(first_child[np.uint64(node)])
+                last = np.int64(first_child[np.uint64(node + 1)])
+                if end >= reach[start] or first == last:
+                    break
+                # Leave every width of a hole for later, and go on with the next word.
+                holed = find_child(symbols, first, min(last, first + HOLE + 1), HOLE)
+                widest = reach[start] - end if holes and holed and not right else 0
+                for width in range(widest, 0, -1):
+                    row, hole = np.uint64(depth), width * positions + end
+                    stack[row, 0], stack[row, 1] = holed, end + width
+                    stack[row, 2], stack[row, 3] = (left, hole) if left else (hole, 0)
+                    depth += 1
+                node = find_child(symbols, first, last, words[np.uint64(end)])
+                end += 1
+                if not node:
+                    break
+    return count

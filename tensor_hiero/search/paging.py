@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.grammar.table import Grammar
-from tensor_hiero.kernels.backend import PLAIN
+from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.ragged import distinct_keys, offsets_of, places, take
 from tensor_hiero.search.features import Batch, Feature
-from tensor_hiero.search.match import match_sides
+from tensor_hiero.search.match import match_sources
 
 
 class Excerpt(NamedTuple):
@@ -36,13 +36,13 @@ def usable_sides(grammar: Grammar, batch: Batch) -> Tensor:
     position, remaining = (each.cpu() for each in batch.remaining())
     offsets, words = grammar.side_offsets[grammar.first_rule :], batch.words.view(-1).cpu()
     reach = position + remaining.clamp(max=grammar.max_span)
-    return distinct_keys(match_sides(PLAIN, grammar.sources, offsets, words, reach).side)[0]
+    return match_sources(HOST, grammar.sources, offsets, words, reach).side.unique()
 
 
 def rule_counts(grammar: Grammar, sides: Tensor) -> Tensor:
     """[side] how many rules each of these nodes of the source trie has."""
     offsets = grammar.side_offsets[grammar.first_rule :]
-    return take(offsets, sides + 1) - take(offsets, sides)
+    return (take(offsets, sides + 1) - take(offsets, sides)).long()
 
 
 def excerpt(grammar: Grammar, sides: Tensor) -> Excerpt:

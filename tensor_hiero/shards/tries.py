@@ -42,9 +42,13 @@ class TrieMerger:
         self.trie = Trie(space.zeros(int(own.sum()) + 1))
         self.trie.keys[0] = -1
 
+    def numbers(self, index: int) -> Tensor:
+        """[node of a part] its number in the whole."""
+        return torch.nn.functional.pad(places(self._starts[index], self._sizes[index]), (1, 0))
+
     def add(self, index: int, part: Trie) -> Tensor:
         """Returns [node of the part] its number in the whole."""
-        number = torch.nn.functional.pad(places(self._starts[index], self._sizes[index]), (1, 0))
+        number = self.numbers(index)
         self.trie.keys[number[1:]] = child_key(take(number, part.parents), part.symbols)[1:]
         return number
 

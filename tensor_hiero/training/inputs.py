@@ -20,8 +20,9 @@ from tensor_hiero.training.choice import Chosen
 from tensor_hiero.training.expectations import what_to_expect
 from tensor_hiero.training.slips import warn_of_slips
 from tensor_hiero.training.stages import Notes
+from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
-from tensor_hiero.util.typed import Between
+from tensor_hiero.util.typed import Between, Count
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class LanguageModelSettings:
     order: Annotated[int, Between(1, MAX_ORDER)]
     text: list[Path]
     arpa: list[Path]
+    prune_from: Count = 0
+
+    def __post_init__(self) -> None:
+        if self.prune_from == 1:
+            raise InputError("lm.prune_from must be 0 or at least 2: single words always stay")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Training, stage by stage: corpus, alignment, grammar, language models, reordering, tuning."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -25,18 +25,23 @@ from tensor_hiero.reordering.base import Reordering
 from tensor_hiero.rescore.joint import Joint, JointSettings, Reader
 from tensor_hiero.search.settings import SearchSettings
 from tensor_hiero.shards.choice import workers_for
+from tensor_hiero.shards.workers import Workers
 from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.training.choice import Chosen, choose
 from tensor_hiero.training.inputs import Inputs, LanguageModelSettings, read_inputs
+from tensor_hiero.training.room import check_room_for_model, check_room_to_extract, memory_budget
 from tensor_hiero.training.stages import Notes, Stages, digest, stages_for
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
 from tensor_hiero.training.tune.loop import Tuner, tune, tune_rescoring
 from tensor_hiero.training.tune.metric import Score
 from tensor_hiero.training.word_list import with_entries_linked
+from tensor_hiero.util.background import Background, Job
 from tensor_hiero.util.plugins import source_digest
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.threads import torch_threads
 from tensor_hiero.util.typed import Between, Positive
+
+_SHARE_FOR_REORDERING = 0.6  # of the memory budget
 
 
 @dataclass(frozen=True)
@@ -86,11 +91,13 @@ def train(
     with (
         stages_for(settings.out, settings.work) as stages,
         workers_for(settings.cluster, backend, stages.scratch) as workers,
-        torch_threads(backend.threads),
+        # Whole jobs run side by side. Threads within one operation spin when the machine is busy.
+        torch_threads(1),
+        Background(backend.workers) as background,
     ):
-        space = Workspace(stages.scratch, settings.memory * 1e6, workers)
+        space = Workspace(stages.scratch, memory_budget(settings.memory), workers)
         seed = settings.seed if tuning_seed is None else tuning_seed
-        _run_stages(settings, config, search, chosen, backend, space, stages, seed)
+        _run_stages(settings, config, search, chosen, backend, space, stages, background, seed)
     return stages
 
 
@@ -102,6 +109,7 @@ def _run_stages(
     backend: Backend,
     space: Workspace,
     stages: Stages,
+    background: Background,
     seed: int,
 ) -> None:
     """When this returns, no stage's file is mapped any more, so Windows too can delete them."""
@@ -110,19 +118,49 @@ def _run_stages(
     log.info("%s", backend)
     corpus = inputs.corpus
     data = _aligned(settings, inputs, backend, space, stages)
-    model, data, made_from = _estimate(settings, inputs, data, search, chosen, stages)
+    spelled = digest(inputs.source.words, inputs.target.words)
+    train_reordering = partial(_reordering_model, stages, spelled)
 
-    tuning = partial(_tune, corpus, data, settings.tune, seed)
+    # A model that reorders the source comes first: all else is learned from its output.
+    reordering: list[Reordering] = []
+    for method, own in chosen.items():
+        if method.reorders_source:
+            reordering.append(train_reordering(method, own, data, digest(data.bitext)))
+            data = reordering[-1].reorder(data)
+
+    # The joint model takes longest and needs only the alignment, so it trains meanwhile.
+    readers = [background.start(work) for work in _readers(data, settings.rescore, stages)]
+    grammar, language_models, training, made_from = _estimate(
+        settings, inputs, _on_free_threads(data, background), stages
+    )
+    check_room_for_model(settings.out, grammar, language_models)
+    models = {m: own for m, own in chosen.items() if not m.reorders_source}
+    work = [partial(train_reordering, m, own, training, made_from) for m, own in models.items()]
+    reordering += _side_by_side(background, work, _fit_together(models, data))
+    model = Model(
+        inputs.source, inputs.target, corpus.source_tokenizer, corpus.target_tokenizer, grammar,
+        inputs.tagger, inputs.needs, search, [*language_models, *reordering],
+        _first_weights(grammar, language_models, reordering), {},
+    )  # fmt: skip
+    made_from = digest(
+        made_from, corpus.all_targets, inputs.given_models, settings.lm, spelled, inputs.tagger,
+        reordering, list(map(source_digest, chosen)),
+    )  # fmt: skip
+
+    tuning = partial(_tune, corpus, settings.tune, seed)
     made_from = digest(made_from, repr(corpus.dev), corpus.references, search, settings.tune, seed)
-    make = partial(tuning, tune, model)
+    make = partial(tuning, _on_free_threads(data, background), tune, model)
     weights, stages.dev_score = stages.run("tuning", made_from, _Tuned, make)
     model = replace(model, weights=weights, config=config)
     if settings.rescore:
-        joint = _joint_model(data, settings.rescore, stages)
+        for job in readers:
+            job.do_if_waiting()
+        rescore = settings.rescore
+        joint = Joint([job.result() for job in readers], rescore.hypotheses, rescore.order)
         model = replace(
             model, features=[*model.features, joint], weights=weights | joint.first_weights()
         )
-        make = partial(tuning, tune_rescoring, model)
+        make = partial(tuning, data, tune_rescoring, model)
         made_from = digest(made_from, joint)
         weights, stages.dev_score = stages.run("rescoring", made_from, _Tuned, make)
         model = replace(model, weights=weights)
@@ -160,32 +198,25 @@ def _aligned(
     )  # fmt: skip
 
 
+def _on_free_threads(data: Corpus, background: Background) -> Corpus:
+    """The same corpus, to be worked on with the threads that the background leaves."""
+    if data.space.workers.is_remote or not data.backend.on_host:
+        return data
+    threads = background.free_threads
+    space = replace(data.space, workers=Workers(threads))
+    return replace(data, backend=replace(data.backend, threads=threads), space=space)
+
+
 def _estimate(
-    settings: TrainSettings,
-    inputs: Inputs,
-    data: Corpus,
-    search: SearchSettings,
-    chosen: Chosen,
-    stages: Stages,
-) -> tuple[Model, Corpus, str]:
-    """The untuned model, the corpus in the order that it reads, and a digest of its sources."""
-    corpus = inputs.corpus
-    spelled = digest(inputs.source.words, inputs.target.words)
-    train_reordering = partial(_reordering_model, stages, spelled)
-    reordering: list[Reordering] = []
-
-    # A model that reorders the source comes first: the grammar is extracted from its output.
-    for method, own in chosen.items():
-        if method.reorders_source:
-            reordering.append(train_reordering(method, own, data, digest(data.bitext)))
-            data = reordering[-1].reorder(data)
-
+    settings: TrainSettings, inputs: Inputs, data: Corpus, stages: Stages
+) -> tuple[Grammar, list[LanguageModel], Training, str]:
+    """The grammar, the language models, what reordering models learn from, and its digest."""
     made_from = digest(data.bitext, data.source_words, data.target_words, settings.grammar)
     extract = partial(_extract, data, settings.grammar)
     extraction = stages.run("grammar", made_from, Extraction, extract)
     grammar = extraction.grammar
 
-    texts = digest(made_from, corpus.all_targets, inputs.given_models, settings.lm)
+    texts = digest(made_from, inputs.corpus.all_targets, inputs.given_models, settings.lm)
     estimate = partial(_language_models, data.space, inputs, settings.lm, grammar)
     language_models = stages.run("language model", texts, list[LanguageModel], estimate)
 
@@ -195,17 +226,22 @@ def _estimate(
         limits=settings.grammar,
         occurrences=extraction.occurrences,
     )
-    for method, own in chosen.items():
-        if not method.reorders_source:
-            reordering.append(train_reordering(method, own, training, made_from))
+    return grammar, language_models, training, made_from
 
-    model = Model(
-        inputs.source, inputs.target, corpus.source_tokenizer, corpus.target_tokenizer, grammar,
-        inputs.tagger, inputs.needs, search, [*language_models, *reordering],
-        _first_weights(grammar, language_models, reordering), {},
-    )  # fmt: skip
-    code = list(map(source_digest, chosen))
-    return model, data, digest(texts, spelled, inputs.tagger, reordering, code)
+
+def _fit_together(methods: Iterable[type[Reordering]], data: Corpus) -> bool:
+    """Whether these models can train at the same time within the memory budget."""
+    needed = sum(method.bytes_for_a_word for method in methods) * len(data.bitext.source.values)
+    return needed <= data.space.budget * _SHARE_FOR_REORDERING
+
+
+def _side_by_side(
+    background: Background, work: list[Callable[[], Reordering]], together: bool
+) -> list[Reordering]:
+    jobs = [background.start(each) if together else Job(each) for each in work]
+    for job in jobs:
+        job.do_if_waiting()
+    return [job.result() for job in jobs]
 
 
 def _reordering_model(
@@ -219,7 +255,7 @@ def _reordering_model(
     """Train one reordering model. `spelled` and `made_from` are digests of what it learns from."""
     data = whole
     if size := method.bytes_for_a_word:
-        data = whole.sample(int(whole.space.budget * 0.6 / size))
+        data = whole.sample(int(whole.space.budget * _SHARE_FOR_REORDERING / size))
     pairs = len(data.bitext.source)
 
     def make(notes: Notes) -> Reordering:
@@ -246,6 +282,7 @@ def _first_weights(
 
 
 def _extract(data: Corpus, settings: GrammarSettings, notes: Notes) -> Extraction:
+    check_room_to_extract(data, settings)
     extraction = extract_grammar(
         data.space, data.bitext, (data.source_words, data.target_words), settings
     )
@@ -264,7 +301,7 @@ def _language_models(
 ) -> list[LanguageModel]:
     """The model estimated from the target text, then those given as ARPA files."""
     tables = [
-        kneser_ney.estimate(inputs.corpus.all_targets, settings.order, space),
+        kneser_ney.estimate(inputs.corpus.all_targets, settings.order, space, settings.prune_from),
         *inputs.given_models,
     ]
     notes += [f"order {table.order}, {len(table.trie) - 1:,} n-grams" for table in tables]
@@ -274,23 +311,24 @@ def _language_models(
     ]
 
 
-def _joint_model(data: Corpus, settings: JointSettings, stages: Stages) -> Joint:
-    """Train a network for each direction."""
-    made_from = digest(
-        data.bitext, data.source_words, data.target_words, settings.network, data.seed
-    )
-    readers = []
-    for way in settings.directions:
-        make = partial(Reader.train, data, way, settings.network)
-        readers.append(stages.run(f"joint {way}", made_from, Reader, make))
-    return Joint(readers, settings.hypotheses, settings.order)
+def _readers(
+    data: Corpus, settings: JointSettings | None, stages: Stages
+) -> Iterator[Callable[[], Reader]]:
+    """For each direction of the joint model, the stage that trains its network."""
+    if settings:
+        made_from = digest(
+            data.bitext, data.source_words, data.target_words, settings.network, data.seed
+        )
+        for way in settings.directions:
+            make = partial(Reader.train, data, way, settings.network)
+            yield partial(stages.run, f"joint {way}", made_from, Reader, make)
 
 
 def _tune(
     corpus: PreparedCorpus,
-    data: Corpus,
     tuner: Tuner,
     seed: int,
+    data: Corpus,
     how: Callable[..., tuple[dict[str, float], Score]],
     model: Model,
     notes: Notes,

@@ -6,6 +6,7 @@ never find it.
 
 import hashlib
 import json
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -44,6 +45,8 @@ class Stages:
         self._folder = folder
         self.scratch = scratch
         self.dev_score: float | None = None  # the BLEU of the last tuning
+        self._owner, self._started = threading.current_thread(), time.perf_counter()
+        self._finished = self._started
         self._done: list[tuple[str, float, Notes]] = []
 
     @contextmanager
@@ -53,7 +56,8 @@ class Stages:
         started = time.perf_counter()
         notes = Notes()
         yield notes
-        self._done.append((name, time.perf_counter() - started, notes))
+        self._finished = time.perf_counter()
+        self._done.append((name, self._finished - started, notes))
 
     def run(self, name: str, inputs: str, kind: Any, make: Callable[[Notes], Any]) -> Any:
         """The result of type `kind` for the digest `inputs`, from an earlier run or from `make`."""
@@ -63,14 +67,15 @@ class Stages:
                 notes += [*record["notes"], "resumed: an earlier run finished this stage"]
             else:
                 record = _save(path, make(notes), notes)
-                for file in self.scratch.glob("*.shard"):
-                    discard(file)
+                if threading.current_thread() is self._owner:  # only its stages write shards
+                    for file in self.scratch.glob("*.shard"):
+                        discard(file)
             # Read back from its file, a result takes memory only while it is in use.
             tensors = map_tensors(path.with_suffix(".safetensors"))
             return from_plain(kind, record["result"], "result", tensors)
 
     def __str__(self) -> str:
-        total = ("total", sum(seconds for _, seconds, _ in self._done), Notes())
+        total = ("total", self._finished - self._started, Notes())
         return "\n".join(
             f"{name:<15}{seconds:7.1f} s   " + ("\n" + " " * 27).join(notes)
             for name, seconds, notes in [*self._done, total]

@@ -90,10 +90,14 @@ def _hints(kind: Any) -> dict[str, Any]:
 
 
 def _pick(options: list[Any], value: Any) -> Any:
-    """Dataclasses in a union are told apart by their field `method`, a Literal."""
+    """Dataclasses in a union are told apart by a Literal `method`, or else by their fields."""
     if len(options) > 1 and isinstance(value, dict):
         for option in options:
-            if value.get("method") in get_args(get_type_hints(option)["method"]):
+            hints = _hints(option)
+            if "method" in hints:
+                if value.get("method") in get_args(hints["method"]):
+                    return option
+            elif value.keys() == hints.keys():
                 return option
     return options[0]
 

@@ -19,6 +19,15 @@ TINY = [
     for thing, noun in [("hon", "book"), ("kagi", "key"), ("café", "coffee")]
     for verb, english in [("miru", "see"), ("kau", "buy")]
 ]
+# Nothing is pruned or rounded, so that plain counting gives the same model.
+EXACT = [
+    "grammar.max_loose_words=0",
+    "grammar.prune.min_loose_count=1",
+    "grammar.prune.table_limit=0",
+    "grammar.prune.seen_once_limit=0",
+    "grammar.quantize=false",
+    "lm.prune_from=0",
+]
 KERNELS = ["auto", "torch"]
 
 
@@ -31,7 +40,8 @@ def train_model(folder, *settings):
     """From `folder`/train.s and train.t."""
     arguments = [f"data.train={folder / 'train'}", f"data.dev={folder / 'train'}", "data.source=s",
                  "data.target=t", "data.tokenize=none", "preset=plain", "tune.rounds=0",
-                 "threads=1", f"out={folder / 'model'}", "overwrite=true", *settings]  # fmt: skip
+                 "threads=1", f"out={folder / 'model'}", "overwrite=true", *EXACT,
+                 *settings]  # fmt: skip
     config = load_config("train", arguments)
     train(from_plain(TrainSettings, config), config)
     return load_model(folder / "model")

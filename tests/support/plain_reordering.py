@@ -97,7 +97,8 @@ class LinearOrder:
         if id(sentence) not in self.scores:
             pairs = feature_of(self.model, "linear_order").pairs
             rows = (torch.tensor([[*row, 2]]) for row in numbered(self.model, sentence))
-            left, right, keys = pairs.templates.pairs(*rows, torch.tensor([tree.end]))
+            found = pairs.templates.features(*rows, torch.tensor([tree.end]))
+            left, right, keys = found.left, found.right, found.keys()
             scores = (pairs.weights.find(HOST, keys).sum(1) / TICKS).tolist()
             self.scores[id(sentence)] = dict(
                 zip(zip(right.tolist(), left.tolist(), strict=True), scores, strict=True)

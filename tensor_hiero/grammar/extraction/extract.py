@@ -19,9 +19,11 @@ from tensor_hiero.grammar.extraction.occurrences import (
     target_runs,
     write_occurrences,
 )
+from tensor_hiero.grammar.extraction.quantization import quantized
 from tensor_hiero.grammar.extraction.scores import NAMES, WordTables, score_rules
 from tensor_hiero.grammar.settings import GrammarSettings
 from tensor_hiero.grammar.table import BUILT_IN_SHAPES, PENALTIES, Grammar, blank_grammar
+from tensor_hiero.kernels.compact_trie import CompactTrie
 from tensor_hiero.ragged import places, take
 from tensor_hiero.shards.sorted_runs import Run, add_up, key_ranges
 from tensor_hiero.shards.tries import Substrings, TrieMerger, interleave, substring_trie
@@ -56,8 +58,12 @@ def extract_grammar(
     counts_of_counts = torch.stack([each.counts_of_counts for each in counted]).sum(0)
     sides = TrieMerger(space, [each.nodes for each in counted])
     runs = _target_runs(space, bitext.target.values, vocabularies[1], counted)
+    for index, each in enumerate(counted):
+        sides.add(index, each.shard.get().sides)
+        space.tidy()
+    sources = CompactTrie.of(sides.trie, vocabularies[0], space.zeros)
     grammar = blank_grammar(
-        sides.trie, runs.trie, shapes.find(hashes), int(rules.sum()),
+        sources, runs.trie, shapes.find(hashes), int(rules.sum()),
         dict.fromkeys(NAMES, torch.float16), vocabularies[1], settings.max_span, "all",
         PENALTIES, space.zeros,
     )  # fmt: skip
@@ -69,7 +75,7 @@ def extract_grammar(
     side_offsets = grammar.side_offsets[grammar.first_rule :]
     for index, each in enumerate(counted):
         shard, number = each.shard.get(), places(first_rules[index], rules[index])
-        side_offsets[1:].index_add_(0, sides.add(index, shard.sides), shard.offsets.diff())
+        side_offsets[1:].index_add_(0, sides.numbers(index), shard.offsets.diff().to(side_offsets))
         start, end = target_runs(
             take(shard.target_start, shard.example), take(shard.extent, shard.example)
         )
@@ -87,6 +93,8 @@ def extract_grammar(
         each.shard.delete()
         space.tidy()
     space.accumulate(side_offsets)
+    if settings.quantize:
+        grammar = quantized(grammar, space.zeros)
     finished = [column.finish() for column in columns]
     occurrences = [
         Occurrences(

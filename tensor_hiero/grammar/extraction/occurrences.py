@@ -28,6 +28,7 @@ from tensor_hiero.ragged import first_of_each, joined, offsets_of, select, take
 from tensor_hiero.shards.sorted_runs import Counts, Run, write_run
 
 BYTES_FOR_AN_OCCURRENCE = 400  # while a job works on it
+BYTES_ON_DISK = 100  # until it is counted
 _SHARES = 1 << 16  # of one count, so that the fractions add up alike in any order
 
 
@@ -40,6 +41,7 @@ class Found(NamedTuple):
     target_hash: Tensor
     shape_hash: Tensor
     word_values: Tensor  # [occurrence, 4] float16: the features that are sums over its words
+    is_loose: Tensor  # bool: on either side, it begins or ends with an unaligned word
     weight: Tensor  # float32: what it adds to its rule's count
     source_start: Tensor  # a position in the whole corpus
     target_start: Tensor
@@ -124,6 +126,29 @@ def whole_counts(shares: Tensor) -> Tensor:
     return (shares + _SHARES**2 // 2) // _SHARES**2
 
 
+def count_occurrences(bitext: Bitext, settings: GrammarSettings) -> int:
+    """How many rows `write_occurrences` would write."""
+    return sum(map(len, _cuts(bitext, settings, 1 << 17)[2]))
+
+
+def _cuts(
+    bitext: Bitext, settings: GrammarSettings, at_once: int
+) -> tuple[Phrases, Tensor, Iterator[Tensor]]:
+    """The phrase pairs, [phrase] whether each is loose, and the rules that are cut from them."""
+    longest = settings.max_phrase
+    spans = find_phrases(bitext, longest, longest, settings.phrases == "loose")
+    loose_words = _loose_words(bitext, spans)
+    if settings.max_loose_words:
+        few = loose_words <= settings.max_loose_words
+        spans, loose_words = spans[few], loose_words[few]
+    phrases = Phrases(bitext, torch.nn.functional.pad(spans, (0, 0, 0, 1)), settings.max_symbols)
+    running = offsets_of(bitext.source_reach[:, 0] >= 0)
+    aligned = take(running, spans[:, SOURCE_END]) - take(running, spans[:, SOURCE_START])
+    is_loose = loose_words > 0
+    can_be_hole = ~is_loose | settings.loose_holes
+    return phrases, is_loose, cut_all(phrases, aligned, can_be_hole, settings.max_holes, at_once)
+
+
 def _find(
     part: CorpusPart,
     settings: GrammarSettings,
@@ -131,13 +156,9 @@ def _find(
     at_once: int,
     shapes: SeenShapes,
 ) -> Iterator[Found]:
-    bitext, longest = part.bitext, settings.max_phrase
-    spans = find_phrases(bitext, longest, longest, settings.phrases == "loose")
-    phrases = Phrases(bitext, torch.nn.functional.pad(spans, (0, 0, 0, 1)), settings.max_symbols)
-    by_phrase = phrases.sums_over_words(*tables.word_values(bitext))
-    for cuts in cut_all(
-        phrases, *_hole_limits(bitext, spans, settings), settings.max_holes, at_once
-    ):
+    phrases, is_loose, all_cuts = _cuts(part.bitext, settings, at_once)
+    by_phrase = phrases.sums_over_words(*tables.word_values(part.bitext))
+    for cuts in all_cuts:
         spelling = phrases.spell(cuts)
         shapes.add(spelling.links_hash, lambda rows: phrases.shapes(take(cuts, rows)))  # noqa: B023
         whole, left, right = (cuts.long() % len(phrases.spans)).unbind(1)
@@ -148,18 +169,20 @@ def _find(
         hashes = spelling.source_hash, spelling.target_hash, spelling.links_hash
         yield Found(
             symbols[:, 0] << 32 | symbols[:, 1:2].sum(1), symbols.int(), *hashes,
-            (values / TICKS).half(), phrases.weigh(cuts, fold_keys(list(hashes))),
+            (values / TICKS).half(), take(is_loose, whole),
+            phrases.weigh(cuts, fold_keys(list(hashes))),
             span[:, SOURCE_START] + part.source_start, span[:, TARGET_START] + part.target_start,
             torch.cat([size, runs], 1).to(torch.uint8),
         )  # fmt: skip
 
 
-def _hole_limits(bitext: Bitext, spans: Tensor, settings: GrammarSettings) -> tuple[Tensor, Tensor]:
-    """Each phrase's aligned source words, and whether it may be cut out of another."""
-    running = offsets_of(bitext.source_reach[:, 0] >= 0)
-    aligned = take(running, spans[:, SOURCE_END]) - take(running, spans[:, SOURCE_START])
-    can_be_hole = torch.ones(len(spans), dtype=torch.bool)
-    if not settings.loose_holes:
-        for reach, side in (bitext.source_reach, SOURCE_START), (bitext.target_reach, TARGET_START):
-            can_be_hole &= (reach[spans[:, side], 0] >= 0) & (reach[spans[:, side + 1] - 1, 0] >= 0)
-    return aligned, can_be_hole
+def _loose_words(bitext: Bitext, spans: Tensor) -> Tensor:
+    """[phrase] the unaligned words at its four edges."""
+    total = torch.zeros(len(spans), dtype=torch.int64)
+    for reach, side in (bitext.source_reach, SOURCE_START), (bitext.target_reach, TARGET_START):
+        is_aligned = reach[:, 0] >= 0
+        before, aligned = offsets_of(is_aligned), is_aligned.nonzero()[:, 0]
+        start, end = spans[:, side], spans[:, side + 1]
+        total += take(aligned, take(before, start)) - start
+        total += end - 1 - take(aligned, take(before, end) - 1)
+    return total

@@ -19,28 +19,32 @@ def survivors(
     pruning: Pruning,
     counts: RuleCounts,
     word_values: Tensor,
+    is_loose: Tensor,
     side: Tensor,
     symbols: Tensor,
     total: int,
 ) -> Tensor:
-    """The rules to keep, ascending.  side: [rule].  symbols: [side, symbol].
+    """The rules to keep, ascending.  is_loose, side: [rule].  symbols: [side, symbol].
 
     A single word's rules need no evidence, so that pruning makes no word unknown.
     """
+    is_word = take((symbols > 0).sum(1) == 1, side)
     keep = (counts.seen >= pruning.min_count) | ~take((symbols == HOLE).any(1), side)
+    keep &= (counts.seen >= pruning.min_loose_count) | ~is_loose | is_word
     if pruning.significance is not None:
-        keep &= (negative_log_p(counts, total) > math.log(total) + pruning.significance) | take(
-            (symbols > 0).sum(1) == 1, side
-        )
-    kept, limit = keep.nonzero()[:, 0], min(pruning.table_limit or math.inf, _MOST_FOR_A_SIDE)
-    if len(kept) <= limit:
-        return kept
+        keep &= (negative_log_p(counts, total) > math.log(total) + pruning.significance) | is_word
+
+    # Rank each side's rules by their counts, and then by how well their words translate.
+    kept = keep.nonzero()[:, 0]
     lexical = (word_values[:, :2].float().sum(1) * 64).long().clamp_(min=1 - (1 << 16))
-    side, merit = take(side, kept), take((counts.seen << 16) + lexical, kept)
-    order = best_first_plain(merit, side, len(symbols))
-    side = take(side, order)
+    merit = take((counts.seen << 16) + lexical, kept)
+    kept = take(kept, best_first_plain(merit, take(side, kept), len(symbols)))
+    side = take(side, kept)
     rank = torch.arange(len(side)) - take(group_offsets(side, len(symbols)), side)
-    return take(kept, order[rank < limit]).sort().values
+    keep = rank < min(pruning.table_limit or _MOST_FOR_A_SIDE, _MOST_FOR_A_SIDE)
+    if pruning.seen_once_limit:
+        keep &= (rank < pruning.seen_once_limit) | (take(counts.seen, kept) > 1)
+    return kept[keep].sort().values
 
 
 def negative_log_p(counts: RuleCounts, total: int) -> Tensor:

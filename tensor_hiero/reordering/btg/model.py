@@ -4,6 +4,7 @@ The classifier reads the first and last word of both blocks, and their tags. Its
 inversion are a sum of one weight for each of these, so they are kept as tables by word.
 """
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
@@ -12,7 +13,7 @@ from torch import Tensor
 
 from tensor_hiero.corpus.tagger import Tagger
 from tensor_hiero.corpus.vocabulary import RESERVED, UNKNOWN
-from tensor_hiero.grammar.table import GLUE, INVERTED, STRAIGHT, Grammar
+from tensor_hiero.grammar.table import INVERTED, STRAIGHT, Grammar
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.kernels.trie import Trie
@@ -20,13 +21,13 @@ from tensor_hiero.learning.linear_model import LinearTraining, train_linear
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import OwnSettings, Reordering, Training
 from tensor_hiero.reordering.btg.examples import adjacent_blocks
+from tensor_hiero.reordering.btg.kernel import WORD, direction_of, join_blocks, source_odds
 from tensor_hiero.search.features import Batch, Candidates, Edges, Prepared, Scores
 from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.util.typed import Count, Positive
 
 # The four boundary words, by block in source order: left first, left last, right first, right last.
 _ROLES = torch.arange(4)
-_WORD = (1 << 32) - 1
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,7 @@ class Btg(_Glue["Btg.Settings", Tensor]):
         )
 
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
-        unsure = self._values(torch.zeros_like(rules), _direction(rules))
+        unsure = self._unsure(direction_of(rules))
         return super().score_rules(grammar, rules)._replace(estimate=unsure)
 
     def prepare(self, batch: Batch) -> Tensor:
@@ -151,9 +152,9 @@ class Btg(_Glue["Btg.Settings", Tensor]):
         return (self.by_word[batch.words] + self.by_tag[batch.tags]).permute(2, 0, 1).contiguous()
 
     def score_edges(self, batch: Batch, prepared: Tensor, edges: Edges) -> Scores:
-        direction = _direction(edges.rule)
-        values = self._values(_source_odds(prepared, edges), direction)
-        unsure = self._values(torch.zeros_like(direction), direction)  # the rule's own estimate
+        odds, direction = source_odds(batch.backend, prepared, edges)
+        values = self._values(odds, direction)
+        unsure = self._unsure(direction)  # the rule's own estimate
         return Scores(values, -unsure) if self.by_target is None else Scores(None, values - unsure)
 
     def state_width(self, batch: Batch) -> int:
@@ -162,47 +163,26 @@ class Btg(_Glue["Btg.Settings", Tensor]):
     def join(self, batch: Batch, prepared: Tensor, candidates: Candidates) -> Scores:
         if self.by_target is None or self.run_ends is None:
             return Scores()
-        edges, edge, states = candidates.edges, candidates.edge, candidates.states.view(-1)
-        first, second = take(states, candidates.first), take(states, candidates.second)
-        direction = take(_direction(edges.rule), edge)
-        left = torch.where(direction > 0, second, first)
-        right = first + second - left
-        odds = take(_source_odds(prepared, edges), edge)
-        for weights, word in zip(
-            self.by_target, (left >> 32, left & _WORD, right >> 32, right & _WORD), strict=True
-        ):
-            odds += take(weights, word)
-
-        # Every item has a word, so only the phrases outside the holes can hide a hole's ends.
-        holes = (edges.left > 0).long() + (edges.right > 0)
-        opening = take(take(self.run_ends, edges.runs[:, 0]) >> 32, edge)
-        closing = take(
-            take(self.run_ends, edges.runs.gather(1, holes[:, None])[:, 0]) & _WORD, edge
+        odds, direction, state = join_blocks(
+            batch.backend, prepared, self.by_target, self.run_ends, candidates
         )
-        opening = torch.where(opening > 0, opening, first >> 32)
-        closing = torch.where(closing > 0, closing, torch.where(second > 0, second, first) & _WORD)
-        return Scores(self._values(odds, direction), state=(opening << 32 | closing)[:, None])
+        return Scores(self._values(odds, direction), state=state[:, None])
 
     def _values(self, odds: Tensor, direction: Tensor) -> Tensor:
         """[row, 2] with the probability of the order taken in the second column."""
-        against = ((odds * direction).float() / -TICKS).clamp_(max=80).exp_().add_(1)
+        against = odds.float().div_(-TICKS).clamp_(max=80).exp_().add_(1)
         value = against.log_().neg_() if self.logarithm else against.reciprocal_()
-        return torch.stack([torch.zeros_like(value), value * direction.abs()], 1)
+        return _second_column(value.mul_(direction.abs()))
+
+    def _unsure(self, direction: Tensor) -> Tensor:
+        """`_values` at even odds."""
+        return _second_column(direction.abs() * (-math.log(2) if self.logarithm else 0.5))
 
 
-def _direction(rules: Tensor) -> Tensor:
-    """1 for inverted glue, -1 for straight glue, and 0 for any other rule."""
-    return (rules == INVERTED).long() - ((rules == GLUE) | (rules == STRAIGHT)).long()
-
-
-def _source_odds(parts: Tensor, edges: Edges) -> Tensor:
-    span, middle = edges.spans(edges.cell), take(edges.cells.start, edges.right)
-    origin = span.sentence * parts.shape[2]
-    words = span.start, (middle - 1).clamp_(min=0), middle, span.end - 1
-    return sum(
-        (take(part.view(-1), origin + word) for part, word in zip(parts, words, strict=True)),
-        origin * 0,
-    )
+def _second_column(values: Tensor) -> Tensor:
+    both = values.new_zeros((len(values), 2))
+    both[:, 1] = values
+    return both
 
 
 def _keys(name: str, values: Tensor) -> Tensor:
@@ -214,5 +194,5 @@ def _run_ends(runs: Trie, space: Workspace) -> Tensor:
     for block in space.blocks(*runs.levels()):
         word, rest = runs[block].symbols, runs[block].parents
         first = (word + 1) * ((word == UNKNOWN) | (word >= RESERVED))  # sentence marks are no words
-        ends[block] = first << 32 | torch.where(rest == 0, first, take(ends, rest) & _WORD)
+        ends[block] = first << 32 | torch.where(rest == 0, first, take(ends, rest) & WORD)
     return ends

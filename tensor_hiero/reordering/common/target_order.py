@@ -3,7 +3,11 @@
 from collections.abc import Sequence
 from typing import Literal
 
+import torch
+from torch import Tensor
+
 from tensor_hiero.grammar.shapes import Shape
+from tensor_hiero.ragged import take
 
 Unaligned = Literal["attach", "move_to_front"]
 
@@ -15,6 +19,14 @@ def target_order(first_links: Sequence[int], unaligned: Unaligned) -> list[int]:
         for place in range(1, len(keys)):
             keys[place] = keys[place] if keys[place] >= 0 else keys[place - 1]
     return sorted(range(len(keys)), key=keys.__getitem__)
+
+
+def target_keys(first_links: Tensor, starts_row: Tensor, unaligned: Unaligned) -> Tensor:
+    """What `target_order` sorts by, for many rows laid end to end. starts_row: [word] bool."""
+    if unaligned == "move_to_front":
+        return first_links.long()
+    own = torch.arange(len(first_links)) * ((first_links >= 0) | starts_row)
+    return take(first_links, own.cummax(0).values).long()
 
 
 def symbol_order(shape: Shape, unaligned: Unaligned) -> list[int]:

@@ -11,26 +11,27 @@ from typing import ClassVar, Literal, Protocol, Self
 import torch
 from torch import Tensor
 
+from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import OwnSettings, Reordering, Training
-from tensor_hiero.reordering.common.target_order import Unaligned, symbol_order
+from tensor_hiero.reordering.common.target_order import Unaligned, target_keys
 from tensor_hiero.reordering.linear_order.kernel import sum_inversions
-from tensor_hiero.reordering.linear_order.pair_model import PairModel, PairSettings, ranks_in
+from tensor_hiero.reordering.linear_order.pair_model import PairModel, PairSettings
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
 
 
 def symbol_ranks(grammar: Grammar, unaligned: Unaligned) -> Tensor:
     """[shape, symbol] each source symbol's place in target order."""
-    widest = grammar.shapes.links.shape[1]
-    ranks = [
-        ranks_in([*symbol_order(shape, unaligned), *range(len(shape.links), widest)])
-        for shape in grammar.shapes.to_list()
-    ]
-    return torch.tensor(ranks, dtype=torch.int8)
+    links, sizes = grammar.shapes.links, grammar.shapes.source_size
+    symbol = torch.arange(links.shape[1]).expand_as(links)
+    first_links = (links & -links).double().frexp().exponent - 1
+    keys = target_keys(first_links.view(-1), symbol.reshape(-1) == 0, unaligned).view(links.shape)
+    keys[symbol >= sizes[:, None]] = MAX_TARGET_SYMBOLS
+    return keys.argsort(dim=1, stable=True).argsort(dim=1).to(torch.int8)
 
 
 class PairScores(Protocol):
@@ -79,7 +80,7 @@ class LinearOrder(PairOrder["LinearOrder.Settings"]):
     """The paper's model: pair scores from a linear classifier on words and tags."""
 
     kind: ClassVar[str] = "linear_order"
-    bytes_for_a_word: ClassVar[int] = 5000
+    bytes_for_a_word: ClassVar[int] = 200
     uses_tags: ClassVar[bool] = True
 
     @dataclass(frozen=True)

@@ -3,38 +3,27 @@
 This is Tromble and Eisner's (2009) linear ordering model, with Hayashi et al.'s (2010) features.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, Self
 
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.vocabulary import END, START
+from tensor_hiero.corpus.vocabulary import END
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.jit import GOLDEN
 from tensor_hiero.kernels.lookup import KeyMap
-from tensor_hiero.kernels.recombine import fold_keys
-from tensor_hiero.learning.linear_model import LinearTraining, score_keys, train_linear
+from tensor_hiero.learning.hashed_weights import HashedWeights
+from tensor_hiero.learning.linear_model import FEWEST_STEPS, LinearTraining, fit_table, score_keys
 from tensor_hiero.ragged import Ragged, expand, take
 from tensor_hiero.reordering.base import Corpus
-from tensor_hiero.reordering.common.target_order import Unaligned, target_order
+from tensor_hiero.reordering.common.target_order import Unaligned, target_keys
+from tensor_hiero.reordering.linear_order.pair_features import PairFeatures, Templates
 from tensor_hiero.util.typed import Positive
 
-# What a template reads of the left word and of the right one: its word, its tag, and the tags
-# before (<) and after (>) it.
-_TABLE_2 = [
-    ("", "wt"), ("", "w"), ("", "t"), ("wt", ""), ("w", ""), ("t", ""),
-    ("wt", "wt"), ("wt", "t"), ("wt", "w"), ("t", "wt"), ("w", "wt"), ("w", "w"), ("t", "t"),
-]  # fmt: skip
-_TABLE_3 = [("<t", "t>"), ("<t", "<t"), ("t>", "t>"), ("t>", "<t")]
-# Not in the paper: the words before ([) and after (]), and the word after that (}).
-_NEIGHBOURS = [
-    ("t]", "t"), ("t", "t]"), ("]", "]"), ("t]", "t]"), ("[t", "t"), ("t", "[t"), ("w]", "t"),
-    ("t", "w]"), ("]}", "t"), ("t", "]}"), ("[w", ""), ("", "[w"), ("]", "w"), ("w", "]"),
-]  # fmt: skip
-_DISTANCES = (1, 2, 3, 4, 6, 10)
 _SENTENCES_AT_ONCE = 500
+_BUCKETS_FOR_A_WORD, _BUCKET_BITS = 2, range(16, 23)  # more would leave the processor's cache
+_BUCKETS_FOR_A_WORD_OF_A_STEP = 1500  # the optimizer visits every bucket, so steps grow with them
 
 
 @dataclass(frozen=True)
@@ -50,54 +39,11 @@ class PairSettings(LinearTraining):
 
 
 @dataclass(frozen=True)
-class Templates:
-    """Which features describe a pair of words."""
-
-    context: bool
-    distance: bool
-    neighbours: bool
-    window: int  # pairs further apart score 0
-
-    def pairs(self, words: Tensor, tags: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Each pair's left and right position in `words.view(-1)`, and [pair, feature] its keys.
-
-        words, tags: [sentence, longest + 1], padded with END.
-        """
-        index = torch.arange(words.shape[1], device=words.device)
-        left, right = word_pairs(words.shape[1], lengths, self.window)
-        columns = {"w": words, "t": tags}
-        for (before, after), own in ("<>", tags), ("[]", words):
-            columns[before] = torch.where(index == 0, START, own.roll(1, 1))
-            columns[after] = _next(own)
-        columns["}"] = _next(columns["]"])
-        plain = _TABLE_2 + _TABLE_3 * self.context
-        templates = plain + _NEIGHBOURS * self.neighbours
-
-        def halves(side: int) -> Tensor:
-            """A key is the sum of a hash for each word, so a word is hashed only once."""
-            zero, keys = torch.zeros_like(words), []
-            for number, template in enumerate(templates):
-                read = [columns[letter] for letter in template[side]]
-                keys.append(fold_keys([zero + 2 * number + side + 1, *read, zero]).view(-1))
-            return torch.stack(keys, 1)
-
-        keys = take(halves(0), left) + take(halves(1), right)
-        if self.distance:
-            band = torch.bucketize(right - left, left.new_tensor(_DISTANCES)) + 1
-            keys = torch.cat([keys, keys[:, : len(plain)] + band[:, None] * GOLDEN], 1)
-        return left, right, keys
-
-
-def _next(rows: Tensor) -> Tensor:
-    return torch.nn.functional.pad(rows[:, 1:], (0, 1), value=END)
-
-
-@dataclass(frozen=True)
 class PairModel:
     """A weight for each feature of a pair. Their sum says how much the two should swap."""
 
     templates: Templates
-    weights: KeyMap
+    weights: HashedWeights | KeyMap  # by key in a model of format 1
 
     @classmethod
     def train(cls, settings: PairSettings, data: Corpus) -> Self:
@@ -105,24 +51,51 @@ class PairModel:
         templates = Templates(
             settings.context, settings.distance, settings.neighbours, settings.window
         )
-        examples = _examples(templates, data, settings.unaligned)
-        weights, accuracy = train_linear(examples, settings.loss, settings, data.backend, data.seed)
+        backend, source = data.backend, data.bitext.source
+        bits = (_BUCKETS_FOR_A_WORD * len(source.values)).bit_length()
+        buckets = 1 << min(max(bits, _BUCKET_BITS[0]), _BUCKET_BITS[-1])
+        step = min(buckets // _BUCKETS_FOR_A_WORD_OF_A_STEP, len(source.values) // FEWEST_STEPS)
+        sentences = max(1, round(step * len(source) / len(source.values)))
+        ranks = target_ranks(data, settings.unaligned)
+        random = torch.Generator().manual_seed(data.seed)
+
+        def examples(rows: Tensor) -> tuple[PairFeatures, Tensor]:
+            words, tags, rank = (
+                backend.put(each.select(rows).padded(END, 1)) for each in (source, data.tags, ranks)
+            )
+            pairs = templates.features(words, tags, backend.put(take(source.sizes, rows)))
+            swapped = take(rank.view(-1), pairs.right) < take(rank.view(-1), pairs.left)
+            return pairs, swapped * 2.0 - 1
+
+        def epoch() -> Iterator[tuple[PairFeatures, Tensor]]:
+            # Features are made for many steps at once, and each step takes a share of the pairs.
+            steps = max(1, _SENTENCES_AT_ONCE // sentences)
+            for rows in torch.randperm(len(source), generator=random).split(steps * sentences):
+                pairs, signs = examples(rows)
+                for step in range(min(steps, len(rows))):
+                    own = slice(step, None, min(steps, len(rows)))
+                    left, right, band = (column[own].contiguous() for column in pairs[:3])
+                    yield pairs._replace(left=left, right=right, band=band), signs[own]
+
+        counts = torch.zeros(buckets, device=backend.device)
+        for rows in source.sizes.argsort(stable=True).split(_SENTENCES_AT_ONCE):
+            pairs, signs = examples(rows)
+            pairs.spread(backend, signs.abs(), counts)
+        is_common = counts >= settings.min_count
+        weights, accuracy = fit_table(epoch, is_common, settings.loss, settings, backend)
         data.summary.append(
-            f"word pair model: {len(weights.keys) - 1:,} weights, {accuracy:.1%} right in training"
+            f"word pair model: {int(is_common.sum()):,} weights, {accuracy:.1%} right in training"
         )
-        return cls(templates, weights)
+        return cls(templates, HashedWeights.rounded(weights))
 
     def prefix_sums(self, backend: Backend, words: Tensor, tags: Tensor, lengths: Tensor) -> Tensor:
         """[sentence, word + 1, word + 1] in ticks; [s, i, j] sums left < i and right < j."""
-        left, right, keys = self.templates.pairs(words, tags, lengths)
-        return prefix_sums_of(words, left, right, score_keys(backend, self.weights, keys))
-
-
-def word_pairs(stride: int, lengths: Tensor, window: int) -> tuple[Tensor, Tensor]:
-    """The left and right position of each pair, in a flattened [sentence, stride]."""
-    index = torch.arange(stride, device=lengths.device)
-    left, gap = expand((lengths[:, None] - index - 1).clamp_(0, window).view(-1))
-    return left, left + gap + 1
+        pairs = self.templates.features(words, tags, lengths)
+        if isinstance(self.weights, KeyMap):
+            scores = score_keys(backend, self.weights, pairs.keys())
+        else:
+            scores = pairs.score(backend, self.weights)
+        return prefix_sums_of(words, pairs.left, pairs.right, scores)
 
 
 def prefix_sums_of(words: Tensor, left: Tensor, right: Tensor, scores: Tensor) -> Tensor:
@@ -138,8 +111,11 @@ def prefix_sums_of(words: Tensor, left: Tensor, right: Tensor, scores: Tensor) -
 
 def target_ranks(data: Corpus, unaligned: Unaligned) -> Ragged:
     """[sentence, word] each source word's place in target order."""
-    first_links = Ragged(data.bitext.source_reach[:, 0], data.bitext.source.offsets).to_lists()
-    return Ragged.from_lists([ranks_in(target_order(row, unaligned)) for row in first_links])
+    source = data.bitext.source
+    sentence, place = expand(source.sizes)
+    keys = target_keys(data.bitext.source_reach[:, 0], place == 0, unaligned)
+    order = (sentence << 32 | keys - keys.min()).argsort(stable=True)
+    return Ragged(torch.empty_like(place).scatter_(0, order, place), source.offsets)
 
 
 def padded_parts(
@@ -152,16 +128,3 @@ def padded_parts(
             rows.select(part).padded(END, 1) for rows in (source, data.tags, *more)
         )
         yield words, tags, take(source.sizes, part), part, *rest
-
-
-def _examples(
-    templates: Templates, data: Corpus, unaligned: Unaligned
-) -> Iterator[tuple[Tensor, Tensor]]:
-    for words, tags, lengths, _, rank in padded_parts(data, target_ranks(data, unaligned)):
-        left, right, keys = templates.pairs(words, tags, lengths)
-        yield keys, take(rank.view(-1), right) < take(rank.view(-1), left)
-
-
-def ranks_in(order: Sequence[int]) -> list[int]:
-    """The inverse of a permutation."""
-    return sorted(range(len(order)), key=order.__getitem__)

@@ -19,12 +19,13 @@ from tensor_hiero.learning.linear_model import Optimizer
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import Corpus
 from tensor_hiero.reordering.common.target_order import Unaligned
+from tensor_hiero.reordering.linear_order.pair_features import word_pairs
 from tensor_hiero.reordering.linear_order.pair_model import (
     padded_parts,
     prefix_sums_of,
     target_ranks,
-    word_pairs,
 )
+from tensor_hiero.util.background import stop_if_abandoned
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import progress
 from tensor_hiero.util.typed import Between, Positive
@@ -32,6 +33,9 @@ from tensor_hiero.util.typed import Between, Positive
 # Steps of the grid and largest sizes. A sum of 3 * 160 products of them stays below 2**24 steps.
 _ACTIVATION, _WEIGHT = (1 / 32, 8.0), (1 / 128, 1.0)
 _SENTENCES_IN_A_STEP = 64
+_PAIRS_FOR_A_WORD = 5  # a step of training samples so many, or they would take most of its time
+_PAIRS_AT_ONCE = 1024  # on the host, where they then stay in the cache
+Fit = Callable[[Tensor, tuple[float, float]], Tensor]  # keeps values to a grid, or to its range
 _REACHES = (1, 1, 2, 4, 8)  # how far to each side each layer looks
 
 
@@ -84,12 +88,16 @@ class PairNetwork:
         for _ in progress(range(settings.epochs), "training a network", "epoch"):
             right = total = put(torch.zeros(()))
             for index in torch.randperm(len(batches), generator=random).tolist():
+                stop_if_abandoned()
                 words, _, lengths, _, rank = batches[index]
                 dropped = torch.rand(words.shape, generator=random) < settings.word_dropout
-                left, later, odds = network.odds(
-                    put(words.masked_fill(dropped, UNKNOWN)), put(lengths), _clamped
-                )
-                swapped = take(put(rank).view(-1), later) < take(put(rank).view(-1), left)
+                pairs = word_pairs(words.shape[1], lengths, settings.window)
+                sample = torch.randperm(len(pairs[0]), generator=random)
+                sample = sample[: _PAIRS_FOR_A_WORD * int(lengths.sum())].sort().values
+                left, later = (take(each, sample) for each in pairs)
+                swapped = put(take(rank.view(-1), later) < take(rank.view(-1), left))
+                words = words.masked_fill(dropped, UNKNOWN)
+                odds = network.odds(*map(put, (words, lengths, left, later)), _clamped)
                 optimizer.zero_grad()
                 loss = binary_cross_entropy_with_logits(odds, swapped.float(), reduction="sum")
                 (loss / max(len(odds), 1)).backward()
@@ -108,13 +116,12 @@ class PairNetwork:
 
     def prefix_sums(self, backend: Backend, words: Tensor, tags: Tensor, lengths: Tensor) -> Tensor:
         """A batch's pair scores, as `prefix_sums_of` lays them out."""
-        left, right, odds = self.odds(words, lengths, _rounded)
+        left, right = word_pairs(words.shape[1], lengths, len(self.gaps))
+        odds = self.odds(words, lengths, left, right, _rounded)
         return prefix_sums_of(words, left, right, to_ticks(odds))
 
-    def odds(
-        self, words: Tensor, lengths: Tensor, fit: Callable[[Tensor, tuple[float, float]], Tensor]
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Each pair's two positions, and the log odds of its right word coming first."""
+    def odds(self, words: Tensor, lengths: Tensor, left: Tensor, right: Tensor, fit: Fit) -> Tensor:
+        """[pair] the log odds of the word at `right` coming before the one at `left`."""
         stride = words.shape[1]
         # The end mark is read as a word, and everything beyond it as nothing.
         real = (torch.arange(stride, device=words.device) <= lengths[:, None])[:, :, None]
@@ -124,9 +131,13 @@ class PairNetwork:
             around = torch.cat([padded[:, :stride], hidden, padded[:, 2 * reach :]], 2)
             hidden = fit(hidden + (around @ fit(layer, _WEIGHT) + bias).relu(), _ACTIVATION) * real
         as_left, as_right = hidden.flatten(0, 1) @ fit(self.sides, _WEIGHT)
-        left, right = word_pairs(stride, lengths, len(self.gaps))
-        pair = take(as_left, left) + take(as_right, right) + take(self.gaps, right - left - 1)
-        return left, right, fit(pair.relu(), _ACTIVATION) @ fit(self.output, _WEIGHT)
+        output, odds = fit(self.output, _WEIGHT), []
+        at_once = _PAIRS_AT_ONCE if left.is_cpu and not output.requires_grad else len(left) + 1
+        for one, other in zip(left.split(at_once), right.split(at_once), strict=True):
+            pair = embedding(one, as_left).add_(embedding(other, as_right))
+            pair += embedding(other - one - 1, self.gaps)
+            odds.append(fit(pair.relu_(), _ACTIVATION) @ output)
+        return torch.cat(odds)
 
 
 def _clamped(values: Tensor, grid: tuple[float, float]) -> Tensor:
@@ -134,4 +145,4 @@ def _clamped(values: Tensor, grid: tuple[float, float]) -> Tensor:
 
 
 def _rounded(values: Tensor, grid: tuple[float, float]) -> Tensor:
-    return (_clamped(values, grid) / grid[0]).round() * grid[0]
+    return _clamped(values, grid).mul_(1 / grid[0]).round_().mul_(grid[0])

@@ -29,7 +29,7 @@ class Preorder(Reordering[PairSettings, None]):
     """Puts the source in target order before search, and adds no value of its own."""
 
     kind: ClassVar[str] = "preorder"
-    bytes_for_a_word: ClassVar[int] = 5000
+    bytes_for_a_word: ClassVar[int] = 1000
     uses_tags: ClassVar[bool] = True
     reorders_source: ClassVar[bool] = True
     searches: ClassVar[tuple[str, ...]] = ("chart", "left_to_right")

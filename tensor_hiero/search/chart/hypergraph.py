@@ -28,7 +28,7 @@ class Hypergraph:
     goals: Tensor  # [sentence] cells
     level_offsets: Tensor  # [level + 1] cells; level 0 holds only cells that have no match
     match_offsets: Tensor  # [cell + 1]
-    side: Tensor  # [match]
+    side: Tensor  # [match] its source side; once those are ranked, its list of rules
     cell: Tensor  # [match] ascending
     left: Tensor  # [match] the cell in the first hole of the source side, or 0
     right: Tensor  # [match]

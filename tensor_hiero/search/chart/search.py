@@ -1,5 +1,7 @@
 """The chart search: one loop over levels, with every cell of every sentence inside each step."""
 
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
@@ -9,11 +11,11 @@ from tensor_hiero.search.chart.focus import focus
 from tensor_hiero.search.chart.hypergraph import Hypergraph, build_hypergraph
 from tensor_hiero.search.features import Edges
 from tensor_hiero.search.items import Items
-from tensor_hiero.search.ranking import RankedRules
+from tensor_hiero.search.ranking import RankedRules, Ranking
 from tensor_hiero.search.scoring import BatchScorer
 
 
-def fill_chart(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int | None) -> Tensor:
+def fill_chart(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int | None) -> Tensor:
     """Translate a batch by CKY with cube pruning (Chiang, 2007, section 5), adding to `items`.
 
     Returns [sentence] the goal item of each sentence, or -1 where it has no derivation.
@@ -21,7 +23,8 @@ def fill_chart(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int
     backend = scorer.batch.backend
     # Parse with the source sides alone, and share the beam out among the cells.
     graph = build_hypergraph(scorer.batch, scorer.scorer.extra_rules())
-    graph, beams = focus(graph, ranked, beam, scorer.scorer.uncertainty)
+    ranked, lists = ranking.lists_for(graph.side)
+    graph, beams = focus(scorer, replace(graph, side=lists), ranked, beam)
     # [cell] where its items lie, best first. Cell 0 holds the item that fills an absent hole.
     starts, sizes = torch.zeros_like(beams), torch.zeros_like(beams)
     sizes[0] = 1

@@ -14,7 +14,7 @@ from tensor_hiero.ragged import offsets_of, take
 from tensor_hiero.search.features import Edges, Spans
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.match import match_grammar
-from tensor_hiero.search.ranking import RankedRules
+from tensor_hiero.search.ranking import Ranking
 from tensor_hiero.search.scoring import BatchScorer
 
 
@@ -39,7 +39,7 @@ class Options:
         return take(self.future.view(-1), places.reshape(-1)).view(places.shape)
 
 
-def find_options(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int) -> Options:
+def find_options(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int) -> Options:
     """Add each span's best phrase translations to `items`, and estimate the future costs."""
     batch, backend = scorer.batch, scorer.batch.backend
     stride, positions = batch.words.shape[1], batch.words.numel()
@@ -55,7 +55,8 @@ def find_options(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: i
     span = take(number, slot)
     order, offsets = group_by(backend, span, len(size))
     side, span, zero = take(side, order), take(span, order), torch.zeros_like(order)
-    rules, limits = Choice(ranked.sides, side), torch.full_like(size, beam)
+    ranked, lists = ranking.lists_for(side)
+    rules, limits = Choice(ranked.sides, lists), torch.full_like(size, beam)
     chosen = best_of(backend, zero, rules, offsets, limits)
     none, each = chosen.second, torch.arange(len(chosen.row), device=backend.device)
     edges = Edges(

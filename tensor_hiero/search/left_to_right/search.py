@@ -21,7 +21,7 @@ from tensor_hiero.search.features import Edges
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.left_to_right.options import find_options
 from tensor_hiero.search.left_to_right.orders import Orders, States
-from tensor_hiero.search.ranking import RankedRules
+from tensor_hiero.search.ranking import Ranking
 from tensor_hiero.search.scoring import BatchScorer
 
 # Of the groups in a stack, only the best go on. More would cost time, and seldom win.
@@ -46,12 +46,12 @@ class Steps(NamedTuple):
     priority: Tensor  # score with heuristic: those two, and the features' estimates
 
 
-def fill_stacks(scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int | None) -> Tensor:
+def fill_stacks(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int | None) -> Tensor:
     """Translate a batch by beam search from left to right, adding to `items`.
 
     Returns [sentence] the goal item of each sentence, or -1 where it has no derivation.
     """
-    stacks = _Stacks(scorer, ranked, items, beam)
+    stacks = _Stacks(scorer, ranking, items, beam)
     # Each sentence starts with one empty hypothesis.
     states = stacks.orders.first_states()
     zero, finished = torch.zeros_like(states.sentence), []
@@ -77,12 +77,12 @@ class _Stacks:
     """The steps that wait for each stack, and the three moves of the search."""
 
     def __init__(
-        self, scorer: BatchScorer, ranked: RankedRules, items: Items, beam: int | None
+        self, scorer: BatchScorer, ranking: Ranking, items: Items, beam: int | None
     ) -> None:
-        self.scorer, self.ranked, self.items = scorer, ranked, items
+        self.scorer, self.ranked, self.items = scorer, ranking.so_far, items
         self.backend, lengths = scorer.batch.backend, scorer.batch.lengths
         self.beams = torch.full_like(lengths, beam or UNLIMITED)
-        self.options = find_options(scorer, ranked, items, beam or UNLIMITED)
+        self.options = find_options(scorer, ranking, items, beam or UNLIMITED)
         self.orders = Orders(scorer, self.options, beam)
         self.waiting: dict[int, list[Steps]] = defaultdict(list)
         # For each offer so far: its state and its group, and its modules' values.

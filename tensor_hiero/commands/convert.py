@@ -1,0 +1,46 @@
+"""Write a model of an older format in the newest, which is smaller and opens faster.
+
+tensor-hiero convert model=old out=new
+
+It keeps every rule. To get a pruned model, train again.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from tensor_hiero.commands.config import Config
+from tensor_hiero.grammar.extraction.quantization import can_quantize, quantized
+from tensor_hiero.model.directory import FORMAT_VERSION, check_destination, load_model, save_model
+from tensor_hiero.training.room import check_room_for_model
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import log
+from tensor_hiero.util.typed import from_plain
+
+
+@dataclass(frozen=True)
+class ConvertSettings:
+    """The checked form of conf/convert.yaml."""
+
+    model: Path
+    out: Path
+    overwrite: bool
+    quantize: bool
+
+
+def convert(settings: ConvertSettings) -> None:
+    """Write the model anew. An imported one keeps its exact values."""
+    if settings.out.resolve() == settings.model.resolve():
+        raise InputError(f"out={settings.out} is the model that is read; choose another place")
+    check_destination(settings.out, settings.overwrite)
+    model = load_model(settings.model)
+    if settings.quantize and can_quantize(model.grammar):
+        model = replace(model, grammar=quantized(model.grammar))
+    check_room_for_model(settings.out, model.grammar, model.features)
+    save_model(model, settings.out, settings.overwrite)
+    size = sum(file.stat().st_size for file in settings.out.iterdir())
+    log.info("%s: format %d, %.1f MB", settings.out, FORMAT_VERSION, size / 1e6)
+
+
+def run(config: Config) -> int:
+    convert(from_plain(ConvertSettings, config))
+    return 0

@@ -1,0 +1,198 @@
+"""What makes a model small and quick to open: pruning, rounding, packing and converting."""
+
+import json
+import random
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import pytest
+import torch
+from support.models import decode, random_pairs, random_sentence, train_aligned
+from support.plain_hiero import rule_occurrences, rules_of
+
+from tensor_hiero.decoding.decoder import Decoder
+from tensor_hiero.grammar.spelling import own_rules
+from tensor_hiero.kernels import lookup
+from tensor_hiero.kernels.backend import HOST, PLAIN
+from tensor_hiero.kernels.compact_trie import CompactTrie
+from tensor_hiero.kernels.trie import Trie
+from tensor_hiero.learning.hashed_weights import HashedWeights
+from tensor_hiero.model.directory import load_model
+from tensor_hiero.model.packing import pack, unpack
+from tensor_hiero.ragged import Ragged
+from tensor_hiero.reordering.linear_order.pair_features import Templates
+from tensor_hiero.search import ranking
+from tensor_hiero.search.match import match_sources
+
+PAIRS = random_pairs(0, 80, longest=7)
+SENTENCES = [random_sentence(random.Random(length), length, "abcdefz") for length in range(1, 9)]
+FORMAT_1 = Path(__file__).with_name("format_1")
+
+
+def loose_words(rule):
+    """The unaligned symbols at the four edges of a rule."""
+    total = 0
+    for side, symbols in enumerate(rule[:2]):
+        holes = [place for place, symbol in enumerate(symbols) if symbol in (1, 2)]
+        aligned = holes + [link[side] for link in rule.links]
+        total += min(aligned) + len(symbols) - 1 - max(aligned)
+    return total
+
+
+def test_phrases_may_have_only_so_many_loose_words(tmp_path):
+    whole = rule_occurrences(PAIRS, 10, 5, False, True)
+    expected = {rule[:2] for rule in whole if loose_words(rule) <= 1}
+    kept = rules_of(train_aligned(tmp_path, PAIRS, "grammar.max_loose_words=1")).values()
+    assert {rule[:2] for rule in kept} == expected
+    assert len(expected) < len({rule[:2] for rule in whole})
+
+
+def test_rules_seen_once_go_if_they_are_loose_or_rank_low(tmp_path):
+    seen = Counter()
+    for rule, places in rule_occurrences(PAIRS, 10, 5, False, True).items():
+        seen[rule[:2]] += len(places)
+    whole, not_loose, first_two = (
+        rules_of(train_aligned(tmp_path, PAIRS, *settings)).values()
+        for settings in (
+            [],
+            ["grammar.prune.min_loose_count=2"],
+            ["grammar.prune.seen_once_limit=2"],
+        )
+    )
+    stays = {r[:2] for r in whole if seen[r[:2]] > 1 or not loose_words(r) or len(r.source) == 1}
+    assert {rule[:2] for rule in not_loose} == stays
+    assert len(stays) < len(whole)
+
+    def counts_by_side(rules):
+        counts = defaultdict(list)
+        for rule in rules:
+            counts[rule.source].append(seen[rule[:2]])
+        return {source: sorted(own, reverse=True) for source, own in counts.items()}
+
+    assert counts_by_side(first_two) == {
+        source: [count for rank, count in enumerate(own) if count > 1 or rank < 2]
+        for source, own in counts_by_side(whole).items()
+    }
+
+
+def test_rounded_values_stay_near_the_exact_ones(tmp_path):
+    exact, rounded = (
+        train_aligned(tmp_path, PAIRS, f"grammar.quantize={on}").grammar for on in (False, True)
+    )
+    rules = torch.arange(len(exact))
+    expected, error = exact.values_of(rules), rounded.values_of(rules) - exact.values_of(rules)
+    assert rounded.rule_values[0].nbytes == 5
+    for name, wanted, off in zip(exact.names, expected.T, error.abs().T, strict=True):
+        if "Given" in name:
+            assert (off <= 0.03 + 0.007 * wanted.abs()).all(), name
+        else:
+            assert off.max() <= 0.101 * (name == "LogSourceCount"), name
+
+
+def test_packed_tensors_come_back_the_same():
+    torch.manual_seed(0)
+    tensors = {
+        "bytes": torch.randint(-128, 128, (5000,)),
+        "wide": torch.randint(1 << 40, (5000,)),
+        "repeated": torch.rand(7, 9)[torch.randint(7, (3000,))],
+        "halves": torch.rand(4000).half().float(),
+        "exact": torch.rand(4000),
+    }
+    packed = dict(tensors)
+    recipes = pack(packed)
+    assert set(recipes) == {"bytes", "repeated", "halves"}
+    assert sum(t.nbytes for t in packed.values()) < sum(t.nbytes for t in tensors.values()) / 2
+    unpack(packed, json.loads(json.dumps(recipes)))
+    assert {n: (t.dtype, t.tolist()) for n, t in packed.items()} == {
+        n: (t.dtype, t.tolist()) for n, t in tensors.items()
+    }
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_both_matchers_find_what_brute_force_does_in_one_order(seed):
+    choose, hole = random.Random(seed), 3
+    sides = {tuple(choose.choices([hole, 4, 5, 6], k=choose.randint(1, 4))) for _ in range(60)}
+    sides = sorted(side for side in sides if side.count(hole) <= 2)
+    rows = Ragged.from_lists(sides)
+    trie, nodes = Trie.build(rows.values, rows.starts, rows.sizes)
+    offsets = torch.nn.functional.pad(torch.bincount(nodes, minlength=len(trie)).cumsum(0), (1, 0))
+    words = choose.choices([4, 5, 6, 7], k=12)
+
+    def ways(side, at, limit, holes=()):
+        if not side:
+            yield at, (*holes, 0, 0)[:2]
+        elif side[0] == hole:
+            for end in range(at + 1, limit + 1):
+                yield from ways(side[1:], end, limit, (*holes, (end - at) * 12 + at))
+        elif at < limit and words[at] == side[0]:
+            yield from ways(side[1:], at + 1, limit, holes)
+
+    expected = sorted(
+        (node, (end - start) * 12 + start, *holes)
+        for side, node in zip(sides, nodes.tolist(), strict=True)
+        for start in range(12)
+        for end, holes in ways(side, start, min(start + 6, 12))
+    )
+    compact, reach = CompactTrie.of(trie, 7), (torch.arange(12) + 6).clamp(max=12)
+    fused, plain = (
+        torch.stack(
+            match_sources(backend, compact, offsets, torch.tensor(words), reach), 1
+        ).tolist()
+        for backend in (HOST, PLAIN)
+    )
+    assert sorted(map(tuple, fused)) == expected
+    assert sorted(fused, key=lambda match: match[1]) == sorted(plain, key=lambda match: match[1])
+    assert [tuple(compact.climb(node))[::-1] for node in nodes.tolist()] == sides
+
+
+def test_hashed_pair_weights_add_up_alike_in_both_versions():
+    torch.manual_seed(0)
+    words, tags = torch.randint(4, 9, (2, 3, 14))
+    pairs = Templates(True, True, True, 11).features(words, tags, torch.tensor([13, 2, 7]))
+    exact = torch.randn(1 << 12) ** 3
+    weights = HashedWeights.rounded(exact)
+    assert pairs.score(HOST, weights).equal(pairs.score(PLAIN, weights))
+    assert (pairs.score(HOST, weights) / (1 << 20) - pairs.sums(PLAIN, exact)).abs().max() < 1
+    assert pairs.sums(HOST, exact).allclose(pairs.sums(PLAIN, exact), atol=1e-3)
+    amounts, (fused, plain) = torch.rand(len(pairs.left)), torch.zeros(2, len(exact))
+    pairs.spread(HOST, amounts, fused)
+    pairs.spread(PLAIN, amounts, plain)
+    assert fused.allclose(plain, atol=1e-3)
+
+
+def test_translations_do_not_depend_on_which_tables_have_been_built(tmp_path, monkeypatch):
+    def translations():
+        model = load_model(tmp_path / "model")
+        decoder = Decoder(model, HOST)
+        found = [[(d.words, d.score) for d in decoder.decode([s], 4)[0]] for s in SENTENCES]
+        return found, "slots" in vars(model.features[0].ngrams.entries)
+
+    train_aligned(tmp_path, PAIRS, "search.beam=10")
+    expected, hashed = translations()
+    monkeypatch.setattr(lookup, "_KEYS_FOR_A_SEARCH", 1e-6)
+    monkeypatch.setattr(ranking, "_MOST_ENTRIES", 10)
+    assert (hashed, translations()) == (True, (expected, False))
+
+
+@pytest.mark.parametrize("name", ["chart", "imported", "left_to_right", "preorder"])
+def test_converting_format_1_keeps_every_rule_and_if_asked_every_score(run, tmp_path, name):
+    old = load_model(FORMAT_1 / name)
+    for quantize in False, True:
+        out = tmp_path / str(quantize)
+        status, *_ = run(
+            "convert", f"model={FORMAT_1 / name}", f"out={out}", f"quantize={quantize}"
+        )
+        version = json.loads((out / "manifest.json").read_text("utf-8"))["format_version"]
+        new, rules = load_model(out), own_rules(old.grammar)
+        assert (status, version, len(new.grammar)) == (0, 2, len(old.grammar))
+        is_exact = new.grammar.values_of(rules).equal(old.grammar.values_of(rules))
+        assert is_exact == (not quantize or name == "imported")
+        before, after = (decode(model, SENTENCES) for model in (old, new))
+        assert [d.score for (d,) in after] == pytest.approx(
+            [d.score for (d,) in before], abs=0 if is_exact else 0.3
+        )
+
+
+def test_convert_does_not_write_over_its_input(refused, tiny):
+    model = tiny / "model"
+    assert "is read" in refused("convert", f"model={model}", f"out={model}", "overwrite=true")
