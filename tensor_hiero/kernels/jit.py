@@ -10,7 +10,7 @@ import functools
 import struct
 import typing
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -22,7 +22,6 @@ from tensor_hiero.kernels.signature import ArrayKind, Signature, prefetch
 __all__ = ["GOLDEN", "Array", "helper", "kernel", "mix", "prefetch", "scratch"]
 
 Array = npt.NDArray[Any]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 GOLDEN = -0x61C8864680B583EB  # 2**64 / phi as a signed integer: the usual hash multiplier
 _NUMBERS = {"b": bool, "i": int, "u": int, "f": float}  # by NumPy's letter for a type
@@ -51,7 +50,7 @@ def kernel(loop: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def helper(function: Function) -> Function:
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Let kernels call this function. It is compiled into each one that does."""
     HELPERS.add(function)
     return function

@@ -1,6 +1,6 @@
 """Training, stage by stage: corpus, alignment, grammar, language models, reordering, tuning."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -236,7 +236,7 @@ def _fit_together(methods: Iterable[type[Reordering]], data: Corpus) -> bool:
 
 
 def _side_by_side(
-    background: Background, work: list[Callable[[], Reordering]], together: bool
+    background: Background, work: Sequence[Callable[[], Reordering]], together: bool
 ) -> list[Reordering]:
     jobs = [background.start(each) if together else Job(each) for each in work]
     for job in jobs:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import torch
 
@@ -34,7 +34,7 @@ class Background:
     def __init__(self, threads: int) -> None:
         """threads: in all, with the caller's."""
         self._threads, self._abandoned = threads, threading.Event()
-        self._futures: list[Future[object]] = []
+        self._futures: list[Future[Any]] = []
         self._pool = ThreadPoolExecutor(max(threads - 1, 1), initializer=self._enter_thread)
 
     def __enter__(self) -> Self:
@@ -48,8 +48,8 @@ class Background:
     def start(self, work: Callable[[], Result]) -> Job[Result]:
         if self._threads == 1:
             return Job(work)
-        self._futures.append(future := self._pool.submit(work))  # type: ignore[arg-type]
-        return Job(work, future)  # type: ignore[arg-type]
+        self._futures.append(future := self._pool.submit(work))
+        return Job(work, future)
 
     @property
     def free_threads(self) -> int:

@@ -97,7 +97,7 @@ class PairNetwork:
                 left, later = (take(each, sample) for each in pairs)
                 swapped = put(take(rank.view(-1), later) < take(rank.view(-1), left))
                 words = words.masked_fill(dropped, UNKNOWN)
-                odds = network.odds(*map(put, (words, lengths, left, later)), _clamped)
+                odds = network.odds(put(words), put(lengths), put(left), put(later), _clamped)
                 optimizer.zero_grad()
                 loss = binary_cross_entropy_with_logits(odds, swapped.float(), reduction="sum")
                 (loss / max(len(odds), 1)).backward()
