@@ -12,7 +12,7 @@ origins: []               # websites that may call from a browser, as [https://e
 host_names: []            # names that clients reach the server by, besides localhost and addresses
 threads: null             # null uses every core
 memory: null              # megabytes for search; null is 120 a thread, or 4000 on a GPU
-paged: null               # each batch reads only the rules it can use; null does so for large models
+paged: null               # each batch reads only the rules it can use; null: if a GPU is too small
 device: auto              # auto, cpu, cuda, cuda:N or mps
 kernels: auto             # auto, or torch for the plain torch versions on a CPU too
 plugins: []               # modules or .py files that define your own reordering models

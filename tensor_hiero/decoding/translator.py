@@ -42,7 +42,7 @@ class Translator:
         """`beam` and `table_limit` replace the model's own, and 0 means no limit.
 
         `memory` is the megabytes that search may use besides the model. If `paged`, each batch
-        reads only the rules that it can use; by default that is so for large models.
+        reads only the rules that it can use; by default only if a GPU is too small.
         `protect` has regular expressions whose matches are copied. `encoding` is the glossary's.
         """
         search = from_plain(SearchChanges, {"beam": beam, "table_limit": table_limit})
