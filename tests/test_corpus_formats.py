@@ -67,6 +67,11 @@ def test_a_column_of_ids_is_passed_over(tmp_path, header, ids):
     assert read(path, "en", "zh") == both(EN, ZH)
 
 
+def test_columns_headed_by_languages_go_before_other_text(tmp_path):
+    path = table(tmp_path, "Checked by\tGerman\tEnglish", ["Ann Lee", "Bo", "Cy"], DE, EN)
+    assert read(path) == both(DE, EN)
+
+
 def test_id_is_also_indonesian(tmp_path):
     indonesian = ["Keretanya terlambat lagi.", "Tidak ada susu.", "Di mana dia bekerja?"]
     assert read(table(tmp_path, "en\tid\tde", EN, indonesian, DE), "id", "de") == both(

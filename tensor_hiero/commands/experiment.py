@@ -15,6 +15,7 @@ from pathlib import Path
 from tensor_hiero.commands.config import Config, load_config
 from tensor_hiero.commands.experiment_report import Result, write_report
 from tensor_hiero.corpus.annotations import Needs
+from tensor_hiero.corpus.files import zip_around
 from tensor_hiero.corpus.parallel import Pair, read_split
 from tensor_hiero.decoding.lines import LineTranslator
 from tensor_hiero.evaluate.metrics import Metrics, scorable
@@ -159,7 +160,7 @@ def _files(settings: TrainSettings) -> list[int]:
     named += [*data.dev_references, *settings.lm.text, *settings.lm.arpa]
     return [
         checksum(file)
-        for path in filter(None, named)
+        for path in (zip_around(each) or each for each in named if each)
         for file in (sorted(path.parent.iterdir()) if path.parent.is_dir() else ())
         if file.name.startswith(path.name) and file.is_file()
     ]

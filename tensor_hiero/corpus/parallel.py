@@ -230,8 +230,8 @@ def _senses(cell: str) -> list[str]:
 
 def _report(split: Split, noun: str, notes: list[str]) -> None:
     """Show the first pair at once, so that a file read wrongly costs no wait. Then the faults."""
-    (faults,) = split.files
-    if first := next((texts for texts in split.texts() if all(map(str.strip, texts))), None):
+    (faults,), usable = split.files, split.without(split.unusable())
+    if first := next((texts for texts in usable.texts() if all(map(str.strip, texts))), None):
         log.info("the first %s of %s: %s => %s", noun, faults.file.name, *map(_shown, first))
     faults.report(notes)
 

@@ -101,6 +101,8 @@ def choose_columns(
     if header is None:
         header = _is_header(columns, codes)
     texts = [column for column in columns if column.holds_text(codes)]
+    if not header:  # a stray tab in the first row makes a column that the other rows lack
+        texts = [column for column in texts if 4 * (len(column.cells) + 1) > len(rows)]
     if len(texts) < 2:
         texts = [column for column in columns if not column.holds_numbers()]
     if len(texts) < 2:
@@ -109,7 +111,9 @@ def choose_columns(
             log.warning("%s: a column holds only numbers, and is read as text", name_of(path))
     found = _by_heading(path, line, texts, codes) if header else None
     if found is None:
-        found = _by_text(path, _roles_first(texts) if header else texts, codes, header)
+        if header:
+            texts = _roles_first(sorted(texts, key=lambda each: not from_name(each.label, codes)))
+        found = _by_text(path, texts, codes, header)
     return Layout(found[0].place, found[1].place, header)
 
 

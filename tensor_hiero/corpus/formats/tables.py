@@ -103,6 +103,9 @@ def _first_rows(path: Path, rows: Iterator[Cells]) -> tuple[int, list[Cells]]:
     sample = list(islice((row for row in rows if row.width), _SAMPLE))
     if not sample:
         raise InputError(f"{name_of(path)} has no sentences")
+    if all(len(row.cells) == 1 for row in sample):
+        mark = "commas or semicolons" if ".csv" in path.name.lower() else "tabs"
+        raise InputError(f"{name_of(path)} has one column, and two are needed, parted by {mark}")
     first = next((place for place, row in enumerate(sample) if row.filled() > 1), 0)
     return sample[first].line, sample[first:]
 
