@@ -18,7 +18,7 @@ PART = rf"[{LETTER}--[{APOSTROPHES}]]++"  # a word has parts between its hyphens
 _APOSTROPHE = f"[{APOSTROPHES}]"
 _SHORTEST_STEM, _LONGEST_ENDING, _MOST_ENDINGS, _LONGEST_WORD = 4, 4, 30, 60
 _NOUNS_HAVE_CAPITALS = 0.24  # of the words inside sentences; German has about 0.35, English 0.1
-_MANY_NEW_WORDS = 0.06
+_MANY_NEW_WORDS, _MOSTLY_NEW_FORMS = 0.06, 0.15  # of `novelty`
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,8 @@ class Lexicon:
             return False
         if evidence == "meant" and not self.habits.capitalises_nouns:
             return True
-        return not all(map(self.is_new_form, new))
+        is_unsure = evidence == "first" and self.habits.novelty > _MOSTLY_NEW_FORMS
+        return not all(map(self._holds_a_word if is_unsure else self.is_new_form, new))
 
     def is_new_form(self, part: str) -> bool:
         """Whether it is a known word with another ending, or two known words in one."""

@@ -31,6 +31,7 @@ _WORD = rf"{WHOLE}|{LETTER}++(?:(?:{_JOINER}){LETTER}++)*+"
 _CODE = r"[\d@_]|\w\.\w\w"
 _NUMBER = r"(?!\d+\.\d+\.\d{1,2}\b)\d[^@_]*"  # but not a version
 _OPENING = "\"'(¿¡“„‘«["
+_LOWER_CASE_IS_ODD = 0.95  # if so many of the training lines start with a capital
 _CACHED_WORDS, _LONGEST_CACHED = 100_000, 40
 _Recase = Literal["all", "capital", "none"]  # "capital": only one that a common word starts with
 
@@ -256,7 +257,8 @@ def _styles(is_source: bool, lexicon: Lexicon) -> dict[str, tuple[_Style, _Style
     if is_source:
         recase: _Recase = "all" if lexicon.folds else "none"
         ordinary = _Style("first", recase, True), _Style("meant", recase, False)
-        changes = {"lower": odd if has_capitals else ordinary, "short": recased("first")}
+        lower = odd if lexicon.habits.capitals >= _LOWER_CASE_IS_ODD else ordinary
+        changes = {"lower": lower, "short": recased("first")}
         return {"ordinary": ordinary, "title": odd, "upper": odd} | changes
     first = _Style("first", "capital" if has_capitals else "none", True)
     styles = dict.fromkeys((*get_args(Casing), "short"), (first, _Style("meant", "none", False)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from tensor_hiero.text.characters import EXTRA_SPACE, LITERAL_SPACE, SPACE, as_text, pattern
+from tensor_hiero.text.characters import EXTRA_SPACE, LITERAL_SPACE, SPACE, pattern
 from tensor_hiero.text.habits import Habits
 from tensor_hiero.text.reader import ReadSentence
 
@@ -36,9 +36,10 @@ def _starts_with_a_capital(source: ReadSentence | None, share: float) -> bool:
 
 
 def _capitalised(tokens: Sequence[str], copies: Collection[str], habits: Habits) -> Sequence[str]:
+    """With a capital for the first word, unless that is like "iPhone" or "notes.txt"."""
     for place, token in enumerate(tokens):
         if letter := pattern(r"\w").search(token):
-            if token in copies or not as_text(token).islower():  # as in "iPhone"
+            if token in copies or not token.islower() or pattern(r"[\d@#/._{%$&]").search(token):
                 break
             capital = (
                 token[: letter.start()] + habits.words.upper(letter[0]) + token[letter.end() :]
