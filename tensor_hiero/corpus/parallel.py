@@ -37,7 +37,7 @@ class DataSettings:
     header: bool | None
     encoding: str
     tokenize: Literal["none", "sentencepiece"]
-    pieces: Positive
+    pieces: Positive | None
     max_length: Positive
     alignment: Path | None
     dev_references: list[Path]

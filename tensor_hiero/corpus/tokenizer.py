@@ -37,8 +37,8 @@ class Tokenizer:
     habits: Habits | None = None  # format 1 has none, and has its words in lower case
 
     @classmethod
-    def train(cls, lines: Sequence[str], size: int, is_source: bool = False) -> "Tokenizer":
-        """size: the most pieces, besides single characters."""
+    def train(cls, lines: Sequence[str], size: int | None, is_source: bool = False) -> "Tokenizer":
+        """size: the most pieces, besides single characters. None leaves it to the text."""
         hidden = [hide_spans(take_out(line)[0])[0] for line in lines]
         habits, forms = learn_habits(hidden, is_source)
         scripts, spaced = _scripts("".join(hidden))
@@ -108,7 +108,7 @@ class Tokenizer:
 
 
 def train_tokenizers(
-    pairs: Sequence[tuple[str, str]], sizes: tuple[int, int]
+    pairs: Sequence[tuple[str, str]], sizes: tuple[int | None, int | None]
 ) -> tuple[Tokenizer, Tokenizer]:
     """The source's and the target's, with at most so many pieces each."""
     sources, targets = zip(*pairs, strict=True)

@@ -13,19 +13,22 @@ _KANA_EDGE = (
 )
 _ATTACHED = r"[\p{M}\u200c\u200d\U0001f3fb-\U0001f3ff]"  # marks, joiners and skin tones
 _CLUSTER = rf"(?s).(?:\u200d[^{WHOLE}]|{_ATTACHED})*+"
-_TEXT_FOR_A_PIECE = 200  # characters; with less, pieces grow into phrases too rare to learn
+# Characters of text. With spaces, pieces end where words do, and a word that recurs is best kept
+# whole. Without, they would grow into phrases too rare to learn.
+_TEXT_FOR_A_PIECE, _TEXT_FOR_AN_UNSPACED_PIECE = 40, 200
+_MOST_PIECES, _MOST_UNSPACED_PIECES = 8000, 4000
 _LONGEST_PIECE, _LONGEST_UNSPACED_PIECE = 16, 6  # nothing else ends a piece without spaces
 
 
-def train_pieces(lines: Sequence[str], size: int, spaced: bool) -> bytes:
+def train_pieces(lines: Sequence[str], size: int | None, spaced: bool) -> bytes:
     """A model of at most `size` pieces besides single characters. Nothing is normalised."""
-    characters = sum(map(len, lines))
+    count = _piece_count(sum(map(len, lines)), size, spaced)
     lines = [unicode_pattern(_KANA_EDGE).sub(WHOLE, line) for line in lines]
     model = io.BytesIO()
     sentencepiece.SentencePieceTrainer.train(
         sentence_iterator=iter([*lines, "."]),  # it fails on text that has only whole words
         model_writer=model,
-        vocab_size=len(set("".join(lines))) + min(size, 50 + characters // _TEXT_FOR_A_PIECE) + 5,
+        vocab_size=len(set("".join(lines))) + count + 5,
         model_type="bpe",  # unigram training spells out common words on small corpora
         hard_vocab_limit=False,
         character_coverage=1.0,
@@ -39,6 +42,12 @@ def train_pieces(lines: Sequence[str], size: int, spaced: bool) -> bytes:
         minloglevel=2,
     )
     return model.getvalue()
+
+
+def _piece_count(characters: int, most: int | None, spaced: bool) -> int:
+    if spaced:
+        return min(50 + characters // _TEXT_FOR_A_PIECE, most or _MOST_PIECES)
+    return min(50 + characters // _TEXT_FOR_AN_UNSPACED_PIECE, most or _MOST_UNSPACED_PIECES)
 
 
 class Pieces:
