@@ -5,6 +5,7 @@ annotations: null         # CoNLL-U, tags or trees; null looks beside the input
 glossary: null            # a TSV or CSV file of terms and the translations to force
 protect: []               # regular expressions, whose matches are copied as they are
 split_sentences: true     # false translates each line as one sentence
+mend_words: null          # replace words glued from unrelated pieces; null decides by the language
 encoding: utf-8           # of the input and the glossary; the output is UTF-8
 format: text              # text, nbest or jsonl
 nbest: 1                  # distinct translations of each line, for nbest and jsonl

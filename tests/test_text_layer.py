@@ -9,6 +9,7 @@ import pytest
 from support.text import CODES, MEASURES
 
 from tensor_hiero.corpus.tokenizer import Tokenizer
+from tensor_hiero.text.mending import Mender
 from tensor_hiero.text.numbers import NumberHabits, as_copied, values
 from tensor_hiero.text.sentences import Stops, split_sentences
 from tensor_hiero.text.spans import find_spans
@@ -215,6 +216,14 @@ def test_spellings_of_numbers_are_learnt_without_what_they_count():
     pairs += [("6点", "six o'clock")] * 4 + [(f"20年{n}", f"{n}") for n in range(1940, 1945)]
     habits = NumberHabits.learn(pairs)
     assert (habits.number_words, habits.often_lost) == ({"3": ["three"], "6": ["six"]}, ("2 年",))
+
+
+def test_a_word_glued_from_unrelated_pieces_becomes_the_known_words_in_it(english):
+    mend = Mender(english.lexicon, keeps_names=True)
+    glued = ["▁teach", "zq", "▁he", "book", "▁x", "q", "."]
+    assert mend(glued, (), "") == ["▁teacher", "", "▁he", "▁book", "", "", "."]
+    for fine in ["▁house", "s"], ["▁Ok", "zq"], ["▁x", "y"], ["▁he", "▁%", "s"], ["▁bo", "oke"]:
+        assert mend(["▁the", *fine], {"▁%"}, "XY") == ["▁the", *fine]
 
 
 def test_the_work_grows_in_step_with_the_line(english):

@@ -59,6 +59,7 @@ class DecodeSettings:
     search: SearchChanges
     split_sentences: bool = True
     protect: tuple[str, ...] = ()
+    mend_words: bool | None = None
 
 
 class _Window(NamedTuple):
@@ -218,7 +219,9 @@ def _load(settings: DecodeSettings, backend: Backend) -> LineTranslator:
         settings.glossary,
         settings.memory,
         settings.paged,
-        TextSettings(settings.split_sentences, settings.protect, settings.encoding),
+        TextSettings(
+            settings.split_sentences, settings.protect, settings.encoding, settings.mend_words
+        ),
     )
 
 

@@ -14,6 +14,7 @@ from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.text.characters import SOFT_HYPHEN
 from tensor_hiero.text.markup import BREAK, Placer, insert
+from tensor_hiero.text.mending import Mender
 from tensor_hiero.text.offsets import Extent, locate
 from tensor_hiero.text.reader import ReadSentence
 
@@ -36,9 +37,12 @@ class Assembled(NamedTuple):
 
 
 class Assembler:
-    def __init__(self, model: Model) -> None:
+    """mend_words: as in `TextSettings`."""
+
+    def __init__(self, model: Model, mend_words: bool | None) -> None:
         self._model, self._tokenizer = model, model.target_tokenizer
         self._in_pieces = self._tokenizer.pieces is not None
+        self._mend = _mender(model, mend_words)
 
     def best(
         self, line: SourceLine, found: Sequence[list[list[Derivation]]], k: int
@@ -83,6 +87,10 @@ class Assembler:
         if source.kept:
             forced = [each for word in words if FORCED in word for each in word.split(FORCED)[1:]]
             tokens = [each for word in words for each in word.split(FORCED)[1:] or [word]]
+        if self._mend:
+            known = self._model.target
+            copies = {*forced, *(token for token in tokens if token not in known)}
+            tokens = self._mend(tokens, copies, source.text)
         text = self._tokenizer.join(list(filter(None, tokens)), self._model.target, source, forced)
         return Written(text, tokens, parts, sum(part.score for part in parts))
 
@@ -133,6 +141,15 @@ class Assembler:
     @cached_property
     def _analyse(self) -> Analyser:
         return Analyser(self._model)
+
+
+def _mender(model: Model, wanted: bool | None) -> Mender | None:
+    source, target = model.source_tokenizer, model.target_tokenizer
+    if target.pieces is None or not target.spaced:
+        return None
+    if wanted is None:
+        wanted = target.habits is not None and not target.habits.words.has_many_forms
+    return Mender(target.lexicon, keeps_names=source.scripts != target.scripts) if wanted else None
 
 
 def _source_extents(line: SourceLine) -> list[Extent]:

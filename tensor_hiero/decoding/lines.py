@@ -77,7 +77,8 @@ class LineTranslator:
     ) -> None:
         self.decoder, self.model = decoder, decoder.model
         terms = None if glossary is None else Glossary(glossary, self.model, text.glossary_encoding)
-        self._read, self._assembler = LineReader(self.model, terms, text), Assembler(self.model)
+        self._read = LineReader(self.model, terms, text)
+        self._assembler = Assembler(self.model, text.mend_words)
         self._names = self.model.feature_names
         self._warned_of_tags = False
 

@@ -22,11 +22,12 @@ LONGEST_PART = 200  # tokens; a longer sentence is translated in parts
 
 @dataclass(frozen=True)
 class TextSettings:
-    """What a user may change about how lines are read."""
+    """What a user may change about how lines are read and written."""
 
     split_sentences: bool = True
     protect: tuple[str, ...] = ()  # regular expressions, whose matches are copied
     glossary_encoding: str = "utf-8"
+    mend_words: bool | None = None  # None does so unless most new words are the language's own
 
 
 class SourceSentence(NamedTuple):

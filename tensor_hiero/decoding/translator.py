@@ -37,6 +37,7 @@ class Translator:
         paged: bool | None = None,
         split_sentences: bool = True,
         protect: Iterable[str] = (),
+        mend_words: bool | None = None,
         encoding: str = "utf-8",
     ) -> "Translator":
         """`beam` and `table_limit` replace the model's own, and 0 means no limit.
@@ -52,6 +53,7 @@ class Translator:
                 tuple[str, ...], protect if isinstance(protect, str) else list(protect), "protect"
             ),
             from_plain(str, encoding, "encoding"),
+            from_plain(bool | None, mend_words, "mend_words"),
         )
         lines = LineTranslator.load(
             Path(path), Backend.choose(device, kernels, threads), search,

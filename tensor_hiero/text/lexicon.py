@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -34,6 +34,11 @@ class WordHabits:
     endings: tuple[str, ...] = ()  # that make one known word of another
     clitics: tuple[str, ...] = ("'s",)  # with their apostrophe
     only_capitals: bool = False  # as Unicode has it of Cherokee; case then tells nothing
+
+    @property
+    def has_many_forms(self) -> bool:
+        """Whether a new word is most likely a new form of a known one."""
+        return self.novelty > _MOSTLY_NEW_FORMS
 
     def lower(self, text: str) -> str:
         return (text.replace("I", "ı") if self.dotted else text).replace("İ", "i").lower()
@@ -71,6 +76,10 @@ class Lexicon:
 
     def __contains__(self, part: str) -> bool:
         return self.usual(part) is not None
+
+    def __iter__(self) -> Iterator[str]:
+        """The words in lower case."""
+        return iter(self._forms)
 
     def usual(self, part: str) -> str | None:
         """The usual form of a word's part, or None if training never saw it."""
@@ -119,7 +128,7 @@ class Lexicon:
             return False
         if evidence == "meant" and not self.habits.capitalises_nouns:
             return True
-        is_unsure = evidence == "first" and self.habits.novelty > _MOSTLY_NEW_FORMS
+        is_unsure = evidence == "first" and self.habits.has_many_forms
         return not all(map(self._holds_a_word if is_unsure else self.is_new_form, new))
 
     def is_new_form(self, part: str) -> bool:
