@@ -1,4 +1,4 @@
-"""Translate text, one sentence a line.
+"""Translate text, line by line.
 
 tensor-hiero decode model=model input=test.ja output=test.out
 """
