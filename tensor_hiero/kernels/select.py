@@ -18,10 +18,12 @@ from tensor_hiero.kernels.jit import Array, helper, kernel, scratch
 from tensor_hiero.kernels.scores import IMPOSSIBLE
 from tensor_hiero.kernels.sorting import best_first_plain, true_places
 from tensor_hiero.ragged import expand, offsets_of, sum_by, take
+from tensor_hiero.util.errors import InputError
 
 UNLIMITED = 1 << 40
 _BUCKETS, _PROBES = 64, 7
 _SIZE_CLASSES = 48
+_WIDEST = -2 * IMPOSSIBLE  # a gap beyond it, or below 0, comes from scores that have overflowed
 
 
 @dataclass(frozen=True)
@@ -71,11 +73,13 @@ def best_sums(
         base, *_arrays(first), *_arrays(second), offsets, limits, cubes, kept
     )  # fmt: skip
     row, one, two = torch.empty((3, int(kept[-1])), dtype=torch.int64)
-    _choose(
+    is_done = _choose(
         cubes, first.lists.scores, second.lists.scores, offsets, kept, row, one, two,
         scratch(4 * most + 1, 3), scratch(2, 4 * most + 1), scratch(_BUCKETS),
         np.full(2 * _SIZE_CLASSES, 1 << 20),
     )  # fmt: skip
+    if not is_done:
+        raise InputError("the model's weights or values are too large to add up: scale them down")
     return Sums(row, one, two, kept)
 
 
@@ -204,7 +208,7 @@ def _gather_within(
     """List the sums whose gap is under `width`, and `ties` of those at it, until `out` is full."""
     count = 0
     for row in range(start, end):
-        if cubes[row, 0] > width:
+        if np.uint64(cubes[row, 0]) > np.uint64(width):
             continue
         first_one, first_two = np.uint64(cubes[row, 1]), np.uint64(cubes[row, 3])
         corner = cubes[row, 0] + ones[first_one] + twos[first_two]
@@ -212,8 +216,8 @@ def _gather_within(
             before = count
             for two in range(first_two, np.uint64(cubes[row, 4])):
                 gap = corner - ones[one] - twos[two]
-                if gap >= width:
-                    if gap > width or ties == 0:
+                if np.uint64(gap) >= np.uint64(width):  # as is one that has overflowed
+                    if gap != width or ties == 0:
                         break
                     ties -= 1
                 place = np.uint64(count)
@@ -265,11 +269,12 @@ def _choose(
     gaps: Array,
     buckets: Array,
     guesses: Array,
-) -> None:
+) -> bool:
     """Search for a width that holds one to four times the sums wanted, then trim to the best.
 
     The search starts from the width that last served a group of similar size. Where the rows
     are a shortlist, that is scaled by their spread, which says how far the sums must reach.
+    Returns False if there is no such width.
     """
     for group in range(len(offsets) - 1):
         wanted = kept[group + 1] - kept[group]
@@ -287,6 +292,8 @@ def _choose(
             scale = scale // (end - start) + 1
         width, too_narrow, too_wide = guesses[size_class] * scale >> 20, -1, -1
         while True:
+            if not 0 <= width < _WIDEST or too_wide == too_narrow + 1:
+                return False
             count = _gather_within(cubes, start, end, ones, twos, width, wanted, room, gaps[0])
             if count == len(room):
                 too_wide = width
@@ -315,3 +322,4 @@ def _choose(
             tied = gaps[0, index] == widest
             ties -= tied
             place += np.uint64((gaps[0, index] < widest) | (tied & (ties >= 0)))
+    return True

@@ -16,6 +16,8 @@ from tensor_hiero.corpus.tagger import Tagger
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
 from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.kernels.backend import first_line, is_out_of_memory
+from tensor_hiero.model.checked import Stamp
 from tensor_hiero.model.migration import migrate
 from tensor_hiero.model.model import Model
 from tensor_hiero.model.packing import pack, unpack
@@ -41,6 +43,11 @@ _PARTS = {
     "needs": Needs,
     "search": SearchSettings,
 }
+# What files of any content can make the readers raise.
+_DAMAGE = (
+    LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RuntimeError, MemoryError,
+    FileNotFoundError,
+)  # fmt: skip
 
 
 def check_destination(path: Path, overwrite: bool) -> None:
@@ -102,9 +109,11 @@ def load_model(path: Path) -> Model:
         cause = f"it has no {MANIFEST}" if path.exists() else "there is no such folder"
         raise InputError(f"{path} is not a model: {cause}")
     try:
-        model = _read(path)
-    except (KeyError, TypeError, ValueError, FileNotFoundError) as error:
-        raise InputError(f"{path}: the model is damaged ({error})") from None
+        model = _read_checked(path)
+    except _DAMAGE as error:
+        if is_out_of_memory(error):
+            raise InputError(f"{path}: there is not enough memory to open the model") from None
+        raise InputError(f"{path}: the model is damaged ({first_line(error)})") from None
     for name in model.weights.keys() - model.feature_names:
         hint = suggestion(name, model.feature_names)
         raise InputError(f"{path / WEIGHTS}: the model has no feature {name}. {hint}")
@@ -113,18 +122,34 @@ def load_model(path: Path) -> Model:
     return model
 
 
-def _read(folder: Path) -> Model:
+def _read_checked(folder: Path) -> Model:
+    """The first time, check all that the kernels will trust. Later, only that nothing changed."""
+    stamp = Stamp([folder / name for name in (MANIFEST, TENSORS, VOCABULARY)])
+    is_new = not stamp.has_passed()
+    model = _read(folder, (TENSORS, VOCABULARY) if is_new else ())
+    if is_new:
+        from tensor_hiero.model.validation.whole import validate
+
+        validate(model)
+    if not stamp.is_current():
+        raise InputError(f"{folder} changed while it was being opened: try again")
+    if is_new:
+        stamp.remember()
+    return model
+
+
+def _read(folder: Path, to_sum: tuple[str, ...]) -> Model:
+    """to_sum: the files whose checksums are to be checked."""
     manifest = json.loads((folder / MANIFEST).read_text("utf-8"))
     if manifest["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{folder} has format version {manifest['format_version']}, and this release reads "
             f"up to {FORMAT_VERSION}: upgrade tensor-hiero"
         )
-    # The kernels trust every index in the tensors.
     parts, checksums = manifest["parts"], manifest["checksums"]
     if checksums["parts"] != _checksum_of(parts):
         raise ValueError(f"{MANIFEST} has been changed")
-    for name in TENSORS, VOCABULARY:
+    for name in to_sum:
         if checksums[name] != checksum(folder / name):
             raise ValueError(f"{name} has been cut short or changed")
     tensors = map_tensors(folder / TENSORS)

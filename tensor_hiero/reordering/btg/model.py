@@ -149,7 +149,8 @@ class Btg(_Glue["Btg.Settings", Tensor]):
 
     def prepare(self, batch: Batch) -> Tensor:
         """[role, sentence, word] each source word's part of the log odds."""
-        return (self.by_word[batch.words] + self.by_tag[batch.tags]).permute(2, 0, 1).contiguous()
+        tags = batch.tags * (batch.tags < len(self.by_tag))  # a sample of a corpus may lack a tag
+        return (self.by_word[batch.words] + self.by_tag[tags]).permute(2, 0, 1).contiguous()
 
     def score_edges(self, batch: Batch, prepared: Tensor, edges: Edges) -> Scores:
         odds, direction = source_odds(batch.backend, prepared, edges)

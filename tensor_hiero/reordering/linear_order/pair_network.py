@@ -37,6 +37,7 @@ _PAIRS_FOR_A_WORD = 5  # a step of training samples so many, or they would take 
 _PAIRS_AT_ONCE = 1024  # on the host, where they then stay in the cache
 Fit = Callable[[Tensor, tuple[float, float]], Tensor]  # keeps values to a grid, or to its range
 _REACHES = (1, 1, 2, 4, 8)  # how far to each side each layer looks
+LAYERS = len(_REACHES)
 
 
 @dataclass(frozen=True)
