@@ -1,5 +1,6 @@
 """What can be shown of the accelerator path without an accelerator."""
 
+import itertools
 import random
 from dataclasses import replace
 
@@ -12,8 +13,10 @@ from support.second_device import DEVICE, SecondDevice
 from tensor_hiero import InputError
 from tensor_hiero.corpus.tree import from_dependencies
 from tensor_hiero.decoding.decoder import Decoder
+from tensor_hiero.decoding.placement import device_bytes
 from tensor_hiero.kernels.backend import HOST, Backend, is_out_of_memory
 from tensor_hiero.kernels.extremes import lower_to, raise_to
+from tensor_hiero.ragged import Growing
 
 SYSTEMS = {
     "chart": [
@@ -152,6 +155,84 @@ def test_running_out_of_memory_halves_the_batch(system, monkeypatch):
     assert sizes[:3] == [4, 2, 1]
     with pytest.raises(InputError, match="does not fit"):
         decoder.decode([random_sentence(random.Random(0), 9)])
+
+
+def scores_of(decoder):
+    return [(d.words, d.score) for (d,) in decoder.decode(SENTENCES)]
+
+
+@pytest.fixture
+def cramped(tmp_path, monkeypatch):
+    """A model, and a simulated device that has no room for the tensors that `room[0]` picks."""
+    model = train_aligned(tmp_path, random_pairs(0, 20), "reordering=[]", "search.beam=5")
+    put, room = Backend.put, [None]
+
+    def put_if_it_fits(backend, held, leave=()):
+        if isinstance(held, torch.Tensor) and not backend.on_host and room[0](held):
+            raise RuntimeError("CUDA error: out of memory")
+        return put(backend, held, leave)
+
+    monkeypatch.setattr(Backend, "put", put_if_it_fits)
+    return model, room
+
+
+@pytest.mark.parametrize("step", ["moving", "ranking"])
+def test_a_model_that_does_not_fit_is_paged(cramped, caplog, step):
+    model, room = cramped
+    sides = len(model.grammar.side_offsets)
+    room[0] = {
+        "moving": lambda held: held is model.grammar.rule_runs,
+        "ranking": lambda held: held.shape == (sides,) and not held.any(),
+    }[step]
+    expected = scores_of(Decoder(model, HOST))
+    with SecondDevice():
+        decoder = Decoder(model, Backend.choose("meta"))
+        assert (decoder.paged, scores_of(decoder)) == (step == "moving", expected)
+    assert (decoder.paged, decoder.backend.device) == (True, DEVICE)
+    assert "read for each batch" in caplog.text
+
+
+def test_a_language_model_that_does_not_fit_goes_to_the_cpu_only_under_auto(cramped, caplog):
+    model, room = cramped
+    room[0] = lambda held: held is model.features[0].ngrams.rest
+    with SecondDevice():
+        named = Backend.choose("meta")
+        with pytest.raises(InputError, match=r"does not fit .*out of memory.*device=cpu"):
+            Decoder(model, named)
+        decoder = Decoder(model, replace(named, asked=("auto", "auto")))
+    assert (decoder.backend.fused, decoder.paged) == (True, False)
+    assert scores_of(decoder) == scores_of(Decoder(model, HOST))
+    assert "going on with the CPU" in caplog.text
+
+
+def test_paging_counts_the_language_model(cramped, monkeypatch):
+    model, room = cramped
+    room[0] = lambda held: False
+    with SecondDevice() as device:
+        backend, bare = Backend.choose("meta"), replace(model, features=[])
+        Decoder(model, backend, paged=False)
+        assert device.bytes_moved <= device_bytes(model, backend) < 2 * device.bytes_moved
+        monkeypatch.setattr(Backend, "spare_bytes", lambda _: device_bytes(bare, backend))
+        assert [Decoder(each, backend).paged for each in (bare, model)] == [False, True]
+
+
+def test_running_out_of_memory_while_ranking_leaves_no_half_made_list(cramped, monkeypatch):
+    model, append, calls = cramped[0], Growing.append, itertools.count()
+    expected, decoder = scores_of(Decoder(model, HOST)), Decoder(model, HOST)
+    decoder.decode([])
+
+    def append_or_fail(*arguments):
+        if next(calls) == 1:  # between the first and the second column
+            raise MemoryError
+        return append(*arguments)
+
+    monkeypatch.setattr(Growing, "append", append_or_fail)
+    assert scores_of(decoder) == expected
+
+
+def test_a_command_that_runs_out_of_memory_says_so(refused, monkeypatch):
+    monkeypatch.setattr("tensor_hiero.commands.train.run", lambda _: torch.empty(1 << 58))
+    assert "lower memory=" in refused("train")
 
 
 def test_auto_passes_over_a_device_that_cannot_compute(monkeypatch, caplog):

@@ -56,6 +56,17 @@ def test_a_model_is_replaced_only_when_asked_and_other_files_never(run, refused,
     assert list(tmp_path.iterdir()) == [model]
 
 
+@pytest.mark.parametrize("lost", ["manifest.json", "tensors.safetensors"])
+def test_overwrite_replaces_a_damaged_model_but_no_other_folder(run, refused, tiny, tmp_path, lost):
+    model = shutil.copytree(tiny / "model", tmp_path / "model")
+    (model / lost).unlink()
+    assert "overwrite=true" in refused(*training(tiny, model))
+    assert run(*training(tiny, model, "overwrite=true", "tune.rounds=0"))[0] == 0
+    assert Translator.load(model).translate(["hon wo miru"])[0].text
+    write(tmp_path / "manifest.json", ['{"name": "my web page"}'])
+    assert "is not a model" in refused(*training(tiny, tmp_path, "overwrite=true"))
+
+
 @pytest.mark.parametrize(
     ("name", "change", "message"),
     [

@@ -88,6 +88,9 @@ def _compare(folder: Path, host: Backend, other: Backend, settings: CheckSetting
     except (RuntimeError, TypeError) as error:  # an operation or a type that the device lacks
         _row("result", f"FAILED on {_hardware(other)}: {first_line(error)}")
         return False
+    if tested.decoder.backend != other:
+        _row("result", f"FAILED: the model does not fit in {_hardware(other)}")
+        return False
     count = len(expected.translations)
     _row("text", f"{count:,} lines {origin}")
     for backend, timed in (host, expected), (other, found):

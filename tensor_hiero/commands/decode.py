@@ -113,6 +113,7 @@ def decode(settings: DecodeSettings) -> int:
     model = translator.model if translator else settings.search.apply(load_model(settings.model))
     annotations = find_annotations(source, settings.annotations, model.needs, "annotations")
     if translator:
+        backend = translator.decoder.backend
         paging = "; rules are read for each batch" if translator.decoder.paged else ""
         log.info("%s%s", backend, paging)
     loaded = time.perf_counter()
@@ -127,7 +128,8 @@ def decode(settings: DecodeSettings) -> int:
 
     if settings.report:
         seconds = loaded - started, time.perf_counter() - loaded
-        _write_report(settings.report, tally, model, backend, *seconds)
+        used = translator.decoder.backend if translator else backend
+        _write_report(settings.report, tally, model, used, *seconds)
     return tally.failed
 
 

@@ -120,6 +120,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except OSError as error:
         log.error("%s", f"{error.filename}: {error.strerror}" if error.filename else error)
         status = 2
+    except (RuntimeError, MemoryError) as error:
+        from tensor_hiero.kernels.backend import first_line, is_out_of_memory
+
+        if not is_out_of_memory(error):
+            raise
+        advice = "lower memory=, or on a GPU use device=cpu"
+        log.error("out of memory (%s): %s", first_line(error), advice)
+        status = 2
     if arguments is None and "triton" not in sys.modules:  # that would report leaks
         gc.freeze()  # spares the exit a last collection
     sys.exit(status)

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from tensor_hiero.corpus.sentence import FORCED, Sentence
 from tensor_hiero.corpus.vocabulary import END
+from tensor_hiero.decoding.placement import Placement
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend, is_out_of_memory
 from tensor_hiero.kernels.trie import Trie
@@ -35,7 +36,6 @@ _BYTES = {"chart": (30_000, 130), "left_to_right": (10_000, 70)}
 
 
 BYTES_FOR_A_RULE = 70  # on a device, with its share of the tries; a model of format 1 has most
-_PAGED = "sources", "runs", "side_offsets", "rule_runs", "rule_shape", "rule_values"
 
 
 class _Tables(NamedTuple):
@@ -60,16 +60,23 @@ class Decoder:
         If `paged`, the rules stay in their file, and each batch brings over those it can use.
         Only a device that is short of memory needs that: the host reads the file as it searches.
         """
-        self.model, self.backend = model, backend
+        self.model, self._megabytes = model, megabytes
+        self._placed = Placement(model, backend, paged)
+        self._start_afresh()
+
+    @property
+    def backend(self) -> Backend:
+        """The one that was given, unless the model did not fit its device."""
+        return self._placed.backend
+
+    @property
+    def paged(self) -> bool:
+        return self._placed.paged
+
+    def _start_afresh(self) -> None:
+        backend = self.backend
         usual = _HOST_MEGABYTES if backend.on_host else _DEVICE_MEGABYTES
-        self._bytes = 1e6 * (megabytes / backend.workers if megabytes else usual)
-        too_large = len(model.grammar) * BYTES_FOR_A_RULE > backend.spare_bytes()
-        self.paged = too_large and not backend.on_host if paged is None else paged
-        self._grammar = backend.put(model.grammar, _PAGED if self.paged else ())
-        self._features = [
-            backend.put(each, each.by_rule + each.by_run if self.paged else ())
-            for each in model.features
-        ]
+        self._bytes = 1e6 * (self._megabytes / backend.workers if self._megabytes else usual)
         self._whole: _Tables | None = None
 
     def with_search(self, weights: dict[str, float], beam: int) -> "Decoder":
@@ -78,17 +85,15 @@ class Decoder:
         other.model = replace(
             self.model, weights=weights, search=replace(self.model.search, beam=beam)
         )
-        other._whole = None
+        other._start_afresh()
         return other
 
     def decode(self, sentences: Sequence[Sentence], k: int = 1) -> list[list[Derivation]]:
         """Each sentence's k best distinct derivations. An empty sentence has none."""
         found: list[list[Derivation]] = [[] for _ in sentences]
         batches = self._batches(sentences)
-        if not self.paged and not self._whole:
-            self._whole = _Tables(
-                *self._rank(self.backend, self._grammar, self._features), self.model.grammar.runs
-            )
+        if self.backend.on_host:
+            self._rank_whole()  # once, before the threads share it
         results = self.backend.map(
             lambda batch: self._decode_within_memory([sentences[n] for n in batch], k), batches
         )
@@ -106,12 +111,12 @@ class Decoder:
         )
         tags = model.tagger.tag(sentences, words) if model.tagger else words
         padded = (put(rows.padded(END, spare=1)) for rows in (words, copies, tags))
-        return Batch(self.backend, self._grammar, sentences, put(words.sizes), *padded)
+        return Batch(self.backend, self._placed.grammar, sentences, put(words.sizes), *padded)
 
     def ordered_batch(self, sentences: list[Sentence]) -> Batch:
         """With the words in the order that search reads them."""
         batch = self.make_batch(sentences)
-        for feature in self._features:
+        for feature in self._placed.features:
             if orders := feature.source_orders(batch):
                 batch = self.make_batch(list(map(Sentence.select, batch.sentences, orders)))
         return batch
@@ -122,10 +127,17 @@ class Decoder:
         scorer = Scorer(backend, grammar, features, self.model.weights)
         return scorer, Ranking(scorer, self.model.search.table_limit or None)
 
+    def _rank_whole(self) -> _Tables | None:
+        """The tables that all batches share, or None if each gets its own."""
+        if not self.paged and not self._whole:
+            ranked = self._rank(self.backend, self._placed.grammar, self._placed.features)
+            self._whole = _Tables(*ranked, self.model.grammar.runs)
+        return self._whole
+
     def _page_in(self, batch: Batch) -> _Tables:
-        share = excerpt(self._grammar, usable_sides(self._grammar, batch))
+        share = excerpt(self._placed.grammar, usable_sides(self._placed.grammar, batch))
         alone = replace(self.backend, threads=1)
-        features = alone.put(list(map(share.of_feature, self._features)))
+        features = alone.put(list(map(share.of_feature, self._placed.features)))
         release_pages(self.backend.spare_bytes())
         return _Tables(
             *self._rank(alone, alone.put(share.grammar), features), share.grammar.runs, share.rules
@@ -154,6 +166,11 @@ class Decoder:
                 raise
         # Out here the error is gone, and with it the tensors that its frames held.
         if len(sentences) == 1:
+            if not self.backend.on_host:
+                self._whole = None  # it too holds the device's tables
+            if self._placed.retreat():
+                self._start_afresh()
+                return self._decode_within_memory(sentences, k)
             raise InputError(
                 f"a sentence of {len(sentences[0].words)} tokens does not fit in the memory of "
                 f"{self.backend.device}: lower search.beam"
@@ -167,7 +184,7 @@ class Decoder:
         search = self.model.search
         with torch.inference_mode():
             batch = self.ordered_batch(sentences)
-            tables = self._whole or self._page_in(batch)
+            tables = self._rank_whole() or self._page_in(batch)
             scorer = BatchScorer(tables.scorer, replace(batch, grammar=tables.scorer.grammar))
             items = Items(scorer, keep_all_arcs=max(k, tables.scorer.rescored) > 1)
             goals = _SEARCHES[search.method](scorer, tables.ranking, items, search.beam or None)

@@ -41,7 +41,10 @@ class Backend:
     fused: bool  # the Numba kernels run
     threads: int
     triton: bool = False
-    asked: tuple[str, str] = ("cpu", "auto")  # the device and kernels as the user named them
+    asked: tuple[str, Literal["auto", "torch"]] = (
+        "cpu",
+        "auto",
+    )  # the device and kernels as the user named them
 
     @classmethod
     def choose(
@@ -109,6 +112,8 @@ class Backend:
         """What a model's tables may take on the device, beside the search."""
         if self.device.type == "cuda":
             return torch.cuda.mem_get_info(self.device)[0] / 2
+        if self.device.type == "mps":
+            return (torch.mps.recommended_max_memory() - torch.mps.driver_allocated_memory()) / 2
         return _BYTES_FOR_TABLES
 
     def map(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:

@@ -46,7 +46,7 @@ class Ranking:
     def lists_for(self, sides: Tensor) -> tuple[RankedRules, Tensor]:
         """Rank those of these sides that are new. Returns the lists, and [side] which is its."""
         with self._lock, torch.inference_mode():
-            if len(self._rule.rows) > _MOST_ENTRIES:
+            if not self._is_whole or len(self._rule.rows) > _MOST_ENTRIES:
                 self._forget()
             new = take(sides, (take(self._number, sides) == 0).nonzero()[:, 0])
             if len(new):
@@ -54,6 +54,7 @@ class Ranking:
             return self.so_far, take(self._number, sides).long().sub_(1)
 
     def _forget(self) -> None:
+        self._is_whole = False
         backend, sides = self._scorer.backend, len(self._scorer.grammar.side_offsets)
         # [side] its list plus 1, or 0. NumPy's zeros take no memory until they are touched.
         self._number = backend.put(torch.from_numpy(np.zeros(sides, np.int32)))
@@ -76,6 +77,7 @@ class Ranking:
             order = order[expand(sizes, len(order))[1] < self._table_limit]
             sizes = sizes.clamp(max=self._table_limit)
 
+        self._is_whole = False  # if memory runs out now, the columns no longer line up
         entries = self._rule.append(rules, order)
         self._score.append(score, order)
         self._priority.append(priority, order)
@@ -87,3 +89,4 @@ class Ranking:
             self._rule.rows,
             self._score.rows,
         )
+        self._is_whole = True

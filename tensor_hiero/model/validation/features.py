@@ -19,6 +19,7 @@ from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.model.model import Model
 from tensor_hiero.model.validation.tables import (
     LARGEST,
+    NARROW,
     blocks,
     key_map,
     offsets,
@@ -68,7 +69,7 @@ def check_feature(feature: Feature, model: Model) -> None:
 def _language_model(feature: LanguageModel, model: Model) -> None:
     ngrams, words = feature.ngrams, len(model.target)
     entries = key_map("entries", ngrams.entries)
-    contexts, order = shaped("last_words", ngrams.last_words, torch.int32, None, None).shape
+    contexts, order = shaped("last_words", ngrams.last_words, NARROW, None, None).shape
     within("the order", order, 1, _HIGHEST_ORDER)
     within("the number of contexts", contexts, 1, len(entries) + 1)
     check_trie("entries", feature.table.trie, words, order)

@@ -9,6 +9,7 @@ from tensor_hiero.kernels.lookup import KeyMap
 from tensor_hiero.util.tensor_files import release_pages
 
 LARGEST = 1 << 40  # of a beam, a span or another limit; sums of them must fit 64 bits
+NARROW = torch.int16, torch.int32  # for a word's number
 _ROWS_AT_ONCE = 1 << 17
 _MOST_RESIDENT = 5e8  # bytes; beyond them, the pages that have been checked are dropped
 

@@ -10,7 +10,15 @@ from torch import Tensor
 from tensor_hiero.corpus.vocabulary import HOLE
 from tensor_hiero.kernels.compact_trie import CompactTrie
 from tensor_hiero.kernels.trie import Trie
-from tensor_hiero.model.validation.tables import ascending, blocks, offsets, require, shaped, within
+from tensor_hiero.model.validation.tables import (
+    NARROW,
+    ascending,
+    blocks,
+    offsets,
+    require,
+    shaped,
+    within,
+)
 from tensor_hiero.ragged import take
 
 _PLACE_BITS = 20
@@ -30,7 +38,7 @@ def check_trie(name: str, trie: Trie, symbols: int, deepest: int) -> None:
 
 
 def check_compact_trie(name: str, trie: CompactTrie, symbols: int) -> None:
-    nodes = len(shaped(f"{name}.symbols", trie.symbols, (torch.int16, torch.int32), None))
+    nodes = len(shaped(f"{name}.symbols", trie.symbols, NARROW, None))
     within(f"{name}.symbols", trie.symbols, 0, symbols)
     first_child = shaped(f"{name}.first_child", trie.first_child, torch.int32, nodes + 1)
     offsets(f"{name}.first_child", first_child, 1, nodes)

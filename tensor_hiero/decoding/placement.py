@@ -1,0 +1,96 @@
+"""Where a model's tables are kept: whole on the device, paged to it, or on the host after all."""
+
+import dataclasses
+from typing import Any
+
+from torch import Tensor
+
+from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.kernels.backend import Backend, first_line, is_out_of_memory
+from tensor_hiero.kernels.ngrams import Ngrams
+from tensor_hiero.model.model import Model
+from tensor_hiero.search.features import Feature
+from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.progress import log
+
+_PAGED = "sources", "runs", "side_offsets", "rule_runs", "rule_shape", "rule_values"
+# What a device adds to the tables: the trie's keys and ranks, and a hash table at its emptiest.
+_BYTES_FOR_A_SIDE, _BYTES_FOR_AN_NGRAM = 12, 64
+
+
+class Placement:
+    """A model's tables where search reads them. They retreat whenever the device runs out."""
+
+    def __init__(self, model: Model, backend: Backend, paged: bool | None) -> None:
+        """paged: None pages only where the whole model would crowd the device."""
+        self._model, self._may_page = model, paged is None
+        self.backend = backend
+        if paged is None:
+            paged = not backend.on_host and device_bytes(model, backend) > backend.spare_bytes()
+        self.paged = paged
+        self.grammar: Grammar = model.grammar
+        self.features: list[Feature] = model.features
+        self._move()
+
+    def retreat(self) -> bool:
+        """Free the device's memory, by paging or by leaving it. False if neither is allowed."""
+        if not self._choose_less():
+            return False
+        self._move()
+        return True
+
+    def _choose_less(self) -> bool:
+        device = self.backend.device
+        if self.backend.on_host:  # it reads the file as it searches, so paging would free nothing
+            return False
+        if self._may_page and not self.paged:
+            log.warning("%s is out of memory; its rules will be read for each batch", device)
+            self.paged = True
+        elif self.backend.asked[0] == "auto":
+            log.warning("%s is out of memory; going on with the CPU", device)
+            self.backend = Backend.choose("cpu", self.backend.asked[1], self.backend.threads)
+            self.paged = self.paged and not self._may_page
+        else:
+            return False
+        return True
+
+    def _move(self) -> None:
+        model = self._model
+        while True:
+            self.grammar, self.features = model.grammar, model.features  # drops the device's copies
+            try:
+                self.grammar = self.backend.put(model.grammar, _PAGED if self.paged else ())
+                self.features = [
+                    self.backend.put(each, each.by_rule + each.by_run if self.paged else ())
+                    for each in model.features
+                ]
+                return
+            except (RuntimeError, MemoryError) as error:
+                if not is_out_of_memory(error):
+                    raise
+                cause = first_line(error)
+            if not self._choose_less():
+                advice = "paged=true or device=cpu" if not self.paged else "device=cpu"
+                raise InputError(
+                    f"the model does not fit in the memory of {self.backend.device} ({cause}): "
+                    f"use {advice}"
+                )
+
+
+def device_bytes(model: Model, backend: Backend) -> int:
+    """About what the whole model takes on a device, with its language models and networks."""
+    sides = len(model.grammar.side_offsets) * _BYTES_FOR_A_SIDE
+    return sides + _bytes_in([model.grammar, *model.features], backend.triton)
+
+
+def _bytes_in(held: Any, hashed: bool) -> int:
+    if isinstance(held, Tensor):
+        return held.nbytes
+    if isinstance(held, list | tuple):
+        return sum(_bytes_in(each, hashed) for each in held)
+    if not dataclasses.is_dataclass(held):
+        return 0
+    size = _bytes_in([getattr(held, each.name) for each in dataclasses.fields(held)], hashed)
+    if hashed and isinstance(held, Ngrams):
+        size += len(held.entries.keys) * _BYTES_FOR_AN_NGRAM
+    return size
