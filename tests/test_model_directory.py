@@ -97,6 +97,18 @@ def test_a_damaged_or_newer_model_is_refused(refused, tiny, tmp_path, name, chan
     assert message in refused("inspect", f"model={model}")
 
 
+def test_a_full_cache_does_not_stop_a_large_language_model(tiny, monkeypatch):
+    def full(folder, *_):
+        calls.append(folder)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    calls = []
+    monkeypatch.setattr("tensor_hiero.kernels.lookup._LARGEST_IN_MEMORY", 0)
+    monkeypatch.setattr("tensor_hiero.kernels.lookup.zeros_on_disk", full)
+    assert Translator.load(tiny / "model").translate(["hon wo miru"])[0].text == "see the book"
+    assert calls
+
+
 def test_a_models_config_is_never_acted_on(tiny, tmp_path):
     model = shutil.copytree(tiny / "model", tmp_path / "model")
     manifest = json.loads((model / "manifest.json").read_text("utf-8"))

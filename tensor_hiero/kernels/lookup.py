@@ -1,5 +1,6 @@
 """Look-ups by 64-bit key: binary search in torch, open addressing when fused."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,7 +31,8 @@ class KeyMap:
     def slots(self) -> Array:
         slots = empty_slots(len(self.keys))
         if slots.nbytes > _LARGEST_IN_MEMORY:
-            slots = zeros_on_disk(cache_folder("tables"), slots.shape, torch.int64).numpy()
+            with suppress(OSError):  # where the cache is full, it stays in memory after all
+                slots = zeros_on_disk(cache_folder("tables"), slots.shape, torch.int64).numpy()
         values = torch.arange(len(self.keys)) if self.values is None else self.values.cpu()
         _insert(slots, self.keys.cpu(), values)
         return slots
