@@ -36,9 +36,9 @@ grammar:
   quantize: true          # round each rule's feature values to five bytes
   prune:
     min_count: 1          # of a rule with holes
-    min_loose_count: 2    # of a loose rule
     table_limit: 30       # rules kept for each source side, the most frequent; 0 keeps all
-    seen_once_limit: 10   # a rule seen once is kept only among its side's first so many; 0 for any
+    seen_once_limit: 3    # a rule seen once is kept only among its side's first so many; 0 for any
+    seen_once_symbols: 4  # and if it has holes, only with so many source symbols; 0 for any
     significance: null    # 0.01 drops the rules that are no more surprising than a single sighting
 
 lm:

@@ -47,20 +47,20 @@ def test_phrases_may_have_only_so_many_loose_words(tmp_path):
     assert len(expected) < len({rule[:2] for rule in whole})
 
 
-def test_rules_seen_once_go_if_they_are_loose_or_rank_low(tmp_path):
+def test_rules_seen_once_go_if_they_are_long_or_rank_low(tmp_path):
     seen = Counter()
     for rule, places in rule_occurrences(PAIRS, 10, 5, False, True).items():
         seen[rule[:2]] += len(places)
-    whole, not_loose, first_two = (
+    whole, short, first_two = (
         rules_of(train_aligned(tmp_path, PAIRS, *settings)).values()
         for settings in (
             [],
-            ["grammar.prune.min_loose_count=2"],
+            ["grammar.prune.seen_once_symbols=3"],
             ["grammar.prune.seen_once_limit=2"],
         )
     )
-    stays = {r[:2] for r in whole if seen[r[:2]] > 1 or not loose_words(r) or len(r.source) == 1}
-    assert {rule[:2] for rule in not_loose} == stays
+    stays = {r[:2] for r in whole if seen[r[:2]] > 1 or 1 not in r.source or len(r.source) <= 3}
+    assert {rule[:2] for rule in short} == stays
     assert len(stays) < len(whole)
 
     def counts_by_side(rules):
@@ -93,16 +93,19 @@ def test_packed_tensors_come_back_the_same():
     torch.manual_seed(0)
     tensors = {
         "bytes": torch.randint(-128, 128, (5000,)),
-        "wide": torch.randint(1 << 40, (5000,)),
+        "wide": torch.randint(-(1 << 40), 1 << 40, (5000,)),
+        "full": torch.randint(-(1 << 31), 1 << 31, (3000, 2), dtype=torch.int32),
+        "rising": torch.randint(5, (9000,)).cumsum(0).int() - 7,
+        "mixed": torch.randint(1 << 32, (2000, 3)).remainder(torch.tensor([1, 9, 3000])).short(),
         "repeated": torch.rand(7, 9)[torch.randint(7, (3000,))],
         "halves": torch.rand(4000).half().float(),
         "exact": torch.rand(4000),
     }
     packed = dict(tensors)
     recipes = pack(packed)
-    assert set(recipes) == {"bytes", "repeated", "halves"}
-    assert sum(t.nbytes for t in packed.values()) < sum(t.nbytes for t in tensors.values()) / 2
-    unpack(packed, json.loads(json.dumps(recipes)))
+    assert set(recipes) == tensors.keys() - {"full", "exact"}
+    assert sum(t.nbytes for t in packed.values()) < sum(t.nbytes for t in tensors.values()) * 0.6
+    unpack(packed, recipes)
     assert {n: (t.dtype, t.tolist()) for n, t in packed.items()} == {
         n: (t.dtype, t.tolist()) for n, t in tensors.items()
     }

@@ -5,6 +5,9 @@ defaults:
 neural_order:
   unaligned: attach       # attach or move_to_front
   window: 30              # words further apart are not scored
-  width: 96               # of the network's layers
+  width: 64               # of the network's layers
   epochs: 4
+  most_steps: 2500        # of 64 sentences; epochs after the first stop there. 0 for no limit
   word_dropout: 0.1       # the share of words hidden in training
+  optimizer:
+    options: {fused: true}

@@ -14,7 +14,7 @@ class Pruning:
     min_count: Positive
     table_limit: Count
     significance: float | None
-    min_loose_count: Positive = 1
+    seen_once_symbols: Count = 0
     seen_once_limit: Count = 0
 
 

@@ -49,7 +49,7 @@ def rest_costs(table: NgramTable, walk: Walk, parts: Additive) -> Tensor:
         marginal = (frequency[block] / frequency[0]).log10() - chain[block]
         left = 0.4 * marginal + 0.3 * on_left[block] + 0.2
         right = 0.25 * on_right[block] - 0.6 * paid[block]
-        rest[block] = torch.stack([left, right], 1).clamp_(-_LIMIT, _LIMIT)
+        rest[block] = torch.stack([left, right], 1).clamp_(-_LIMIT, _LIMIT).half()
     return rest
 
 

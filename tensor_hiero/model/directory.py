@@ -20,7 +20,7 @@ from tensor_hiero.kernels.backend import first_line, is_out_of_memory
 from tensor_hiero.model.checked import Stamp
 from tensor_hiero.model.migration import migrate
 from tensor_hiero.model.model import Model
-from tensor_hiero.model.packing import pack, unpack
+from tensor_hiero.model.packing import Recipe, pack, unpack
 from tensor_hiero.model.weights import format_weights, read_weights
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import SearchSettings
@@ -85,7 +85,7 @@ def _write(model: Model, folder: Path) -> None:
         {"kind": feature.kind, **to_plain(feature, f"features.{place}", tensors)}
         for place, feature in enumerate(model.features)
     ]
-    parts["packed"] = pack(tensors)
+    parts["packed"] = to_plain(pack(tensors), "packed", {})
     save_tensors(tensors, folder / TENSORS)
     words = {"source": model.source.words[RESERVED:], "target": model.target.words[RESERVED:]}
     (folder / VOCABULARY).write_text(json.dumps(words, ensure_ascii=False), "utf-8")
@@ -154,7 +154,7 @@ def _read(folder: Path, to_sum: tuple[str, ...]) -> Model:
             raise ValueError(f"{name} has been cut short or changed")
     tensors = map_tensors(folder / TENSORS)
     words = json.loads((folder / VOCABULARY).read_text("utf-8"))
-    unpack(tensors, parts.get("packed", {}))
+    unpack(tensors, from_plain(dict[str, Recipe], parts.get("packed", {}), "packed"))
     migrate(manifest["format_version"], parts, tensors, RESERVED + len(words["source"]))
     features = []
     for fields in parts["features"]:

@@ -48,7 +48,7 @@ def losses(network: JointNetwork, references: References, drop: Drop) -> Tensor:
     inputs = torch.cat([inputs, embedding(origin + read, source.flatten(0, 1))], 2)
     from_inputs = torch.cat([network.decoder[0], to_gates])
     state = _lstm(inputs, from_inputs, network.decoder[1], network.decoder_bias)
-    covered = (read[:, :, None] == index).cumsum(1) > 0
+    covered = (read[:, :, None] == index).long().cumsum(1) > 0
     left = (~(covered | beyond[:, None])).float() @ content
     state = drop(take(torch.cat([state, _tanh(left / 4)], 2).flatten(0, 1), real))
     outputs = torch.addmm(network.state_bias, state, network.from_state)

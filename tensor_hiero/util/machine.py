@@ -31,7 +31,7 @@ def _limits(
 ) -> Iterator[list[int]]:
     """The numbers in these files, for each control group above the process that sets a limit."""
     try:
-        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+        memberships = (root / "proc/self/cgroup").read_text("utf-8").splitlines()
     except OSError:
         return
     for membership in memberships:
@@ -42,7 +42,7 @@ def _limits(
         for group in own, *own.parents:
             folder = root / "sys/fs/cgroup" / controllers / group
             with suppress(OSError, ValueError):  # no such file, or a limit of "max"
-                texts = [(folder / file).read_text() for file in files]
+                texts = [(folder / file).read_text("utf-8") for file in files]
                 numbers = list(map(int, " ".join(texts).split()))
                 if numbers and min(numbers) > 0:
                     yield numbers

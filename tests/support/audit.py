@@ -32,6 +32,8 @@ _UNLISTED = {
     "zero", "_log_softmax_backward_data", "embedding_dense_backward", "select_backward",
     "sigmoid_backward", "slice_backward", "threshold_backward",
 }  # fmt: skip
+# torch.lstm picks these for the simulated device, and cuDNN's or Apple's own for a real one.
+_FOR_THE_HOST = {"mkldnn_rnn_layer", "mkldnn_rnn_layer_backward"}
 _COMPOSITE = torch._C.DispatchKey.CompositeImplicitAutograd
 
 
@@ -171,6 +173,7 @@ def unsupported(seen):
     return {
         (name, dtype, device)
         for name, dtype, overload in seen
+        if name not in _FOR_THE_HOST
         for device in ("cuda", "mps")
         if not (_has_kernel(overload, device) and _takes(name, dtype, device))
     }

@@ -22,7 +22,7 @@ TINY = [
 # Nothing is pruned or rounded, so that plain counting gives the same model.
 EXACT = [
     "grammar.max_loose_words=0",
-    "grammar.prune.min_loose_count=1",
+    "grammar.prune.seen_once_symbols=0",
     "grammar.prune.table_limit=0",
     "grammar.prune.seen_once_limit=0",
     "grammar.quantize=false",

@@ -81,8 +81,7 @@ def count_rules(
         targets.get().find(take(found.target_hash, example), otherwise=1),
     )
     word_values = take(found.word_values, example)
-    is_loose = take(found.is_loose, example)
-    kept = survivors(settings.prune, counts, word_values, is_loose, side, symbols, total)
+    kept = survivors(settings.prune, counts, word_values, side, symbols, total)
 
     # Put the surviving source sides in a trie, and their rules in its order.
     sizes = (symbols > 0).sum(1) * (torch.bincount(take(side, kept), minlength=len(symbols)) > 0)

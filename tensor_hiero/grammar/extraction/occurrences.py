@@ -41,7 +41,6 @@ class Found(NamedTuple):
     target_hash: Tensor
     shape_hash: Tensor
     word_values: Tensor  # [occurrence, 4] float16: the features that are sums over its words
-    is_loose: Tensor  # bool: on either side, it begins or ends with an unaligned word
     weight: Tensor  # float32: what it adds to its rule's count
     source_start: Tensor  # a position in the whole corpus
     target_start: Tensor
@@ -128,13 +127,13 @@ def whole_counts(shares: Tensor) -> Tensor:
 
 def count_occurrences(bitext: Bitext, settings: GrammarSettings) -> int:
     """How many rows `write_occurrences` would write."""
-    return sum(map(len, _cuts(bitext, settings, 1 << 17)[2]))
+    return sum(map(len, _cuts(bitext, settings, 1 << 17)[1]))
 
 
 def _cuts(
     bitext: Bitext, settings: GrammarSettings, at_once: int
-) -> tuple[Phrases, Tensor, Iterator[Tensor]]:
-    """The phrase pairs, [phrase] whether each is loose, and the rules that are cut from them."""
+) -> tuple[Phrases, Iterator[Tensor]]:
+    """The phrase pairs, and the rules that are cut from them."""
     longest = settings.max_phrase
     spans = find_phrases(bitext, longest, longest, settings.phrases == "loose")
     loose_words = _loose_words(bitext, spans)
@@ -144,9 +143,8 @@ def _cuts(
     phrases = Phrases(bitext, torch.nn.functional.pad(spans, (0, 0, 0, 1)), settings.max_symbols)
     running = offsets_of(bitext.source_reach[:, 0] >= 0)
     aligned = take(running, spans[:, SOURCE_END]) - take(running, spans[:, SOURCE_START])
-    is_loose = loose_words > 0
-    can_be_hole = ~is_loose | settings.loose_holes
-    return phrases, is_loose, cut_all(phrases, aligned, can_be_hole, settings.max_holes, at_once)
+    can_be_hole = (loose_words == 0) | settings.loose_holes
+    return phrases, cut_all(phrases, aligned, can_be_hole, settings.max_holes, at_once)
 
 
 def _find(
@@ -156,7 +154,7 @@ def _find(
     at_once: int,
     shapes: SeenShapes,
 ) -> Iterator[Found]:
-    phrases, is_loose, all_cuts = _cuts(part.bitext, settings, at_once)
+    phrases, all_cuts = _cuts(part.bitext, settings, at_once)
     by_phrase = phrases.sums_over_words(*tables.word_values(part.bitext))
     for cuts in all_cuts:
         spelling = phrases.spell(cuts)
@@ -169,8 +167,7 @@ def _find(
         hashes = spelling.source_hash, spelling.target_hash, spelling.links_hash
         yield Found(
             symbols[:, 0] << 32 | symbols[:, 1:2].sum(1), symbols.int(), *hashes,
-            (values / TICKS).half(), take(is_loose, whole),
-            phrases.weigh(cuts, fold_keys(list(hashes))),
+            (values / TICKS).half(), phrases.weigh(cuts, fold_keys(list(hashes))),
             span[:, SOURCE_START] + part.source_start, span[:, TARGET_START] + part.target_start,
             torch.cat([size, runs], 1).to(torch.uint8),
         )  # fmt: skip

@@ -19,20 +19,21 @@ def survivors(
     pruning: Pruning,
     counts: RuleCounts,
     word_values: Tensor,
-    is_loose: Tensor,
     side: Tensor,
     symbols: Tensor,
     total: int,
 ) -> Tensor:
-    """The rules to keep, ascending.  is_loose, side: [rule].  symbols: [side, symbol].
+    """The rules to keep, ascending.  side: [rule].  symbols: [side, symbol].
 
     A single word's rules need no evidence, so that pruning makes no word unknown.
     """
-    is_word = take((symbols > 0).sum(1) == 1, side)
-    keep = (counts.seen >= pruning.min_count) | ~take((symbols == HOLE).any(1), side)
-    keep &= (counts.seen >= pruning.min_loose_count) | ~is_loose | is_word
+    size, is_phrase = take((symbols > 0).sum(1), side), ~take((symbols == HOLE).any(1), side)
+    keep = (counts.seen >= pruning.min_count) | is_phrase
+    if pruning.seen_once_symbols:  # a long pattern is seldom met again, and its parts do as well
+        keep &= (counts.seen > 1) | is_phrase | (size <= pruning.seen_once_symbols)
     if pruning.significance is not None:
-        keep &= (negative_log_p(counts, total) > math.log(total) + pruning.significance) | is_word
+        is_significant = negative_log_p(counts, total) > math.log(total) + pruning.significance
+        keep &= is_significant | (size == 1)
 
     # Rank each side's rules by their counts, and then by how well their words translate.
     kept = keep.nonzero()[:, 0]

@@ -39,6 +39,10 @@ class PairFeatures(NamedTuple):
     as_right: Tensor
     banded: int  # the first so many templates come again, joined with the band
 
+    def select(self, pairs: Tensor) -> "PairFeatures":
+        left, right, band = (take(each, pairs) for each in (self.left, self.right, self.band))
+        return self._replace(left=left, right=right, band=band)
+
     def keys(self) -> Tensor:
         """[pair, feature]."""
         keys = take(self.as_left, self.left) + take(self.as_right, self.right)

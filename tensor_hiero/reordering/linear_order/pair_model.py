@@ -22,6 +22,7 @@ from tensor_hiero.reordering.linear_order.pair_features import PairFeatures, Tem
 from tensor_hiero.util.typed import Positive
 
 _SENTENCES_AT_ONCE = 500
+_PAIRS_FOR_A_WORD = 5
 _BUCKETS_FOR_A_WORD, _BUCKET_BITS = 2, range(16, 23)  # more would leave the processor's cache
 _BUCKETS_FOR_A_WORD_OF_A_STEP = 1500  # the optimizer visits every bucket, so steps grow with them
 
@@ -64,6 +65,8 @@ class PairModel:
                 backend.put(each.select(rows).padded(END, 1)) for each in (source, data.tags, ranks)
             )
             pairs = templates.features(words, tags, backend.put(take(source.sizes, rows)))
+            sample = sample_pairs(len(pairs.left), int(take(source.sizes, rows).sum()), random)
+            pairs = pairs.select(backend.put(sample))
             swapped = take(rank.view(-1), pairs.right) < take(rank.view(-1), pairs.left)
             return pairs, swapped * 2.0 - 1
 
@@ -72,10 +75,10 @@ class PairModel:
             steps = max(1, _SENTENCES_AT_ONCE // sentences)
             for rows in torch.randperm(len(source), generator=random).split(steps * sentences):
                 pairs, signs = examples(rows)
+                every = torch.arange(len(signs), device=backend.device)
                 for step in range(min(steps, len(rows))):
-                    own = slice(step, None, min(steps, len(rows)))
-                    left, right, band = (column[own].contiguous() for column in pairs[:3])
-                    yield pairs._replace(left=left, right=right, band=band), signs[own]
+                    own = every[step :: min(steps, len(rows))]
+                    yield pairs.select(own), take(signs, own)
 
         counts = torch.zeros(buckets, device=backend.device)
         for rows in source.sizes.argsort(stable=True).split(_SENTENCES_AT_ONCE):
@@ -96,6 +99,11 @@ class PairModel:
         else:
             scores = pairs.score(backend, self.weights)
         return prefix_sums_of(words, pairs.left, pairs.right, scores)
+
+
+def sample_pairs(pairs: int, words: int, random: torch.Generator) -> Tensor:
+    """The pairs to learn from this time. A long sentence has many, which say much the same."""
+    return (torch.rand(pairs, generator=random) * pairs < _PAIRS_FOR_A_WORD * words).nonzero()[:, 0]
 
 
 def prefix_sums_of(words: Tensor, left: Tensor, right: Tensor, scores: Tensor) -> Tensor:

@@ -23,17 +23,17 @@ from tensor_hiero.reordering.linear_order.pair_features import word_pairs
 from tensor_hiero.reordering.linear_order.pair_model import (
     padded_parts,
     prefix_sums_of,
+    sample_pairs,
     target_ranks,
 )
 from tensor_hiero.util.background import stop_if_abandoned
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import progress
-from tensor_hiero.util.typed import Between, Positive
+from tensor_hiero.util.typed import Between, Count, Positive
 
 # Steps of the grid and largest sizes. A sum of 3 * 160 products of them stays below 2**24 steps.
 _ACTIVATION, _WEIGHT = (1 / 32, 8.0), (1 / 128, 1.0)
 _SENTENCES_IN_A_STEP = 64
-_PAIRS_FOR_A_WORD = 5  # a step of training samples so many, or they would take most of its time
 _PAIRS_AT_ONCE = 1024  # on the host, where they then stay in the cache
 Fit = Callable[[Tensor, tuple[float, float]], Tensor]  # keeps values to a grid, or to its range
 _REACHES = (1, 1, 2, 4, 8)  # how far to each side each layer looks
@@ -50,6 +50,7 @@ class NetworkSettings:
     epochs: Positive
     word_dropout: Annotated[float, Between(0, 0.9)]
     optimizer: Optimizer
+    most_steps: Count = 0
 
 
 @dataclass(frozen=True)
@@ -84,17 +85,17 @@ class PairNetwork:
             padded_parts(data, target_ranks(data, settings.unaligned), size=_SENTENCES_IN_A_STEP)
         )
         steps = settings.epochs * len(batches)
+        steps = min(steps, max(settings.most_steps or steps, len(batches)))
         schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1.0, 0.0, steps)
 
-        for _ in progress(range(settings.epochs), "training a network", "epoch"):
+        for done in progress(range(0, steps, len(batches)), "training a network", "epoch"):
             right = total = put(torch.zeros(()))
-            for index in torch.randperm(len(batches), generator=random).tolist():
+            for index in torch.randperm(len(batches), generator=random)[: steps - done].tolist():
                 stop_if_abandoned()
                 words, _, lengths, _, rank = batches[index]
                 dropped = torch.rand(words.shape, generator=random) < settings.word_dropout
                 pairs = word_pairs(words.shape[1], lengths, settings.window)
-                sample = torch.randperm(len(pairs[0]), generator=random)
-                sample = sample[: _PAIRS_FOR_A_WORD * int(lengths.sum())].sort().values
+                sample = sample_pairs(len(pairs[0]), int(lengths.sum()), random)
                 left, later = (take(each, sample) for each in pairs)
                 swapped = put(take(rank.view(-1), later) < take(rank.view(-1), left))
                 words = words.masked_fill(dropped, UNKNOWN)
