@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from sacrebleu.metrics import BLEU, CHRF, TER
 
@@ -49,6 +49,7 @@ class Metrics:
             return self.suited_to(references).score(name, lines, references)
         if name in _ON_WORDS:
             return self._score_words(name, lines, references)
+        metric: BLEU | CHRF | TER
         suffix = ""
         if name == "bleu":
             metric = BLEU(self.lowercase, force=True, tokenize=self.tokenize)
@@ -61,7 +62,7 @@ class Metrics:
         else:  # TER's own support for Asian text splits neither kana nor Thai
             metric, suffix, tokenize = TER(), f"|pretok:{self.tokenize}", load(self.tokenize)
             lines, *references = (list(map(tokenize, text)) for text in (lines, *references))
-        given = [[line if line.strip() else None for line in text] for text in references]
+        given: Any = [[line if line.strip() else None for line in text] for text in references]
         result = metric.corpus_score(lines, given)
         return result.score, f"{result}  {metric.get_signature()}{suffix}"
 
