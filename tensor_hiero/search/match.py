@@ -58,7 +58,9 @@ def match_sources(
     """
     if backend.fused:
         room = _MATCHES_FOR_A_WORD * len(words)
-        stack = scratch(3 * len(words) + 1, 4)
+        # At each word of a match, every width of a hole that still fits may be waiting.
+        widest = int((reach - torch.arange(len(words))).max())
+        stack = scratch(widest * (widest + 1) // 2 + 1, 4)
         while True:
             found = torch.empty((4, room), dtype=torch.int64)
             count = _walk(
