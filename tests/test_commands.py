@@ -195,7 +195,12 @@ def test_unusable_pairs_are_counted_and_the_rest_stay_aligned(run, tmp_path):
     links = write(tmp_path / "links", ["0-0", "", "", "5-0", "0-0"])
     for more in [], [f"data.alignment={links}"]:
         _, _, err = run(
-            "train", *corpus(tmp_path), f"out={tmp_path / 'model'}", "overwrite=true", *more
+            "train",
+            *corpus(tmp_path),
+            f"out={tmp_path / 'model'}",
+            "overwrite=true",
+            "preset=plain",
+            *more,
         )
         assert "skipped 2 empty and 1 longer" in err
         assert Translator.load(tmp_path / "model").translate(["a d"])[0].text == "A D"
