@@ -26,7 +26,7 @@ from tensor_hiero.rescore.prefixes import Prefixes, lay_out, share_prefixes
 from tensor_hiero.search.features import Hypotheses
 
 SENTENCES = [random_sentence(random.Random(length), length, "abcdefz") for length in range(1, 10)]
-SMALL = "rescore.network.width=32", "rescore.hypotheses=8", "search.beam=30"
+SMALL = "rescore.network.width=32", "rescore.hypotheses=8", "rescore.margin=0", "search.beam=30"
 
 
 def reversed_pairs(count):
@@ -156,6 +156,21 @@ def test_the_first_is_the_best_of_the_searchs_list_under_all_the_weights(model):
         assert first.score == pytest.approx(max(scores), abs=0.01)
         changed += first.words != listed[0].words
     assert changed
+
+
+def test_only_translations_within_the_margin_compete(model):
+    joint = model.features[-1]
+    off = with_weights(model, **dict.fromkeys(joint.names, 0.0))
+    model = with_weights(model, **dict.fromkeys(joint.names[:4], -3.0))
+    narrow = replace(model, features=[*model.features[:-1], replace(joint, margin=1.5)])
+    left_out = 0
+    lists = (decode(each, SENTENCES, k, 30) for each, k in [(off, 8), (narrow, 1), (narrow, 9)])
+    for listed, (first,), longer in zip(*lists, strict=True):
+        near = [d for d in listed if listed[0].score - d.score <= 1.5]  # the largest weight is 1
+        scores = [sum(model.weights[n] * v for n, v in values(model, d).items()) for d in near]
+        assert first.score == longer[0].score == pytest.approx(max(scores), abs=0.01)
+        left_out += len(listed) - len(near)
+    assert left_out
 
 
 def test_a_translation_depends_on_neither_its_batch_nor_nbest(model):

@@ -4,3 +4,4 @@ defaults:
 
 directions: [forward, backward]
 hypotheses: 50
+margin: 0.0

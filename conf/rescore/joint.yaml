@@ -4,6 +4,7 @@ defaults:
 
 directions: [forward]     # a network for each: forward, backward or both
 hypotheses: 30            # of the search's best translations are scored again
+margin: 2.0               # if they are so near its best, in language model units; 0 for any
 order: true               # score their jumps through the source, as well as their words
 network:
   width: 96

@@ -49,8 +49,13 @@ _ARCS, _BEST, _LATEST, _HEAP, _POPPED = range(5)
 _UNKNOWN, _NONE = -1, -2
 
 
-def k_best(forest: Forest, runs: Trie, goals: Tensor, k: int) -> KBestLists:
-    """goals: [goal] items, or -1 for a sentence that has no derivation."""
+def k_best(
+    forest: Forest, runs: Trie, goals: Tensor, k: int, most: int = 0, margin: int = 0
+) -> KBestLists:
+    """goals: [goal] items, or -1 for a sentence that has no derivation.
+
+    A list goes on past `k`, to `most`, while its scores are within `margin` ticks of its best.
+    """
     head, first, second, score, arc_runs = (part.cpu() for part in vars(forest).values())
     # Numbered afresh, the items fit the processor's cache.
     number = Interner()
@@ -65,7 +70,7 @@ def k_best(forest: Forest, runs: Trie, goals: Tensor, k: int) -> KBestLists:
         words, origins, arcs = torch.empty((3, 4 * room), dtype=torch.int64)
         items = np.full((number.count, 5), _UNKNOWN, np.int64)
         if _k_best(
-            head, first, second, score, arc_runs, runs.keys, goals, k,
+            head, first, second, score, arc_runs, runs.keys, goals, k, max(k, most), margin,
             items, scratch(len(head)), scratch(room, 9), scratch(4 * room),
             offsets, found, words, origins, arcs,
         ):  # fmt: skip
@@ -219,6 +224,8 @@ def _k_best(
     keys: Array,
     goals: Array,
     k: int,
+    most: int,
+    margin: int,
     items: Array,
     next_arc: Array,
     pool: Array,
@@ -236,7 +243,7 @@ def _k_best(
     pool[0, _NEXT], pool[0, _HASH], pool[0, _POWER] = _NONE, 0, 1
     for sentence in range(len(goals)):
         goal, used = goals[sentence], np.int64(1)
-        for _ in range(k if goal > 0 else 0):
+        for rank in range(most if goal > 0 else 0):
             before = items[goal, _LATEST]
             used = _advance(
                 goal, (first, second), score, runs, keys, items, next_arc, pool, used, stack
@@ -244,6 +251,9 @@ def _k_best(
             if used < 0 or count + 1 == len(found):
                 return False
             if items[goal, _LATEST] == before:
+                break
+            gap = pool[items[goal, _BEST], _SCORE] - pool[items[goal, _LATEST], _SCORE]
+            if rank >= k and gap > margin:
                 break
             # Read it off. The stack holds a derivation, its next run, and where that run starts.
             stack[0], depth = 3 * items[goal, _LATEST] * PLACES, 1

@@ -15,7 +15,7 @@ from tensor_hiero.rescore.prefixes import Prefixes, share_prefixes
 from tensor_hiero.rescore.training import NetworkTraining, train_network
 from tensor_hiero.search.features import Batch, Feature, Hypotheses
 from tensor_hiero.util.errors import InputError
-from tensor_hiero.util.typed import Positive
+from tensor_hiero.util.typed import Amount, Positive
 
 Direction = Literal["forward", "backward"]
 _NODES_ON_HOST, _NODES_ON_DEVICE = 1 << 9, 1 << 17
@@ -29,6 +29,7 @@ class JointSettings:
     hypotheses: Positive
     order: bool
     network: NetworkTraining
+    margin: Amount = 0.0
 
     def __post_init__(self) -> None:
         if self.network.width % 32:  # else a row's last bits would depend on its place in the batch
@@ -79,6 +80,7 @@ class Joint(Feature[None]):
     readers: list[Reader]
     hypotheses: int
     order: bool
+    margin: float = 0.0
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -93,6 +95,9 @@ class Joint(Feature[None]):
 
     def rescores(self) -> int:
         return self.hypotheses
+
+    def rescoring_margin(self) -> float:
+        return self.margin
 
     def rescore(self, batch: Batch, hypotheses: Hypotheses) -> Tensor:
         """The readers' scores, then the counts of words and of unknown words.

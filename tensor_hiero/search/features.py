@@ -248,6 +248,10 @@ class Feature(Generic[Prepared]):
         """How many of each sentence's best translations it wants to see in `rescore`."""
         return 0
 
+    def rescoring_margin(self) -> float:
+        """How far behind the best those may be, in units of the largest weight; 0 for any way."""
+        return 0.0
+
     def rescore(self, batch: Batch, hypotheses: Hypotheses) -> Tensor:
         """Score whole translations. Called after a batch's search, if `rescores` is not 0.
 

@@ -34,7 +34,8 @@ def read_derivations(
         return [[] for _ in batch.sentences]
     edges, arcs = items.arcs_below(goals.clamp(min=0))
     unknown, arc_runs = _name_copies(batch, edges, len(target))
-    lists = k_best(Forest(*arcs, arc_runs), runs, goals, max(k, scorer.scorer.rescored))
+    margin = scorer.scorer.rescoring_margin
+    lists = k_best(Forest(*arcs, arc_runs), runs, goals, k, scorer.scorer.rescored, margin)
     late = None
     if scorer.scorer.rescored:
         lists, late = rescore(scorer, edges, lists, k, len(target))

@@ -35,7 +35,9 @@ def rescore(
             columns[-1] = feature.rescore(scorer.batch, hypotheses)
             add_weighted(HOST, scores, columns[-1], weights.cpu())
     # A longer list never changes the first translation, so any that would do so are left out.
-    seen = torch.where(rank < scorer.scorer.rescored, scores, IMPOSSIBLE)
+    gap = take(lists.scores, take(lists.offsets, sentence)) - lists.scores
+    competes = (rank < scorer.scorer.rescored) & (gap <= scorer.scorer.rescoring_margin)
+    seen = torch.where(competes, scores, IMPOSSIBLE)
     top = seen.new_zeros(len(lists.offsets) - 1).scatter_reduce_(
         0, sentence, seen, "amax", include_self=False
     )

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.scores import add_weighted
+from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS, add_weighted
 from tensor_hiero.search.features import Batch, Candidates, Edges, Feature, Scores
 
 
@@ -47,6 +47,10 @@ class Scorer:
         searched = [name for each in features if not each.rescores() for name in each.names]
         self.uncertainty = max((abs(weights[name]) for name in searched), default=0.0)
         self.rescored = max(feature.rescores() for feature in self.features)
+        margins = [each.rescoring_margin() for each in features if each.rescores()]
+        is_limited = bool(margins) and all(margins) and self.uncertainty > 0
+        widest = max(margins) * self.uncertainty * TICKS if is_limited else -IMPOSSIBLE
+        self.rescoring_margin = round(widest)  # in ticks
 
     def extra_rules(self) -> dict[int, int]:
         """The glue rules that any feature asks for, each with the widest span asked."""

@@ -155,8 +155,8 @@ def _run_stages(
     if settings.rescore:
         for job in readers:
             job.do_if_waiting()
-        rescore = settings.rescore
-        joint = Joint([job.result() for job in readers], rescore.hypotheses, rescore.order)
+        rescore, trained = settings.rescore, [job.result() for job in readers]
+        joint = Joint(trained, rescore.hypotheses, rescore.order, rescore.margin)
         model = replace(
             model, features=[*model.features, joint], weights=weights | joint.first_weights()
         )
