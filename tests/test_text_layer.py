@@ -33,7 +33,7 @@ def english():
 
 
 def kept(tokenizer, line):
-    return [each.text for s in tokenizer.read(line, measures=True).sentences for each in s.kept]
+    return [each.text for s in tokenizer.read(line, translating=True).sentences for each in s.kept]
 
 
 @pytest.mark.parametrize(
@@ -201,6 +201,20 @@ def test_no_piece_parts_a_letter_from_its_mark(letters):
         assert not [t for t in tokens if unicodedata.category(t[0]) in ("Mn", "Mc", "Cf")]
 
 
+def test_copies_are_spaced_as_the_target_spaces_its_own_words():
+    english = Tokenizer.train(ENGLISH, 200)
+    known = ["▁he", "▁sees", '▁"', '"', ".", "▁("]
+    for tokens, text in [
+        (["▁he", "▁sees", "%d", "$20", "-5", "."], "He sees %d $20 -5."),
+        (["▁he", "▁sees", '▁"', "▁Zoltan", '▁"', "猫", "犬", "."], 'He sees "Zoltan" 猫犬.'),
+    ]:
+        assert english.join(tokens, known) == text
+    chinese = Tokenizer.train(["我喜欢猫。", "他喜欢狗。"] * 5, 20)
+    (source,) = english.read("he sees Ada %s").sentences
+    tokens = ["▁我", "▁", "喜欢", "▁Ada", "▁%s", "。"]
+    assert chinese.join(tokens, ["▁我", "▁", "喜欢", "。"], source) == "我喜欢Ada %s。"
+
+
 def test_numbers_are_compared_by_value():
     assert values("1,000 and 2,5 at 08:00") == values("8: ١٠٠٠, 2.5")
     assert values("2.5") != values("25")
@@ -222,7 +236,7 @@ def test_a_word_glued_from_unrelated_pieces_becomes_the_known_words_in_it(englis
     mend = Mender(english.lexicon, keeps_names=True)
     glued = ["▁teach", "zq", "▁he", "book", "▁x", "q", "."]
     assert mend(glued, (), "") == ["▁teacher", "", "▁he", "▁book", "", "", "."]
-    for fine in ["▁house", "s"], ["▁Ok", "zq"], ["▁x", "y"], ["▁he", "▁%", "s"], ["▁bo", "oke"]:
+    for fine in ["▁house", "s"], ["▁Ok", "zq"], ["▁x", "y"], ["▁%", "he"], ["▁bo", "oke"]:
         assert mend(["▁the", *fine], {"▁%"}, "XY") == ["▁the", *fine]
 
 
@@ -239,7 +253,7 @@ def test_the_work_grows_in_step_with_the_line(english):
 
         before = sys.gettrace()
         sys.settrace(trace)
-        english.read(line, split=True, measures=True)
+        english.read(line, split=True, translating=True)
         sys.settrace(before)
         return count
 

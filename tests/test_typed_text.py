@@ -147,6 +147,8 @@ def test_what_training_dropped_or_invented_is_not(translator):
             "<i>El gato ve Tom.<br>El perro ve Ana.</i>",
         ),
         ("TOM SEES THE <b>CAT</b>.", "TOM VE EL <b>GATO</b>."),
+        ("2. Tom sees the <b>cat</b>.", "2. Tom ve el <b>gato</b>."),
+        ("- the cat sees Tom.", "- El gato ve Tom."),
         ("<p><b></b></p>", "<p><b></b></p>"),
     ],
 )

@@ -54,11 +54,15 @@ class Tokenizer:
         return self.read(line, [Finder(terms, "term")] if terms else []).tokens
 
     def read(
-        self, line: str, finders: Sequence[Finder] = (), split: bool = False, measures: bool = False
+        self,
+        line: str,
+        finders: Sequence[Finder] = (),
+        split: bool = False,
+        translating: bool = False,
     ) -> Reading:
         """As `Reader.read`. Tokenised text is one sentence, and only `finders` apply to it."""
         if self.pieces is not None:
-            return self._reader.read(line, finders, split, measures)
+            return self._reader.read(line, finders, split, translating)
         sentence = _read_tokenised(" ".join(split_tokens(line)), finders)
         return Reading(line, [], [sentence] if sentence.tokens else [])
 

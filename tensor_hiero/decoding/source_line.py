@@ -57,7 +57,9 @@ class LineReader:
         tokenizer = self._model.source_tokenizer
         text = line.text.replace(FORCED, "\N{REPLACEMENT CHARACTER}")
         is_parsed = any(each.parse or each.tree for each in line.annotations)  # as one sentence
-        reading = tokenizer.read(text, self._finders, self._split and not is_parsed, measures=True)
+        reading = tokenizer.read(
+            text, self._finders, self._split and not is_parsed, translating=True
+        )
         words = [word for sentence in reading.sentences for word in self._words(sentence)]
         whole = Sentence(words)
         if line.annotations:

@@ -13,7 +13,7 @@ from tensor_hiero.text.spacing import Spacing
 
 def guess_habits(pieces: Pieces) -> Habits:
     """A mark that has no piece is read as the most frequent of its family that has one."""
-    table = {} if "…" in pieces else {ALONE + "…": "..."}
+    table = {ALONE + "…": "..."} if "..." in pieces and "…" not in pieces else {}
     for family in FAMILIES:
         if seen := sorted(filter(pieces.__contains__, family), key=pieces.rank):
             table |= {at + mark: seen[0] for at in PLACES for mark in family if mark not in seen}

@@ -34,7 +34,8 @@ def learn_look_alikes(words: Mapping[str, int]) -> dict[str, str]:
             if place == INSIDE:
                 before, after = word[max(at - 2, 0) : at], word[at + 1 : at + 3]
                 hosts[word[at]][before.lower(), after.lower().rstrip(".,!?")] += count
-    table = {} if uses["…", ALONE] else {ALONE + "…": "..."}
+    in_dots = not uses["…", ALONE] and any("..." in word for word in words)
+    table = {ALONE + "…": "..."} if in_dots else {}
     for family in FAMILIES:
         anywhere = sum((uses[family, place] for place in PLACES), Counter[str]())
         for place in _places(family) if anywhere else "":

@@ -58,6 +58,7 @@ _BLOCKS = frozenset(
     ]
 )
 _DEEPEST = 50  # tags inside more pairs than this are copied like placeholders
+_BULLET = r" *+((?:[-*+•·‣◦–—>]|#{1,6}|\d{1,2}[.)]) )(?= *+[^\s\d])"
 _MARKUP = "|".join([
     OPAQUE,
     rf"(?P<tag>{TAG})",
@@ -81,14 +82,17 @@ class _Tag(NamedTuple):
     extent: Extent
 
 
-def take_out(line: str) -> tuple[str, list[Element]]:
+def take_out(line: str, bullets: bool = False) -> tuple[str, list[Element]]:
     """The line with its tags masked by as many invisible characters, and the outermost elements.
 
     An inline tag without a partner stays in the line, where it is a placeholder.
+    bullets: whether the mark that starts an item of a list, or a heading, counts as a tag.
     """
-    if not ("<" in line or "[" in line or "**" in line):
+    pairs = _pairs(line) if "<" in line or "[" in line or "**" in line else []
+    if bullets and (bullet := pattern(_BULLET).match(line)):
+        pairs.append(("", Element(bullet.span(1), (bullet.end(), bullet.end()))))
+    if not pairs:
         return line, []
-    pairs = _pairs(line)
     masked, roots, path = list(line), list[Element](), list[Element]()
     for name, element in sorted(pairs, key=lambda pair: pair[1].opening):
         while path and path[-1].closing[0] <= element.opening[0]:

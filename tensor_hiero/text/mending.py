@@ -21,24 +21,30 @@ class Mender:
     def __init__(self, lexicon: Lexicon, keeps_names: bool) -> None:
         """keeps_names: a new capitalised word stays, since it may be a transliteration."""
         self._lexicon, self._keeps_names = lexicon, keeps_names
+        self._sound: set[str] = set()  # known words that have come up, as tokens spell them
 
     def __call__(self, tokens: Sequence[str], copies: Container[str], source: str) -> list[str]:
         mended, end = list(tokens), len(tokens)
         for start in reversed(range(len(tokens))):
             token = tokens[start]
-            if token.isalpha() and token not in copies:  # it carries on a word
+            is_bare = token.isalpha() and token not in copies
+            if is_bare and not (start and tokens[start - 1] in copies):  # it carries on a word
                 continue
-            if end - start > 1 and token[:1] == SPACE and token not in copies:
-                pieces = [token[1:], *tokens[start + 1 : end]]
-                if self._is_invented(pieces, source):
+            word = token if end - start == 1 else "".join(tokens[start:end])
+            if word not in self._sound and (is_bare or token[:1] == SPACE) and token not in copies:
+                letters = word.lstrip(SPACE)
+                pieces = [token.lstrip(SPACE), *tokens[start + 1 : end]]
+                if letters in self._lexicon:
+                    self._sound.add(word)
+                elif letters.isalpha() and self._is_invented(pieces, source):
                     mended[start:end] = self._words_in(pieces)
             end = start
         return mended if any(map(str.isalpha, "".join(mended))) else list(tokens)
 
     def _is_invented(self, pieces: list[str], source: str) -> bool:
-        """Whether the word is new, and has letters at a seam that no known word has together."""
+        """Whether a new word is a lone piece, or has letters at a seam that no known word has."""
         lexicon, word = self._lexicon, "".join(pieces)
-        if word in lexicon or not word.isalpha() or (self._keeps_names and word[0].isupper()):
+        if self._keeps_names and word[0].isupper():
             return False
         lower = lexicon.habits.lower(word)
         if lower in source.lower() or lexicon.is_new_form(word):
@@ -48,7 +54,7 @@ class Mender:
             seam += len(piece)
             if padded[max(seam - _AT_A_SEAM, 0) : seam + _AT_A_SEAM] not in self._spellings:
                 return True
-        return False
+        return len(pieces) == 1
 
     def _words_in(self, pieces: list[str]) -> list[str]:
         """For each piece, the longest known word that starts with it, unless one has taken it."""

@@ -112,11 +112,18 @@ class Reader:
         self._cuts: dict[_Style, dict[str, _Cut]] = defaultdict(dict)
 
     def read(
-        self, line: str, finders: Sequence[Finder] = (), split: bool = False, measures: bool = False
+        self,
+        line: str,
+        finders: Sequence[Finder] = (),
+        split: bool = False,
+        translating: bool = False,
     ) -> Reading:
-        """split: whether to look for the ends of sentences.  measures: as in `find_spans`."""
-        masked, elements = take_out(line)
-        hidden, spans = hide_spans(masked, finders, measures)
+        """split: whether to look for the ends of sentences.
+
+        translating: whether to set aside bullets and numbers with units, which training keeps.
+        """
+        masked, elements = take_out(line, bullets=translating)
+        hidden, spans = hide_spans(masked, finders, measures=translating)
         parts, rest = split_blocks(hidden), iter(spans)
         if split:
             stops, known = self._habits.stops, self._lexicon
@@ -156,6 +163,7 @@ class Reader:
         """What stands between the spaces: up to the first word, and after it."""
         if self._folds:  # French has a space before these, which not everybody types
             sentence = pattern(r"\s(?=[?!:;»]++(?!\S))").sub("", sentence)
+            sentence = sentence.replace("—", " — ")  # unlike a hyphen, it parts words
         words, first = sentence.split(), 1
         while first < len(words) and not (
             words[first - 1].isalpha() or _has_a_word(words[first - 1])
@@ -225,6 +233,8 @@ class Reader:
             usual = lexicon.usual(bare) if self._folds and "LATIN" in self._scripts else None
             return (usual or normalise(bare)) + word[len(bare) :], whole
         text = unicode_pattern(_WORD).sub(lambda match: normalise(match[0]), word)
+        if self._folds and WHOLE in word:  # a word after a placeholder is a word like any other
+            text = unicode_pattern(f"(?<={WHOLE})(?={LETTER}{{3}})").sub(" ", text)
         text = respell(text, self._habits.look_alikes)
         if self._folds and text[0] in _OPENING:
             # The word after an opening mark is then the same token as anywhere else.

@@ -49,22 +49,37 @@ class Spacing:
 
         spaced: the language has spaces.  source: the sentence that they were copied from.
         """
-        respaced = list(tokens[:1])
+        respaced, quotes = list(tokens[:1]), 0
         for before, token in pairwise(tokens):
+            quotes += before.count('"') if len(before) <= 3 else 0
             if (token in copies or before in copies) and SPACE not in (before, token):
-                space = self._has_space(before, token, copies, spaced, source)
-                token = (SPACE if space else "") + token.lstrip(SPACE)
+                bare = token.lstrip(SPACE)
+                is_word = bare[0].isalnum() or _is_code(bare)
+                if before[-1] == '"' and len(before) <= 3 and token in copies and is_word:
+                    space = spaced and quotes % 2 == 0  # straight quotes open and close in turn
+                elif bare[0] == '"':
+                    space = spaced and quotes % 2 == 0 and token[0] == SPACE
+                else:
+                    space = self._has_space(before, token, copies, spaced, source)
+                token = SPACE + bare if space else bare
             respaced.append(token)
         return respaced
 
-    def join(self, words: Sequence[str]) -> str:
-        """The words with spaces between them, and no-break spaces where those are usual."""
-        if not self.no_breaks:
+    def join(self, words: Sequence[str], closes_up: bool = False) -> str:
+        """The words with spaces between them, and no-break spaces where those are usual.
+
+        closes_up: leave none between Chinese or Japanese characters, unless those are usual too.
+        """
+        closes_up = closes_up and not self.gaps.get(_IDEOGRAPH * 2, False)
+        if not (self.no_breaks or closes_up):
             return " ".join(words)
         parts = list(words[:1])
         for before, after in pairwise(words):
             known = filter(None, map(self.no_breaks.get, _junctions(before, after)))
-            parts += next(known, " "), after
+            parts += (
+                "" if closes_up and _are_wide(before[-1] + after[0]) else next(known, " "),
+                after,
+            )
         return "".join(parts)
 
     def between_sentences(self, before: str, after: str, spaced: bool) -> str:
@@ -107,6 +122,11 @@ def _class(character: str) -> str:
     if is_unspaced(character):
         return _IDEOGRAPH
     return _WORD if unicodedata.category(character)[0] in "LMN" else character
+
+
+def _are_wide(characters: str) -> bool:
+    widths = set(map(unicodedata.east_asian_width, characters))
+    return widths <= {"W", "F", "A"} and widths != {"A"}  # quotes and Cyrillic are "ambiguous"
 
 
 def _is_escape(token: str) -> bool:

@@ -116,7 +116,7 @@ _GAP = f"[ {NO_BREAK_SPACES}]"
 _CURRENCY = "[$¢£¥₠-⃀＄￡￥]"
 _UNITS = (
     "km/h|m/s|[kcmµμn]m[²³]?|m[²³]|[km]g|[md][lL]|[kKMGT]i?[Bb](?:ps|/s)?|[kMG]?Hz|[kMG]Wh?|mAh|ms"
-    "|mph|rpm|dpi|fps|px|dB|kcal"
+    "|mph|rpm|dpi|fps|px|dB|kcal|[mgVW](?![-'’])"
 )
 _GROUPED = rf"\d{{1,3}}(?:[ '’{NO_BREAK_SPACES}]\d{{3}}(?!\d)){{1,6}}+(?:[.,]\d++)?"
 _NUMBER = rf"(?:{_GROUPED}|\d++(?:[.,:]\d++)*+)"

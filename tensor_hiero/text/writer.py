@@ -24,7 +24,9 @@ def write(
     if copies:
         tokens = habits.spacing.respace(tokens, copies, spaced, source.text if source else "")
     spelled = "".join([" " + token[1:] if token[0] == SPACE else token for token in tokens])
-    text = habits.spacing.join([word for word in spelled.split(" ") if word])
+    text = habits.spacing.join(
+        [word for word in spelled.split(" ") if word], closes_up=bool(source) and not spaced
+    )
     return text.replace(SPACE, " ").replace(EXTRA_SPACE, " ").replace(LITERAL_SPACE, SPACE)
 
 
