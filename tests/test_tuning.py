@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sacrebleu
 import torch
-from support.models import decode, train_aligned
+from support.models import decode, train_aligned, train_model
 
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.evaluate.bleu import bleu, bleu_counts
@@ -172,3 +172,21 @@ def test_chrf_is_not_raised_by_padding():
     pool, first = pool_of("chrf", reference, short, padded), torch.tensor([0.9, 1.0])
     for tuner in Mert("mert", 1, 2, 1), ExpectedBleu("expected_bleu", 1, 2, 4, 0, 0):
         assert tuner.optimize(pool, first, first, HOST, 1).argmax() == 0
+
+
+@pytest.mark.parametrize("named", [True, False], ids=["a dev file", "split off"])
+def test_learn_dev_learns_the_dev_pairs_and_keeps_the_weights_tuned_without_them(tmp_path, named):
+    lines = [f"a b c s{n}" for n in range(20)]
+    for name, own in ("train", lines[:18] if named else lines), ("dev", lines[18:]):
+        (tmp_path / f"{name}.s").write_text("\n".join(own))
+        (tmp_path / f"{name}.t").write_text("\n".join(own).upper().replace("S", "T"))
+    dev = tmp_path / "dev" if named else "null"
+    joint = "rescore=joint", "rescore.network.width=32"
+    settings = f"data.dev={dev}", "tune.rounds=1", "search.beam=10", *joint[: 2 * named]
+    without, learned = (
+        train_model(tmp_path, *settings, f"data.learn_dev={flag}") for flag in ("false", "true")
+    )
+    unknown = [sum(f"T{n}" not in model.target for n in range(20)) for model in (without, learned)]
+    assert unknown == [2, 0]
+    assert learned.weights == without.weights
+    assert decode(learned, lines[19:])[0][0].words == ["A", "B", "C", "T19"]

@@ -12,6 +12,7 @@ dictionary: []            # word lists to learn from, in any of train's formats
 keep_copies: false        # learn from rows whose two sides are the same
 unescape: false           # undo Moses's escapes, such as &apos;
 alignment: null           # a file of lines like 0-0 1-2, instead of the built-in aligner
+learn_dev: false          # after tuning, train again on the dev pairs too, and keep the weights
 dev_references: []        # more translations of the dev set
 train_annotations: null   # CoNLL-U, tags or trees; null looks beside the source file
 dev_annotations: null

@@ -48,11 +48,16 @@ class DataSettings:
     dictionary: tuple[Path, ...] = ()
     keep_copies: bool = False
     unescape: bool = False
+    learn_dev: bool = False
 
     def __post_init__(self) -> None:
         check_columns(self.columns)
         if self.dev_references and self.dev is None:
             raise InputError("data.dev_references needs data.dev")
+        if self.learn_dev and self.dev and self.alignment:
+            raise InputError(
+                "data.learn_dev cannot add data.dev: data.alignment has no links for it"
+            )
         if not self.train:
             raise InputError("data.train needs at least one corpus")
         if self.train_annotations and len(self.train) > 1:
@@ -114,16 +119,25 @@ class Split(NamedTuple):
         return rows
 
 
-def read_corpus(data: DataSettings, needs: Needs, notes: list[str]) -> tuple[Split, list[Pair]]:
-    """The training pairs and the dev pairs. Without a dev set, some training pairs become one."""
+def read_corpus(
+    data: DataSettings, needs: Needs, notes: list[str], all_for_training: bool = False
+) -> tuple[Split, list[Pair]]:
+    """The training pairs and the dev pairs. Without a dev set, some training pairs become one.
+
+    all_for_training: tuning is over, so the dev pairs are training pairs like the others.
+    """
     own = needs if data.dev is None else replace(needs, tree=False)  # only search reads trees
     parts = [_open(data, name, "train", own, notes, data.train_annotations) for name in data.train]
+    if all_for_training and data.dev is not None:
+        parts.append(_open(data, data.dev, "dev", own, notes, data.dev_annotations))
     for part in parts:
         _report(part, "pair", notes)
     whole = Split.joined(parts)
     train = whole._replace(pairs=partial(_numbered, whole, data.alignment))
     left_out = train.unusable()
-    if data.dev is None:
+    if all_for_training:
+        dev = Split.joined([])
+    elif data.dev is None:
         # The same split whatever the seed, so that runs can be compared and can share stages.
         chosen = random.Random(0).sample(range(train.size), min(_MOST_HELD_OUT, train.size // 10))
         held_out = set(chosen) - left_out

@@ -61,12 +61,17 @@ def needs_of(data: DataSettings, chosen: Chosen) -> Needs:
 
 
 def read_inputs(
-    space: Workspace, data: DataSettings, lm: LanguageModelSettings, chosen: Chosen, notes: Notes
+    space: Workspace,
+    data: DataSettings,
+    lm: LanguageModelSettings,
+    chosen: Chosen,
+    notes: Notes,
+    all_for_training: bool = False,
 ) -> Inputs:
     """Every file is read here, so that a fault in any shows before the long stages."""
     source, target = Vocabulary(), Vocabulary()
     needs = needs_of(data, chosen)
-    pairs, dev_pairs = read_corpus(data, needs, notes)
+    pairs, dev_pairs = read_corpus(data, needs, notes, all_for_training)
     extra_files = list(map(require_file, lm.text))
     extra_text = (line for path in extra_files for line in _usable_lines(path, data))
     given_models = [read_arpa(require_file(path), target) for path in lm.arpa]

@@ -113,8 +113,33 @@ def _run_stages(
     seed: int,
 ) -> None:
     """When this returns, no stage's file is mapped any more, so Windows too can delete them."""
+    learn = partial(_learn, settings, search, chosen, backend, space, stages, background, seed)
+    model = learn(tuned=None)
+    if settings.data.learn_dev:
+        weights = model.weights
+        del model  # before the second is made
+        log.info("training again, on the dev pairs too. Do not score this model on them")
+        model = learn(tuned=weights)
+    with stages.timed("saving") as notes:
+        save_model(replace(model, config=config), settings.out, settings.overwrite)
+        size = sum(file.stat().st_size for file in settings.out.iterdir())
+        notes.append(f"{settings.out}, {size / 1e6:,.1f} MB")
+
+
+def _learn(
+    settings: TrainSettings,
+    search: SearchSettings,
+    chosen: Chosen,
+    backend: Backend,
+    space: Workspace,
+    stages: Stages,
+    background: Background,
+    seed: int,
+    tuned: dict[str, float] | None,
+) -> Model:
+    """Train and tune a model. Given `tuned` weights, it takes those and learns the dev set too."""
     with stages.timed("corpus") as notes:
-        inputs = read_inputs(space, settings.data, settings.lm, chosen, notes)
+        inputs = read_inputs(space, settings.data, settings.lm, chosen, notes, tuned is not None)
     log.info("%s", backend)
     corpus = inputs.corpus
     data = _aligned(settings, inputs, backend, space, stages)
@@ -142,6 +167,10 @@ def _run_stages(
         inputs.tagger, inputs.needs, search, [*language_models, *reordering],
         _first_weights(grammar, language_models, reordering), {},
     )  # fmt: skip
+    if tuned is not None:
+        late = [_joint(readers, settings.rescore)] if settings.rescore else []
+        return replace(model, features=[*model.features, *late], weights=model.weights | tuned)
+
     made_from = digest(
         made_from, corpus.all_targets, inputs.given_models, settings.lm, spelled, inputs.tagger,
         reordering, list(map(source_digest, chosen)),
@@ -151,12 +180,9 @@ def _run_stages(
     made_from = digest(made_from, repr(corpus.dev), corpus.references, search, settings.tune, seed)
     make = partial(tuning, _on_free_threads(data, background), tune, model)
     weights, stages.dev_score = stages.run("tuning", made_from, _Tuned, make)
-    model = replace(model, weights=weights, config=config)
+    model = replace(model, weights=weights)
     if settings.rescore:
-        for job in readers:
-            job.do_if_waiting()
-        rescore, trained = settings.rescore, [job.result() for job in readers]
-        joint = Joint(trained, rescore.hypotheses, rescore.order, rescore.margin)
+        joint = _joint(readers, settings.rescore)
         model = replace(
             model, features=[*model.features, joint], weights=weights | joint.first_weights()
         )
@@ -164,11 +190,14 @@ def _run_stages(
         made_from = digest(made_from, joint)
         weights, stages.dev_score = stages.run("rescoring", made_from, _Tuned, make)
         model = replace(model, weights=weights)
+    return model
 
-    with stages.timed("saving") as notes:
-        save_model(model, settings.out, settings.overwrite)
-        size = sum(file.stat().st_size for file in settings.out.iterdir())
-        notes.append(f"{settings.out}, {size / 1e6:,.1f} MB")
+
+def _joint(readers: list[Job[Reader]], rescore: JointSettings) -> Joint:
+    for job in readers:
+        job.do_if_waiting()
+    trained = [job.result() for job in readers]
+    return Joint(trained, rescore.hypotheses, rescore.order, rescore.margin)
 
 
 def _aligned(
