@@ -21,7 +21,9 @@ from tensor_hiero.shards.sorted_runs import Counts, Run, write_run
 from tensor_hiero.shards.workspace import Stored, store
 
 _FROM_NONE = 0.15  # the chance that a word is emitted by no word
-_DIAGONAL = 4.0  # how much Model 1 favours links near the diagonal (Dyer et al., 2013)
+# How much Model 1 favours links near the diagonal (Dyer et al., 2013). With their 4, a language
+# whose verb comes last settles on wrong links that the HMM never leaves.
+_DIAGONAL = 2.0
 
 
 class Direction(NamedTuple):
@@ -182,7 +184,7 @@ class _Reader:
             )
         distance = _places(emitted).T[:, :, None] - _places(given)
         emission *= distance.abs_().mul_(-_DIAGONAL).exp_()
-        unaligned = from_none * given.lengths * (2 / _DIAGONAL)  # about the mean of that factor
+        unaligned = from_none * given.lengths
         return emission.div_((emission.sum(2) + unaligned)[:, :, None])
 
 
