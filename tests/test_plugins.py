@@ -75,6 +75,15 @@ def test_an_edited_plugin_is_trained_again(train, forget):
     assert resumed == [False, True, False]
 
 
+def test_a_clusters_workers_import_it_too(train):
+    pytest.importorskip("distributed", reason="the extra [cluster] is not installed")
+    write(Path("commas.py"), [CODE])
+    status, _, err = train(
+        "plugins=commas.py", "cluster=local", "tune.rounds=1", "data.dev=${data.train.0}"
+    )
+    assert (status, "dev BLEU" in err) == (0, True), err
+
+
 def test_a_plugin_that_cannot_be_imported_says_why(refused, forget):
     write(Path("commas.py"), ["import absent_library"]), write(Path("json.py"), [])
     for name, cause in [

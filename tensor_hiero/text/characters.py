@@ -36,7 +36,7 @@ def pattern(source: str) -> re.Pattern[str]:
 
 @cache
 def unicode_pattern(source: str) -> "regex.Pattern[str]":
-    """The same with Unicode's properties and set operations."""
+    """The same with Unicode's properties: slower to match, but quicker to compile wide ranges."""
     return regex.compile(source, regex.VERSION1)
 
 

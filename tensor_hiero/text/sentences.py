@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 
-from tensor_hiero.text.characters import WHOLE, is_unspaced, pattern, script
+from tensor_hiero.text.characters import WHOLE, is_unspaced, pattern, script, unicode_pattern
 from tensor_hiero.text.markup import BREAK
 
 # Titles and the like, which a small corpus may never show. Those that often end a sentence, such
@@ -139,9 +139,11 @@ def split_blocks(line: str) -> list[str]:
 
 
 def _ends(line: str, stops: Stops, known: Container[str]) -> Iterator[int]:
-    asides = {at for aside in pattern(_ASIDE).finditer(line) for at in range(*aside.span())[1:]}
+    asides = {
+        at for aside in unicode_pattern(_ASIDE).finditer(line) for at in range(*aside.span())[1:]
+    }
     start, has_capitals = 0, not line.islower()
-    for stop in pattern(_END).finditer(line):
+    for stop in unicode_pattern(_END).finditer(line):
         following = pattern(rf"\w+\.?|{WHOLE}").search(line, stop.end(), stop.end() + 20)
         if stop.end() in asides or not following:
             continue

@@ -6,7 +6,7 @@ Every pattern is bounded, or starts only at the beginning of a run, so a search 
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal, NamedTuple
 
-from tensor_hiero.text.characters import NO_BREAK_SPACES, WHOLE, pattern
+from tensor_hiero.text.characters import NO_BREAK_SPACES, WHOLE, pattern, unicode_pattern
 
 Kind = Literal[
     # No rule sees these. They are forced.
@@ -144,9 +144,9 @@ def find_spans(text: str, finders: Iterable[Finder] = (), measures: bool = False
     """
     found = [span for finder in finders for span in _matches(finder, text)]
     for source in dict.fromkeys(map(_PATTERN_FOR.__getitem__, pattern(_SIGNS).findall(text))):
-        found += _matches(Finder(pattern(source), "code"), text)
+        found += _matches(Finder(unicode_pattern(source), "code"), text)
     if measures and pattern(_SIGN_OF_A_MEASURE).search(text):
-        found += _matches(Finder(pattern(_MEASURES), "measure"), text)
+        found += _matches(Finder(unicode_pattern(_MEASURES), "measure"), text)
     if len(found) < 2:
         return found
     spans: list[Span] = []
