@@ -22,7 +22,7 @@ STAGES = {
     "Joining language model states": ["join_states"],
     "Choosing edges and candidates": ["best_sums"],
     "Recombining": ["recombine"],
-    "Matching rules, and sharing out the beam": ["build_hypergraph", "focus"],
+    "Matching rules, and sharing out the beam": ["focus"],
 }
 
 

@@ -7,7 +7,8 @@ from support.models import decode, imported, values
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST
-from tensor_hiero.search.chart.hypergraph import build_hypergraph
+from tensor_hiero.search.chart.hypergraph import whole_hypergraph
+from tensor_hiero.search.chart.layout import Layout
 
 
 def test_australia_has_cdecs_derivations_and_best_score(shared, tmp_path):
@@ -19,7 +20,8 @@ def test_australia_has_cdecs_derivations_and_best_score(shared, tmp_path):
     expected = "australia is have diplomatic relations with north korea one of the few countries ."
     assert expected.split() in [d.words for d in tied]
 
-    graph = build_hypergraph(Decoder(model, HOST).make_batch([Sentence(line.split())]), {})
+    batch = Decoder(model, HOST).make_batch([Sentence(line.split())])
+    graph = whole_hypergraph(batch, Layout.of(batch, {}))
     rules, count = model.grammar.side_offsets.diff()[graph.side].tolist(), {0: 1}
     matches = torch.stack([graph.cell, graph.left, graph.right], 1).tolist()
     for (cell, left, right), ways in zip(matches, rules, strict=True):

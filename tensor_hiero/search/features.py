@@ -181,6 +181,8 @@ class Feature(Generic[Prepared]):
     # Where a cell's beam is full, candidates that differ only in such a state compete for one
     # place. Otherwise its many variants of one string would crowd the other strings out.
     has_minor_state: ClassVar[bool] = False
+    # The chart's first pass hears `score_edges` and `score_reversals`, and so knows what to move.
+    is_guide: ClassVar[bool] = False
     # Its tensors that have a row for each rule, and for each run. A batch may get a share of them.
     by_rule: ClassVar[tuple[str, ...]] = ()
     by_run: ClassVar[tuple[str, ...]] = ()
@@ -229,6 +231,13 @@ class Feature(Generic[Prepared]):
         """Score what a rule and its spans decide, whichever items fill its holes.
 
         Called at each step of search before candidates are chosen, so it guides that choice.
+        """
+        return Scores()
+
+    def score_reversals(self, batch: Batch, prepared: Prepared, spans: Spans) -> Scores:
+        """Score turning all the words of each span around. Called once a batch, if it `is_guide`.
+
+        Swapping two halves is then guessed to score the whole's reversal less the halves' own.
         """
         return Scores()
 

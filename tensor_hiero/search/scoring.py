@@ -9,7 +9,7 @@ from torch import Tensor
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS, add_weighted
-from tensor_hiero.search.features import Batch, Candidates, Edges, Feature, Scores
+from tensor_hiero.search.features import Batch, Candidates, Edges, Feature, Scores, Spans
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,20 @@ class BatchScorer:
         self.scorer, self.batch = scorer, batch
         self.features = [(feature, feature.prepare(batch)) for feature in scorer.features]
         self.state_widths = [feature.state_width(batch) for feature in scorer.features]
+        self.has_guides = any(feature.is_guide for feature in scorer.features)
+
+    def guide_edges(self, edges: Edges, scores: Tensor) -> None:
+        """Add the guides' weighted values for these edges to `scores`."""
+        parts = [
+            feature.score_edges(self.batch, prepared, edges) if feature.is_guide else Scores()
+            for feature, prepared in self.features
+        ]
+        self.scorer.weigh(parts, scores)
+
+    def guide_reversals(self, spans: Spans, scores: Tensor) -> None:
+        """Add their weighted values for turning these spans around."""
+        parts = [each.score_reversals(self.batch, own, spans) for each, own in self.features]
+        self.scorer.weigh(parts, scores)
 
     def score_edges(self, edges: Edges) -> list[Scores]:
         """Each feature's answer for these edges."""

@@ -21,7 +21,7 @@ from tensor_hiero.reordering.common.target_order import Unaligned, target_keys
 from tensor_hiero.reordering.linear_order.kernel import sum_inversions
 from tensor_hiero.reordering.linear_order.pair_model import PairModel, PairSettings
 from tensor_hiero.search.derivation import Derivation
-from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
+from tensor_hiero.search.features import Batch, Candidates, Edges, Scores, Spans
 
 
 def symbol_ranks(grammar: Grammar, unaligned: Unaligned) -> Tensor:
@@ -45,6 +45,8 @@ class PairScores(Protocol):
 class PairOrder(Reordering[OwnSettings, Tensor]):
     """Scores a derivation's order of the source, whatever supplies the pair scores."""
 
+    is_guide: ClassVar[bool] = True
+
     pairs: PairScores
     ranks: Tensor  # [shape, symbol] each source symbol's place in target order
     naive: bool  # score a candidate after it is chosen, as the language model does
@@ -54,6 +56,16 @@ class PairOrder(Reordering[OwnSettings, Tensor]):
 
     def score_edges(self, batch: Batch, prepared: Tensor, edges: Edges) -> Scores:
         return Scores() if self.naive else Scores(self._values(batch, prepared, edges))
+
+    def score_reversals(self, batch: Batch, prepared: Tensor, spans: Spans) -> Scores:
+        if self.naive:
+            return Scores()
+        stride, table = prepared.shape[1], prepared.view(-1)
+        column = spans.sentence * stride * stride + spans.end
+        within = take(table, column + spans.end * stride) - take(
+            table, column + spans.start * stride
+        )
+        return Scores((within.float() / TICKS)[:, None])
 
     def join(self, batch: Batch, prepared: Tensor, candidates: Candidates) -> Scores:
         if not self.naive:

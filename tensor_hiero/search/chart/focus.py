@@ -1,42 +1,79 @@
 """Spend the beam where it matters.
 
-A first pass finds the best derivation by rule estimates alone, and each cell's max-marginal gap:
-how much worse the best derivation through that cell is. The beam shrinks as the gap grows.
+A first pass guesses the best derivation without any target words. The further a cell is from that
+derivation, the smaller its beam, and what is very far is left out of the chart.
 """
 
+import math
+from dataclasses import replace
+
+import torch
 from torch import Tensor
 
-from tensor_hiero.kernels.scores import TICKS
+from tensor_hiero.grammar.table import FIRST_COPY
+from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS
 from tensor_hiero.kernels.select import UNLIMITED
-from tensor_hiero.ragged import take
-from tensor_hiero.search.chart.gaps import NO_WAY, max_marginal_gaps
-from tensor_hiero.search.chart.hypergraph import Hypergraph
-from tensor_hiero.search.ranking import RankedRules
+from tensor_hiero.kernels.sorting import group_by
+from tensor_hiero.ragged import joined, select, take
+from tensor_hiero.search.chart.first_pass import Guesses, first_pass
+from tensor_hiero.search.chart.hypergraph import Hypergraph, build_hypergraph, whole_hypergraph
+from tensor_hiero.search.chart.layout import Layout
+from tensor_hiero.search.features import Edges
+from tensor_hiero.search.match import Matches, match_grammar
+from tensor_hiero.search.ranking import RankedRules, Ranking
 from tensor_hiero.search.scoring import BatchScorer
 
 _STEPS = 8  # between a beam and its half
-_HALVINGS = 7  # at most, so that a large enough beam reaches every cell
 _GAP_THAT_HALVES = 0.7  # in units of the scorer's uncertainty
+_SMALLEST_BEAM = 1.0
 _FULL_WIDTH = 8  # a span of fewer words has fewer good translations, and gets less in proportion
 
 
 def focus(
-    scorer: BatchScorer, graph: Hypergraph, ranked: RankedRules, beam: int | None
-) -> tuple[Hypergraph, Tensor]:
-    """Returns the graph without the matches that lead nowhere, and [cell] each cell's beam."""
-    uncertainty = scorer.scorer.uncertainty
-    best_rule = take(ranked.sides.scores, take(ranked.sides.starts, graph.side))
-    gap, _ = max_marginal_gaps(scorer.batch.backend, graph, best_rule)
-    reachable = gap < NO_WAY // 2
-    if beam is None or uncertainty == 0:
-        beams = reachable * (beam or UNLIMITED)
-    else:
-        step = max(1, round(_GAP_THAT_HALVES * uncertainty * TICKS / _STEPS))
-        sizes = [int(beam * 2 ** (-steps / _STEPS)) for steps in range(_STEPS * _HALVINGS + 1)]
-        beams = take(gap.new_tensor(sizes), (gap // step).clamp_(0, len(sizes) - 1))
-        width = (graph.cells.end - graph.cells.start).masked_fill_(graph.is_glued, _FULL_WIDTH)
-        beams = -(-beams * width.clamp_(max=_FULL_WIDTH) // _FULL_WIDTH) * reachable
-    beams[0] = 1
-    live = beams > 0
-    keep = take(live, graph.cell) & take(live, graph.left) & take(live, graph.right)
-    return graph.keep_matches(keep), beams
+    scorer: BatchScorer, ranking: Ranking, beam: int | None
+) -> tuple[Hypergraph, RankedRules, Tensor]:
+    """The part of the chart that is worth searching, its sides' rules, and [cell] its beams."""
+    batch, uncertainty = scorer.batch, scorer.scorer.uncertainty
+    layout = Layout.of(batch, scorer.scorer.extra_rules())
+    if beam is None:
+        graph = whole_hypergraph(batch, layout)
+        ranked, lists = ranking.lists_for(graph.side)
+        return replace(graph, side=lists), ranked, torch.full_like(graph.cells.end, UNLIMITED)
+
+    matches = match_grammar(batch)
+    ranked, lists = ranking.lists_for(matches.side)
+    guesses = _guess(scorer, layout, ranked, matches._replace(side=lists))
+    # Without a feature that only search can score, the guesses are right and any beam will do.
+    step = max(1, round(_GAP_THAT_HALVES * uncertainty * TICKS / _STEPS))
+    steps = round(_STEPS * math.log2(max(beam / _SMALLEST_BEAM, 4)))
+    step = step if uncertainty else -IMPOSSIBLE // 4 // steps
+    found = first_pass(batch.backend, guesses, step * steps)
+
+    kept = select(guesses.matches, found.matches.nonzero()[:, 0])
+    is_needed = found.gaps <= step * steps
+    graph, cells = build_hypergraph(
+        batch, layout, is_needed, joined([kept, layout.glue_matches(found.glue)])
+    )
+    sizes = [math.ceil(beam * 2 ** (-each / _STEPS)) for each in range(steps + 1)]
+    beams = take(cells.new_tensor(sizes), (take(found.gaps, cells) // step).clamp_(0, steps))
+    width = (graph.cells.end - graph.cells.start).masked_fill_(graph.is_glued, _FULL_WIDTH)
+    return graph, ranked, -(-beams * width.clamp_(max=_FULL_WIDTH) // _FULL_WIDTH)
+
+
+def _guess(scorer: BatchScorer, layout: Layout, ranked: RankedRules, matches: Matches) -> Guesses:
+    """A match's guess is its best rule's score and estimate, and what the guides say of it."""
+    batch = scorer.batch
+    order, offsets = group_by(batch.backend, matches.span, layout.first_prefix)
+    matches = select(matches, order)
+    best = take(ranked.sides.starts, matches.side)
+    scores = take(ranked.sides.scores, best)
+    reversal = scores.new_zeros(layout.first_prefix)
+    if scorer.has_guides:
+        spans = layout.spans(torch.arange(layout.first_prefix, device=scores.device))
+        spans.end.clamp_(max=layout.stride - 1)
+        scorer.guide_reversals(spans, reversal)
+        scorer.guide_edges(
+            Edges(batch.grammar, spans, take(ranked.rule, best), *matches[1:]), scores
+        )
+    built_in = ranked.sides.scores[:FIRST_COPY]
+    return Guesses(layout, batch.lengths, matches, offsets, scores, built_in, reversal)

@@ -12,9 +12,10 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
-from tensor_hiero.grammar.table import CLOSE, GLUE, OPEN
+from tensor_hiero.grammar.table import CLOSE
 from tensor_hiero.kernels.sorting import group_by
-from tensor_hiero.ragged import expand, joined, offsets_of, select, take
+from tensor_hiero.ragged import joined, select, take
+from tensor_hiero.search.chart.layout import Layout
 from tensor_hiero.search.features import Batch, Spans
 from tensor_hiero.search.match import Matches, match_grammar
 
@@ -26,7 +27,7 @@ class Hypergraph:
     cells: Spans  # [cell]; cell 0 is the empty span
     is_glued: Tensor  # [cell] bool: S or the goal
     goals: Tensor  # [sentence] cells
-    level_offsets: Tensor  # [level + 1] cells; level 0 holds only cells that have no match
+    level_offsets: Tensor  # [level + 1] cells; level 0 holds only cell 0
     match_offsets: Tensor  # [cell + 1]
     side: Tensor  # [match] its source side; once those are ranked, its list of rules
     cell: Tensor  # [match] ascending
@@ -40,76 +41,41 @@ class Hypergraph:
             if match < match_end:
                 yield slice(cell, cell_end), slice(match, match_end)
 
-    def keep_matches(self, keep: Tensor) -> "Hypergraph":
-        """The same cells with fewer matches. keep: [match] bool."""
-        kept = keep.nonzero()[:, 0]
-        return Hypergraph(
-            self.cells, self.is_glued, self.goals, self.level_offsets,
-            take(offsets_of(keep), self.match_offsets),
-            *(take(column, kept) for column in (self.side, self.cell, self.left, self.right)),
-        )  # fmt: skip
+
+def whole_hypergraph(batch: Batch, layout: Layout) -> Hypergraph:
+    """Every match of the grammar and of the glue rules."""
+    glue = layout.glue_matches(layout.every_glue(batch.remaining()[1]))
+    matches = joined([match_grammar(batch), glue])
+    is_needed = glue.span.new_zeros(layout.first_prefix + layout.positions, dtype=torch.bool)
+    for cells in matches[1:]:
+        is_needed.index_fill_(0, cells, True)
+    return build_hypergraph(batch, layout, is_needed, matches)[0]
 
 
-def build_hypergraph(batch: Batch, extra_rules: dict[int, int]) -> Hypergraph:
-    """Match the grammar, add the glue rules, and sort the cells into levels.
+def build_hypergraph(
+    batch: Batch, layout: Layout, is_needed: Tensor, matches: Matches
+) -> tuple[Hypergraph, Tensor]:
+    """Sort the needed cells into levels, and the matches by cell, and add `Goal -> S </s>`.
 
-    Cells are first numbered `row * positions + position`, and then in order of level. Row w holds X
-    cells of width w at their start. The two rows after the widest hold S cells and goals at their
-    end.
+    Also returns [cell] its number in `layout`, which for a goal is its S cell's.
     """
-    backend, grammar = batch.backend, batch.grammar
-    stride, positions = batch.words.shape[1], batch.words.numel()
-    position, remaining = batch.remaining()
-    sentence, index = position // stride, position % stride
-    widest = min(max([grammar.max_span, *extra_rules.values()]), stride - 1)
-    prefixes, ends = (widest + 1) * positions, position[::stride] + batch.lengths
-    goals = prefixes + positions + ends
+    backend, device = batch.backend, batch.lengths.device
+    sentence = torch.arange(len(batch.lengths), device=device)
+    wholes = layout.first_prefix + sentence * layout.stride + batch.lengths
+    needed = is_needed.index_fill(0, torch.nn.functional.pad(wholes, (1, 0)), True).nonzero()[:, 0]
+    spans = layout.spans(needed)
+    level = spans.end - spans.start + (needed >= layout.first_prefix)
+    by_level, level_offsets = group_by(backend, level, layout.stride + 1)
+    needed = take(needed, by_level)
+    number = torch.empty_like(is_needed, dtype=torch.int64)
+    number.index_copy_(0, needed, torch.arange(len(needed), device=device))
 
-    # The grammar's own matches; then S -> <s> X, S -> S X and Goal -> S </s>.
-    parts = [match_grammar(batch)]
-    start, extra = expand(remaining.clamp(max=widest))
-    width = extra + 1
-    span, opens = width * positions + start, take(index, start) == 0
-    left = torch.where(opens, span, prefixes + start)
-    parts.append(
-        Matches(torch.where(opens, OPEN, GLUE), prefixes + start + width, left, span * ~opens)
-    )
-    parts.append(Matches(torch.full_like(goals, CLOSE), goals, prefixes + ends, goals * 0))
-    # The glue on X that features ask for, at every split of every span.
-    for rule, max_span in extra_rules.items():
-        whole, split = expand(extra * (width <= max_span))
-        split, at = split + 1, take(start, whole)
-        right = (take(width, whole) - split) * positions + at + split
-        parts.append(
-            Matches(torch.full_like(at, rule), take(span, whole), split * positions + at, right)
-        )
-    matches = joined(parts)
-
-    # Renumber the cells by level, and sort the matches by cell.
-    row = torch.arange(widest + 3, device=backend.device)[:, None]
-    is_glued = (row > widest).expand(-1, positions).reshape(-1)
-    level = torch.where(row > widest, index + 1, row)
-    level[-1] = stride + 1
-    level = level.view(-1)
-    used = torch.zeros_like(level).index_fill_(0, matches.span, 1)
-    by_level, level_offsets = group_by(backend, level * used, stride + 2)
-    number = torch.empty_like(by_level)
-    number[by_level] = torch.arange(len(by_level), device=backend.device)
-    cells = Spans(
-        sentence.repeat(len(row)),
-        (index * (row <= widest)).view(-1),
-        (index + row * (row <= widest)).view(-1),
-    )
-    cell = take(number, matches.span)
-    order, match_offsets = group_by(backend, cell, len(number))
+    goals, cells = len(needed) + sentence, torch.cat([needed, wholes])
+    closing = Matches(torch.full_like(goals, CLOSE), goals, take(number, wholes), goals * 0)
+    matches = joined([Matches(matches.side, *(take(number, c) for c in matches[1:])), closing])
+    order, match_offsets = group_by(backend, matches.span, len(cells))
+    level_offsets = torch.nn.functional.pad(level_offsets, (0, 1), value=len(cells))
     return Hypergraph(
-        select(cells, by_level),
-        take(is_glued, by_level),
-        take(number, goals),
-        level_offsets,
-        match_offsets,
-        take(matches.side, order),
-        take(cell, order),
-        take(number, take(matches.left, order)),
-        take(number, take(matches.right, order)),
-    )
+        layout.spans(cells), cells >= layout.first_prefix, goals, level_offsets, match_offsets,
+        *select(matches, order),
+    ), cells  # fmt: skip

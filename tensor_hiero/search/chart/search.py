@@ -1,14 +1,12 @@
 """The chart search: one loop over levels, with every cell of every sentence inside each step."""
 
-from dataclasses import replace
-
 import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.select import Choice, SortedLists, best_of, best_sums
 from tensor_hiero.ragged import take
 from tensor_hiero.search.chart.focus import focus
-from tensor_hiero.search.chart.hypergraph import Hypergraph, build_hypergraph
+from tensor_hiero.search.chart.hypergraph import Hypergraph
 from tensor_hiero.search.features import Edges
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.ranking import RankedRules, Ranking
@@ -22,9 +20,7 @@ def fill_chart(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int | 
     """
     backend = scorer.batch.backend
     # Parse with the source sides alone, and share the beam out among the cells.
-    graph = build_hypergraph(scorer.batch, scorer.scorer.extra_rules())
-    ranked, lists = ranking.lists_for(graph.side)
-    graph, beams = focus(scorer, replace(graph, side=lists), ranked, beam)
+    graph, ranked, beams = focus(scorer, ranking, beam)
     # [cell] where its items lie, best first. Cell 0 holds the item that fills an absent hole.
     starts, sizes = torch.zeros_like(beams), torch.zeros_like(beams)
     sizes[0] = 1
@@ -44,7 +40,8 @@ def fill_chart(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int | 
         # Join the candidates' states, which scores the language model; recombine; and rank.
         kept = items.add(edges, score, candidates, beams[cells], final=cells.stop == len(beams))
         # The survivors are these cells' items, for the wider spans to build on.
-        starts[cells], sizes[cells] = kept[:-1], kept.diff()
+        sizes[cells] = kept.diff()
+        starts[cells] = kept[:-1] * (sizes[cells] > 0)
     return torch.where(take(sizes, graph.goals) > 0, take(starts, graph.goals), -1)
 
 
