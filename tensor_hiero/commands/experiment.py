@@ -9,7 +9,8 @@ train applies to all the systems.
 import json
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from tensor_hiero.commands.config import Config, load_config
@@ -20,6 +21,9 @@ from tensor_hiero.corpus.parallel import Pair, read_split
 from tensor_hiero.decoding.lines import LineTranslator
 from tensor_hiero.evaluate.metrics import Metrics, scorable
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.model.model import Model
+from tensor_hiero.training.diagnosis.held_out import DevAligner
+from tensor_hiero.training.diagnosis.measures import diagnose
 from tensor_hiero.training.inputs import needs_of
 from tensor_hiero.training.pipeline import TrainSettings, train
 from tensor_hiero.training.stages import digest, sole_writer
@@ -58,6 +62,7 @@ class ExperimentSettings(Metrics):
     seeds: list[Count]
     only: list[str]
     keep_models: bool
+    diagnose: bool = True
 
 
 def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], Config]) -> str:
@@ -95,22 +100,34 @@ def run_experiment(settings: ExperimentSettings, compose: Callable[[list[str]], 
     scored = scorable(references, str(settings.test))
     metrics = settings.suited_to(references)
     results: dict[str, Result] = {}
+    examine = partial(_examine, DevAligner(), metrics)
     with sole_writer(settings.out):
         for number, ((name, seed), run) in enumerate(runs.items(), 1):
             log.info("== %s, seed %d (run %d of %d)", name, seed, number, len(runs))
             paper = systems[name].paper if has_papers_baseline else ""
             result = results.setdefault(name, Result(systems[name].settings, paper, []))
-            result.runs.append(
-                _run_once(
-                    *run, seed, settings.out / name / f"run-{seed}.json", settings.keep_models
-                )
-            )
+            path = settings.out / name / f"run-{seed}.json"
+            diagnosis = examine if settings.diagnose and seed == settings.seeds[0] else None
+            result.runs.append(_run_once(*run, seed, path, settings.keep_models, diagnosis))
         title = settings.experiment.title
         return write_report(settings.out, title, results, references, scored, metrics)
 
 
+def _examine(align: DevAligner, metrics: Metrics, settings: TrainSettings, model: Model) -> Config:
+    """A model's diagnosis as JSON values; empty if it has no dev set."""
+    log.info("diagnosis ...")
+    dev = align(settings, model)
+    return asdict(diagnose(model, dev, metrics, settings.threads)) if dev else {}
+
+
 def _run_once(
-    settings: TrainSettings, config: Config, test: list[Pair], seed: int, path: Path, keep: bool
+    settings: TrainSettings,
+    config: Config,
+    test: list[Pair],
+    seed: int,
+    path: Path,
+    keep: bool,
+    examine: Callable[[TrainSettings, Model], Config] | None,
 ) -> Config:
     """Train and translate, unless `path` holds a run of the same code, settings and data."""
     inputs = digest(
@@ -121,7 +138,8 @@ def _run_once(
     )
     try:
         run = json.loads(path.read_text("utf-8"))
-        if run["inputs"] == inputs and (settings.out.exists() or not keep):
+        is_whole = (settings.out.exists() or not keep) and ("diagnosis" in run or not examine)
+        if run["inputs"] == inputs and is_whole:
             return run
     except (OSError, ValueError):
         pass
@@ -139,6 +157,8 @@ def _run_once(
         "decode_seconds": time.perf_counter() - started,
         "translations": lines,
     }
+    if examine:
+        run["diagnosis"] = examine(settings, translator.model)
     write_output(path, json.dumps(run, ensure_ascii=False, indent=1))
     del translator
     if not keep:

@@ -109,7 +109,7 @@ def prepare_corpus(
         *tokenizers, source.so_far(), own_targets, target.so_far(),
         Labels(labels.finish(), tags.words, relations.words),
         links.finish() if data.alignment else None, rows.finish(),
-        *_prepare_dev(dev, tokenizers[0], data.dev is None, notes),
+        *prepare_dev(dev, tokenizers[0], data.dev is None, notes),
     )  # fmt: skip
 
 
@@ -162,9 +162,10 @@ def _inside_a_sentence(word: str, tokenizer: Tokenizer) -> list[str]:
     return tokens[1 + (tokens[0] == SPACE) :]
 
 
-def _prepare_dev(
+def prepare_dev(
     dev: list[Pair], tokenizer: Tokenizer, split_off: bool, notes: list[str]
 ) -> tuple[list[Sentence], list[tuple[str, ...]]]:
+    """The dev sentences that can be tuned on, and [reference, sentence] their translations."""
     every = [(make_sentence(pair.source, tokenizer), pair.targets) for pair in dev]
     kept = [
         (sentence, references)

@@ -1,14 +1,24 @@
 """What a reordering model adds to a feature: settings, training and first weights."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Generic, Self, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
+from torch import Tensor
+
+from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.learning.corpus import Corpus, Training
-from tensor_hiero.search.features import Feature, Prepared
+from tensor_hiero.search.features import Batch, Feature, Prepared
 
 __all__ = ["Corpus", "Reordering", "Training"]
 
 OwnSettings = TypeVar("OwnSettings")  # what a model's `train` is given
+
+
+class Orientations(NamedTuple):
+    """A classifier's answers on held-out examples. 0 or False is straight."""
+
+    guessed: Tensor  # [example]
+    true: Tensor  # [example]
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,13 @@ class Reordering(Feature[Prepared], Generic[OwnSettings, Prepared]):
     def reorder(self, data: Corpus) -> Corpus:
         """The corpus to extract the grammar from. Called after `train`, if it `reorders_source`."""
         raise NotImplementedError
+
+    def classify(self, batch: Batch, bitext: Bitext) -> Orientations | None:
+        """Guess the orientations in held-out pairs, whose sources are `batch`, on the host.
+
+        Called only by `experiment`, for its diagnosis. None if the model is no classifier.
+        """
+        return None
 
     def first_weights(self) -> dict[str, float]:
         """Where tuning starts, on a scale where the language model has 1."""

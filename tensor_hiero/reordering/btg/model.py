@@ -11,6 +11,7 @@ from typing import ClassVar, Literal, Self
 import torch
 from torch import Tensor
 
+from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.tagger import Tagger
 from tensor_hiero.corpus.vocabulary import RESERVED, UNKNOWN
 from tensor_hiero.grammar.table import INVERTED, STRAIGHT, Grammar
@@ -19,7 +20,7 @@ from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.learning.linear_model import LinearTraining, train_linear
 from tensor_hiero.ragged import take
-from tensor_hiero.reordering.base import OwnSettings, Reordering, Training
+from tensor_hiero.reordering.base import Orientations, OwnSettings, Reordering, Training
 from tensor_hiero.reordering.btg.examples import adjacent_blocks
 from tensor_hiero.reordering.btg.kernel import WORD, direction_of, join_blocks, source_odds
 from tensor_hiero.search.features import Batch, Candidates, Edges, Prepared, Scores
@@ -28,6 +29,7 @@ from tensor_hiero.util.typed import Count, Positive
 
 # The four boundary words, by block in source order: left first, left last, right first, right last.
 _ROLES = torch.arange(4)
+_WIDEST_EXAMPLE = 20  # source words, where glue has no limit
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ class Btg(_Glue["Btg.Settings", Tensor]):
         bitext = data.bitext
         random = torch.Generator().manual_seed(data.seed)
         source, target, inverted = adjacent_blocks(
-            bitext, settings.max_span or 20, settings.examples == "corners", random
+            bitext, settings.max_span or _WIDEST_EXAMPLE, settings.examples == "corners", random
         )
         read = {}
         if settings.source_words:
@@ -168,6 +170,15 @@ class Btg(_Glue["Btg.Settings", Tensor]):
             batch.backend, prepared, self.by_target, self.run_ends, candidates
         )
         return Scores(self._values(odds, direction), state=state[:, None])
+
+    def classify(self, batch: Batch, bitext: Bitext) -> Orientations:
+        random = torch.Generator().manual_seed(0)
+        span = min(self.max_span or _WIDEST_EXAMPLE, _WIDEST_EXAMPLE)
+        source, target, inverted = adjacent_blocks(bitext, span, False, random)
+        odds = self.prepare(batch).flatten(1)[:, batch.remaining()[1] > 0][_ROLES, source]
+        if self.by_target is not None:
+            odds += self.by_target[_ROLES, bitext.target.values[target] + 1]
+        return Orientations(odds.sum(1) > 0, inverted)
 
     def _values(self, odds: Tensor, direction: Tensor) -> Tensor:
         """[row, 2] with the probability of the order taken in the second column."""

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.grammar.shapes import Shape
-from tensor_hiero.ragged import take
+from tensor_hiero.ragged import Ragged, take
 
 Unaligned = Literal["attach", "move_to_front"]
 
@@ -27,6 +27,16 @@ def target_keys(first_links: Tensor, starts_row: Tensor, unaligned: Unaligned) -
         return first_links.long()
     own = torch.arange(len(first_links)) * ((first_links >= 0) | starts_row)
     return take(first_links, own.cummax(0).values).long()
+
+
+def true_pair_orders(first_links: Ragged) -> Tensor:
+    """[sentence, left word, right word] 1 if the two swap, -1 if they do not, or 0 for neither.
+
+    first_links: [sentence, word] its first target position, or -1 if it has none.
+    """
+    links = first_links.padded(-1)
+    left, right = links[:, :, None], links[:, None, :]
+    return ((left - right).sign() * ((left >= 0) & (right >= 0))).triu(1)
 
 
 def symbol_order(shape: Shape, unaligned: Unaligned) -> list[int]:

@@ -11,6 +11,7 @@ from typing import ClassVar, Literal, Self
 import torch
 from torch import Tensor
 
+from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.tree import ROOT
 from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
 from tensor_hiero.kernels.extremes import lower_to, raise_to
@@ -20,7 +21,7 @@ from tensor_hiero.kernels.sorting import group_by
 from tensor_hiero.learning.linear_model import score_keys, weights_by_key
 from tensor_hiero.learning.naive_bayes import cross_validate, naive_bayes
 from tensor_hiero.ragged import Ragged, expand, take
-from tensor_hiero.reordering.base import Reordering, Training
+from tensor_hiero.reordering.base import Orientations, Reordering, Training
 from tensor_hiero.reordering.dependency.kernel import BITS, WordPairs, settle_pairs
 from tensor_hiero.reordering.dependency.pairs import Pairs, find_pairs, subtree_bounds, trees
 from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
@@ -145,6 +146,14 @@ class Dependency(Reordering["Dependency.Settings", WordPairs]):
         last = raise_to(position.clone(), left, right)
         partners = (torch.stack([first, last], 1) % stride).view(-1, stride, 2)
         return WordPairs(take(table, order), offsets, partners)
+
+    def classify(self, batch: Batch, bitext: Bitext) -> Orientations:
+        table, offsets, _ = self.prepare(batch)
+        sentence = expand(offsets.diff())[0] // batch.words.shape[1]
+        words = take(bitext.source.starts, sentence)[:, None] + table[:, :2]
+        left, right = bitext.source_reach[words, 1].T
+        aligned = (left >= 0) & (right >= 0)
+        return Orientations((table[:, -1] > table[:, -2])[aligned], (left >= right)[aligned])
 
     def state_width(self, batch: Batch) -> int:
         return -(-batch.words.shape[1] // BITS)

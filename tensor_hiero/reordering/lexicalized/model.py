@@ -17,11 +17,12 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.grammar.extraction.occurrences import Occurrences, target_runs
+from tensor_hiero.grammar.extraction.phrases import find_phrases
 from tensor_hiero.grammar.shapes import Shape
 from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, OPEN, Grammar
 from tensor_hiero.kernels.distinct import DistinctRows
 from tensor_hiero.ragged import expand, offsets_of, places, sum_by, take
-from tensor_hiero.reordering.base import Reordering, Training
+from tensor_hiero.reordering.base import Orientations, Reordering, Training
 from tensor_hiero.reordering.common.orientations import (
     DISCONTINUOUS,
     MONOTONE,
@@ -37,6 +38,7 @@ from tensor_hiero.reordering.lexicalized.kernel import (
     join_ports,
 )
 from tensor_hiero.search.features import Batch, Candidates, Scores
+from tensor_hiero.search.match import match_grammar
 from tensor_hiero.util.typed import Between
 
 _NO_PHRASE, _UNSEEN = 0, 1  # the table's first rows
@@ -107,6 +109,36 @@ class Lexicalized(Reordering["Lexicalized.Settings", None]):
             candidates.edge, candidates.states.view(-1), candidates.first, candidates.second,
         )  # fmt: skip
         return Scores(values, estimate, state[:, None])
+
+    def classify(self, batch: Batch, bitext: Bitext) -> Orientations:
+        """On the held-out phrase pairs that are rules, towards the word before and the next."""
+        rule, start, end = _phrases_that_are_rules(batch, bitext)
+        rank = offsets_of(bitext.target_reach[:, 0] >= 0)
+        to_previous, to_next = word_orientations(bitext)
+        true = torch.stack([to_previous[rank[start]], to_next[rank[end] - 1]], 1)
+        guessed = self.table[self.rows[self.profile[rule], 0], 0].argmax(2)
+        return Orientations(guessed.view(-1), true.view(-1))
+
+
+def _phrases_that_are_rules(batch: Batch, bitext: Bitext) -> tuple[Tensor, Tensor, Tensor]:
+    """[phrase pair] its rule, and the target positions of its start and its end."""
+    grammar, positions = batch.grammar, batch.words.numel()
+    matches = match_grammar(batch, holes=False)
+    side = torch.zeros((grammar.max_span + 1) * positions, dtype=torch.int64)
+    side[matches.span] = matches.side * (matches.side >= grammar.first_rule)
+    phrases = find_phrases(bitext, grammar.max_span, grammar.max_span, loose=False).long()
+    source_start, source_end, start, end = phrases.T
+    in_batch = batch.remaining()[1].nonzero()[:, 0]
+    side = side[(source_end - source_start) * positions + in_batch[source_start]]
+    run = torch.zeros_like(side)
+    for back in range(1, grammar.max_span + 1):  # the trie of runs is built backwards
+        longer = grammar.runs.child(batch.backend, run, bitext.target.values[(end - back).relu()])
+        run = torch.where(end - back >= start, longer * ((run > 0) | (back == 1)), run)
+    offsets = grammar.side_offsets
+    phrase, place = expand((offsets[side + 1] - offsets[side]).long() * (side > 0) * (run > 0))
+    rule = offsets[side[phrase]] + place
+    same = grammar.rule_runs[rule, 0] == run[phrase]
+    return rule[same], start[phrase[same]], end[phrase[same]]
 
 
 def _shares(counts: Tensor) -> Tensor:

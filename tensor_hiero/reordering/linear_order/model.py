@@ -11,13 +11,14 @@ from typing import ClassVar, Literal, Protocol, Self
 import torch
 from torch import Tensor
 
+from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import TICKS
-from tensor_hiero.ragged import take
-from tensor_hiero.reordering.base import OwnSettings, Reordering, Training
-from tensor_hiero.reordering.common.target_order import Unaligned, target_keys
+from tensor_hiero.ragged import Ragged, take
+from tensor_hiero.reordering.base import Orientations, OwnSettings, Reordering, Training
+from tensor_hiero.reordering.common.target_order import Unaligned, target_keys, true_pair_orders
 from tensor_hiero.reordering.linear_order.kernel import sum_inversions
 from tensor_hiero.reordering.linear_order.pair_model import PairModel, PairSettings
 from tensor_hiero.search.derivation import Derivation
@@ -74,6 +75,11 @@ class PairOrder(Reordering[OwnSettings, Tensor]):
 
     def _values(self, batch: Batch, prefix: Tensor, edges: Edges) -> Tensor:
         return (sum_inversions(batch.backend, prefix, self.ranks, edges).float() / TICKS)[:, None]
+
+    def classify(self, batch: Batch, bitext: Bitext) -> Orientations:
+        scores = self.prepare(batch).diff(dim=1).diff(dim=2)
+        order = true_pair_orders(Ragged(bitext.source_reach[:, 0], bitext.source.offsets))
+        return Orientations(scores[order != 0] > 0, order[order != 0] > 0)
 
     def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, object]:
         # Each step sorts its own span's words by symbol. Children come later, and refine that.
