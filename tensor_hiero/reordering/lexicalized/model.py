@@ -125,15 +125,16 @@ def _phrases_that_are_rules(batch: Batch, bitext: Bitext) -> tuple[Tensor, Tenso
     grammar, positions = batch.grammar, batch.words.numel()
     matches = match_grammar(batch, holes=False)
     side = torch.zeros((grammar.max_span + 1) * positions, dtype=torch.int64)
-    side[matches.span] = matches.side * (matches.side >= grammar.first_rule)
+    own = matches.side >= grammar.first_rule
+    side[matches.span[own]] = matches.side[own]
     phrases = find_phrases(bitext, grammar.max_span, grammar.max_span, loose=False).long()
     source_start, source_end, start, end = phrases.T
     in_batch = batch.remaining()[1].nonzero()[:, 0]
     side = side[(source_end - source_start) * positions + in_batch[source_start]]
-    run = torch.zeros_like(side)
-    for back in range(1, grammar.max_span + 1):  # the trie of runs is built backwards
+    run = bitext.target.values[end - 1] + 1  # a single word's node
+    for back in range(2, grammar.max_span + 1):  # the trie of runs is built backwards
         longer = grammar.runs.child(batch.backend, run, bitext.target.values[(end - back).relu()])
-        run = torch.where(end - back >= start, longer * ((run > 0) | (back == 1)), run)
+        run = torch.where(end - back >= start, longer * (run > 0), run)
     offsets = grammar.side_offsets
     phrase, place = expand((offsets[side + 1] - offsets[side]).long() * (side > 0) * (run > 0))
     rule = offsets[side[phrase]] + place

@@ -10,7 +10,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from tensor_hiero.grammar.table import FIRST_COPY
+from tensor_hiero.grammar.table import FIRST_COPY, INVERTED
 from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS
 from tensor_hiero.kernels.select import UNLIMITED
 from tensor_hiero.kernels.sorting import group_by
@@ -26,6 +26,7 @@ from tensor_hiero.search.scoring import BatchScorer
 _STEPS = 8  # between a beam and its half
 _GAP_THAT_HALVES = 0.7  # in units of the scorer's uncertainty
 _SMALLEST_BEAM = 1.0
+_RULES_TRIED = 1  # of a match; its best rule alone may have an order that the guides dislike
 _FULL_WIDTH = 8  # a span of fewer words has fewer good translations, and gets less in proportion
 
 
@@ -57,6 +58,12 @@ def focus(
     sizes = [math.ceil(beam * 2 ** (-each / _STEPS)) for each in range(steps + 1)]
     beams = take(cells.new_tensor(sizes), (take(found.gaps, cells) // step).clamp_(0, steps))
     width = (graph.cells.end - graph.cells.start).masked_fill_(graph.is_glued, _FULL_WIDTH)
+    if scorer.has_guides:
+        whole, left, right = (
+            take(guesses.reversal, take(cells, own).clamp_(max=layout.first_prefix - 1))
+            for own in (graph.cell, graph.left, graph.right)
+        )
+        graph = replace(graph, bonus=(whole - left - right) * (graph.side == INVERTED))
     return graph, ranked, -(-beams * width.clamp_(max=_FULL_WIDTH) // _FULL_WIDTH)
 
 
@@ -72,8 +79,14 @@ def _guess(scorer: BatchScorer, layout: Layout, ranked: RankedRules, matches: Ma
         spans = layout.spans(torch.arange(layout.first_prefix, device=scores.device))
         spans.end.clamp_(max=layout.stride - 1)
         scorer.guide_reversals(spans, reversal)
-        scorer.guide_edges(
-            Edges(batch.grammar, spans, take(ranked.rule, best), *matches[1:]), scores
-        )
+        scores.fill_(IMPOSSIBLE)
+        last = best + take(ranked.sides.sizes, matches.side) - 1
+        for place in range(_RULES_TRIED):
+            entry = torch.minimum(best + place, last)
+            own = take(ranked.sides.scores, entry)
+            scorer.guide_edges(
+                Edges(batch.grammar, spans, take(ranked.rule, entry), *matches[1:]), own
+            )
+            scores = torch.maximum(scores, own)
     built_in = ranked.sides.scores[:FIRST_COPY]
     return Guesses(layout, batch.lengths, matches, offsets, scores, built_in, reversal)

@@ -33,6 +33,7 @@ class Hypergraph:
     cell: Tensor  # [match] ascending
     left: Tensor  # [match] the cell in the first hole of the source side, or 0
     right: Tensor  # [match]
+    bonus: Tensor | None = None  # [match] what the first pass expects its edges to score
 
     def levels(self) -> Iterator[tuple[slice, slice]]:
         """The cells and the matches of each level that has any, from the bottom up."""

@@ -61,6 +61,8 @@ def _shortlist(
     left, right = graph.left[matches], graph.right[matches]
     best = take(chart.scores, take(chart.starts, left))
     best += take(chart.scores, take(chart.starts, right))
+    if graph.bonus is not None:
+        best += graph.bonus[matches]
     offsets = graph.match_offsets[cells.start : cells.stop + 1] - matches.start
     rules = Choice(ranked.sides, graph.side[matches])
     limits = (beams[cells] + 1) // 2  # more would rarely get a candidate

@@ -1,0 +1,64 @@
+"""The chart's first pass, where it knows every score, against brute force over the orders."""
+
+import random
+from functools import cache
+
+import pytest
+import torch
+from support.models import KERNELS, decode, random_pairs, train_aligned, values
+
+from tensor_hiero.corpus.sentence import Sentence
+from tensor_hiero.decoding.decoder import Decoder
+from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.kernels.scores import TICKS
+from tensor_hiero.reordering.linear_order.pair_network import _RangeMaxima
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    """It translates word by word, and only the order of the words scores."""
+    trained = train_aligned(
+        tmp_path_factory.mktemp("orders"), random_pairs(0, 60, longest=8),
+        "reordering=[linear_order,swap_glue]", "reordering.swap_glue.straight=true",
+        "reordering.swap_glue.max_span=0", "grammar.max_symbols=1",
+    )  # fmt: skip
+    trained.weights.update(dict.fromkeys(trained.weights, 0.0), LinearOrder=1.0)
+    return trained
+
+
+def best_bracketing(model, words):
+    """The highest sum of swapped pairs' scores that straight and inverted glue can reach."""
+    batch = Decoder(model, HOST).make_batch([Sentence(words)])
+    (pairs,) = (each for each in model.features if each.kind == "linear_order")
+    scores = (pairs.prepare(batch)[0].diff(dim=0).diff(dim=1) / TICKS).tolist()
+
+    @cache
+    def best(start, end):
+        options = [
+            best(start, split)
+            + best(split, end)
+            + max(0, sum(scores[i][j] for i in range(start, split) for j in range(split, end)))
+            for split in range(start + 1, end)
+        ]
+        return max(options, default=0)
+
+    return best(0, len(words))
+
+
+@pytest.mark.parametrize("kernels", KERNELS)
+def test_the_smallest_beam_finds_the_best_order_of_long_sentences(model, kernels):
+    choose = random.Random(0)
+    sentences = [choose.choices("abcdef", k=length) for length in (1, 2, 7, 24, 33)]
+    found = decode(model, list(map(Sentence, sentences)), beam=1, kernels=kernels)
+    expected = [best_bracketing(model, words) for words in sentences]
+    assert max(expected) > 1
+    ours = [values(model, each[0])["LinearOrder"] for each in found]
+    assert ours == pytest.approx(expected, abs=1e-2)
+
+
+@pytest.mark.parametrize("widest_gap", [1, 6, 7, 8])
+def test_range_maxima_equal_plain_ones(widest_gap):
+    rows = torch.randn((12, 3), generator=torch.Generator().manual_seed(0))
+    ranges = [(i, j) for i in range(12) for j in range(i + 1, min(i + widest_gap + 1, 12))]
+    expected = torch.stack([rows[i : j + 1].amax(0) for i, j in ranges])
+    assert _RangeMaxima(rows, widest_gap)(*torch.tensor(ranges).T).equal(expected)
