@@ -54,6 +54,8 @@ class Language:
 
 @dataclass(frozen=True)
 class AlignmentModel:
+    """What the aligner has learned: the expected links of each pair of words, and the jumps."""
+
     source: Language
     target: Language
     keys: Tensor  # [word pair] `source word << 32 | target word`, ascending

@@ -36,6 +36,8 @@ class Needs:
 
 
 class Annotated(NamedTuple):
+    """A line of source text, with the tags, parse or tree that came with it."""
+
     text: str
     annotations: tuple[Sentence, ...] = ()  # from each file, over that file's own words
 
@@ -100,6 +102,7 @@ def annotate(
 
 
 def make_sentence(line: Annotated, tokenizer: Tokenizer) -> Sentence:
+    """The line's tokens, with its annotations projected onto them."""
     if not line.annotations:
         return Sentence(tokenizer.split(line.text))
     return annotated_tokens(line, tokenizer.read(line.text))

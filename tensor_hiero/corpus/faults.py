@@ -64,6 +64,7 @@ class Faults:
 
 
 def find_faults(file: CorpusFile, keep_copies: bool, is_unescaped: bool) -> Faults:
+    """Look through a corpus for rows that should not be learned from as they are."""
     faults, copies, filled = Faults(file), list[int](), 0
     has_source = False
     for index, row in enumerate(file.rows()):

@@ -29,6 +29,8 @@ _BETWEEN_SENSES = re.compile(r"[;；|]| / ")
 
 @dataclass(frozen=True)
 class DataSettings:
+    """The keys of `data`, which conf/data/default.yaml explains."""
+
     train: list[Path]
     dev: Path | None
     source: str | None
@@ -78,6 +80,8 @@ def check_columns(columns: list[Any] | None) -> None:
 
 
 class Pair(NamedTuple):
+    """A source line and its translations, as they were read."""
+
     source: Annotated
     targets: tuple[str, ...]  # one for training, and one or more for tuning
     links: Links | None = None
@@ -85,6 +89,8 @@ class Pair(NamedTuple):
 
 
 class Split(NamedTuple):
+    """The pairs of a training, dev or test set. They are read afresh for each pass."""
+
     size: int
     texts: Callable[[], Iterator[tuple[str, ...]]]  # each pair's source and targets alone
     pairs: Callable[[], Iterator[Pair]]

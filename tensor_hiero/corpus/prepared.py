@@ -31,6 +31,8 @@ _PAIRS_FOR_PIECES = 200_000  # at most; SentencePiece holds its text in memory
 
 @dataclass(frozen=True)
 class PreparedCorpus:
+    """The training pairs as numbers, the tokenizers that cut them, and the dev set."""
+
     source_tokenizer: Tokenizer
     target_tokenizer: Tokenizer
     source: Ragged
@@ -67,6 +69,7 @@ def prepare_corpus(
     vocabularies: tuple[Vocabulary, Vocabulary],
     notes: list[str],
 ) -> PreparedCorpus:
+    """Train the tokenizers, and number the pairs and the extra text into `vocabularies`."""
     tokenizers, (source, target) = (
         _tokenizers(train, data),
         (_Text(space, each) for each in vocabularies),

@@ -58,6 +58,7 @@ def find_corpus(name: Path, codes: Codes) -> list[Path]:
 
 
 def open_corpus(name: Path, how: Reading) -> CorpusFile:
+    """Open a corpus in whichever format it has."""
     path, *other = find_corpus(name, how.codes)
     if other:
         rows = partial(_rows_of_sides, path, other[0], how.encoding)

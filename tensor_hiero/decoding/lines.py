@@ -31,6 +31,8 @@ LONGEST_LINE = 100_000  # characters
 
 @dataclass(frozen=True)
 class Translation:
+    """One line's translation, with its score and feature values."""
+
     text: str
     score: float  # weights times features; minus infinity if `error` is set
     features: dict[str, float]
@@ -53,11 +55,14 @@ class Translation:
 
 
 def lacks_tree(line: Annotated) -> bool:
+    """Whether the line has words but no constituency tree."""
     return bool(line.text.split()) and not (line.annotations and line.annotations[-1].tree)
 
 
 @dataclass(frozen=True)
 class SearchChanges:
+    """Search settings that replace the model's own. None keeps one."""
+
     beam: Count | None = None
     table_limit: Count | None = None
 

@@ -31,12 +31,16 @@ class TextSettings:
 
 
 class SourceSentence(NamedTuple):
+    """One sentence of a line."""
+
     read: ReadSentence
     start: int  # its first token's place in the line
     parts: list[Sentence]  # as search takes it; more than one if it is very long
 
 
 class SourceLine(NamedTuple):
+    """A line as it was typed, as it was read, and in sentences."""
+
     text: str
     reading: Reading
     sentences: list[SourceSentence]

@@ -22,6 +22,8 @@ _AT_SPACES = "13a", "intl", "none"  # the tokenisers that find no words where th
 
 @dataclass(frozen=True)
 class Metrics:
+    """Which scores to report, and how the text is split into words for them."""
+
     metrics: list[Name]
     tokenize: str  # one of sacreBLEU's, or auto
     lowercase: bool

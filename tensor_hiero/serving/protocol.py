@@ -19,6 +19,8 @@ from tensor_hiero.serving.settings import ServeSettings
 
 
 class Service:
+    """Answers the protocol's routes with the loaded models."""
+
     def __init__(self, catalogue: Catalogue, settings: ServeSettings) -> None:
         self.catalogue, self.limits, self._key = catalogue, settings.limits, settings.api_key
         self.admission, self._reader = Admission(self.limits), FieldReader(self.limits)

@@ -45,6 +45,8 @@ class Kept(NamedTuple):
 
 
 class ReadSentence(NamedTuple):
+    """A sentence's tokens, and what writing its translation needs to know of it."""
+
     text: str  # with the spaces after it, and without tags and invisible characters
     tokens: list[str]
     kept: list[Kept]
@@ -52,6 +54,8 @@ class ReadSentence(NamedTuple):
 
 
 class Reading(NamedTuple):
+    """A line's sentences, and the tags that were taken out of it."""
+
     masked: str  # the line, with invisible characters in place of `elements`
     elements: list[Element]
     sentences: list[ReadSentence]

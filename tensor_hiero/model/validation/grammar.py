@@ -23,6 +23,7 @@ from tensor_hiero.ragged import take
 
 
 def check_grammar(grammar: Grammar, source_words: int, target_words: int) -> None:
+    """Refuse a grammar whose numbers point outside its tables."""
     within("grammar.max_span", grammar.max_span, 1, LARGEST)
     _check_shapes(grammar.shapes)
     rules = len(shaped("grammar.rule_shape", grammar.rule_shape, torch.int32, None))
