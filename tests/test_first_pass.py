@@ -4,14 +4,12 @@ import random
 from functools import cache
 
 import pytest
-import torch
 from support.models import KERNELS, decode, random_pairs, train_aligned, values
 
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.kernels.scores import TICKS
-from tensor_hiero.reordering.linear_order.pair_network import _RangeMaxima
 
 
 @pytest.fixture(scope="module")
@@ -54,11 +52,3 @@ def test_the_smallest_beam_finds_the_best_order_of_long_sentences(model, kernels
     assert max(expected) > 1
     ours = [values(model, each[0])["LinearOrder"] for each in found]
     assert ours == pytest.approx(expected, abs=1e-2)
-
-
-@pytest.mark.parametrize("widest_gap", [1, 6, 7, 8])
-def test_range_maxima_equal_plain_ones(widest_gap):
-    rows = torch.randn((12, 3), generator=torch.Generator().manual_seed(0))
-    ranges = [(i, j) for i in range(12) for j in range(i + 1, min(i + widest_gap + 1, 12))]
-    expected = torch.stack([rows[i : j + 1].amax(0) for i, j in ranges])
-    assert _RangeMaxima(rows, widest_gap)(*torch.tensor(ranges).T).equal(expected)

@@ -5,8 +5,6 @@ defaults:
 neural_order:
   unaligned: attach       # attach or move_to_front
   window: 30              # words further apart are not scored
-  damping: 0.0            # a pair's score is divided by its distance to this power
-  between: false          # the network reads all the words between the two
   width: 64               # of the network's layers
   epochs: 4
   most_steps: 2500        # of 64 sentences; epochs after the first stop there. 0 for no limit

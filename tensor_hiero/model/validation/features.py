@@ -164,11 +164,7 @@ def _neural_order(feature: NeuralOrder, model: Model) -> None:
     shaped("layers", network.layers, torch.float32, LAYERS, 3 * width, width)
     shaped("biases", network.biases, torch.float32, LAYERS, width)
     shaped("sides", network.sides, torch.float32, 2, width, width)
-    window = len(shaped("gaps", network.gaps, torch.float32, None, width))
-    if network.between is not None:
-        shaped("between", network.between, torch.float32, width, width)
-    if network.damping is not None:
-        shaped("damping", network.damping, torch.float32, window)
+    shaped("gaps", network.gaps, torch.float32, None, width)
 
 
 @check_feature.register

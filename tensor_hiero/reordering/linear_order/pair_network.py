@@ -5,7 +5,7 @@ in any order. So its scores do not depend on the batch or the device.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
 from typing import Annotated, Self
 
 import torch
@@ -51,8 +51,6 @@ class NetworkSettings:
     word_dropout: Annotated[float, Between(0, 0.9)]
     optimizer: Optimizer
     most_steps: Count = 0
-    between: bool = False
-    damping: Annotated[float, Between(0, 2)] = 0.0
 
 
 @dataclass(frozen=True)
@@ -65,8 +63,6 @@ class PairNetwork:
     sides: Tensor  # [(left, right), width, width]
     gaps: Tensor  # [window, width]
     output: Tensor  # [width]
-    between: Tensor | None = None  # [width, width] for the words from one to the other
-    damping: Tensor | None = None  # [window] far pairs are many, and say much the same
 
     @classmethod
     def train(cls, settings: NetworkSettings, data: Corpus) -> Self:
@@ -80,7 +76,6 @@ class PairNetwork:
             ((depth, width), 0), ((2, width, width), scale), ((settings.window, width), 0.1),
             ((width,), scale),
         ]  # fmt: skip
-        sizes += [((width, width), scale)] * settings.between
         tensors = [
             put(torch.randn(shape, generator=random) * size).requires_grad_()
             for shape, size in sizes
@@ -111,8 +106,7 @@ class PairNetwork:
                 optimizer.step()
                 schedule.step()
                 right, total = right + ((odds > 0) == swapped).sum(), total + len(odds)
-        damping = torch.arange(1.0, settings.window + 1) ** -settings.damping
-        trained = replace(cls(*(each.detach().cpu() for each in tensors)), damping=damping)
+        trained = cls(*(getattr(network, field.name).detach().cpu() for field in fields(cls)))
         if not bool(trained.output.isfinite().all()):
             raise InputError(
                 f"training with {settings.optimizer.name} diverged: lower its options.lr"
@@ -126,8 +120,6 @@ class PairNetwork:
         """A batch's pair scores, as `prefix_sums_of` lays them out."""
         left, right = word_pairs(words.shape[1], lengths, len(self.gaps))
         odds = self.odds(words, lengths, left, right, _rounded)
-        if self.damping is not None:
-            odds *= take(self.damping, right - left - 1)
         return prefix_sums_of(words, left, right, to_ticks(odds))
 
     def odds(self, words: Tensor, lengths: Tensor, left: Tensor, right: Tensor, fit: Fit) -> Tensor:
@@ -141,38 +133,13 @@ class PairNetwork:
             around = torch.cat([padded[:, :stride], hidden, padded[:, 2 * reach :]], 2)
             hidden = fit(hidden + (around @ fit(layer, _WEIGHT) + bias).relu(), _ACTIVATION) * real
         as_left, as_right = hidden.flatten(0, 1) @ fit(self.sides, _WEIGHT)
-        if self.between is not None:
-            maxima = _RangeMaxima(hidden.flatten(0, 1) @ fit(self.between, _WEIGHT), len(self.gaps))
         output, odds = fit(self.output, _WEIGHT), []
         at_once = _PAIRS_AT_ONCE if left.is_cpu and not output.requires_grad else len(left) + 1
         for one, other in zip(left.split(at_once), right.split(at_once), strict=True):
             pair = embedding(one, as_left).add_(embedding(other, as_right))
             pair += embedding(other - one - 1, self.gaps)
-            if self.between is not None:
-                pair += maxima(one, other)
             odds.append(fit(pair.relu_(), _ACTIVATION) @ output)
         return torch.cat(odds)
-
-
-class _RangeMaxima:
-    """Each column's maximum over any range of rows, in two look-ups.
-
-    It lets a pair see the strongest boundary between its words, however far apart they are.
-    """
-
-    def __init__(self, rows: Tensor, widest_gap: int) -> None:
-        levels = [rows]  # level n has the maxima of 2**n rows, at the first of them
-        for level in range((widest_gap + 1).bit_length() - 1):
-            levels.append(torch.maximum(levels[-1], levels[-1].roll(-(1 << level), 0)))
-        self._table = torch.cat(levels)
-        of_gap = [(gap + 1).bit_length() - 1 for gap in range(widest_gap + 1)]
-        self._origin = torch.tensor([n * len(rows) for n in of_gap], device=rows.device)
-        self._reach = torch.tensor([(1 << n) - 1 for n in of_gap], device=rows.device)
-
-    def __call__(self, first: Tensor, last: Tensor) -> Tensor:
-        origin, reach = take(self._origin, last - first), take(self._reach, last - first)
-        ends = origin + first, origin + last - reach
-        return torch.maximum(*(embedding(end, self._table) for end in ends))
 
 
 def _clamped(values: Tensor, grid: tuple[float, float]) -> Tensor:

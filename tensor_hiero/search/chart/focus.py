@@ -26,7 +26,6 @@ from tensor_hiero.search.scoring import BatchScorer
 _STEPS = 8  # between a beam and its half
 _GAP_THAT_HALVES = 0.7  # in units of the scorer's uncertainty
 _SMALLEST_BEAM = 1.0
-_RULES_TRIED = 1  # of a match; its best rule alone may have an order that the guides dislike
 _FULL_WIDTH = 8  # a span of fewer words has fewer good translations, and gets less in proportion
 
 
@@ -59,12 +58,15 @@ def focus(
     beams = take(cells.new_tensor(sizes), (take(found.gaps, cells) // step).clamp_(0, steps))
     width = (graph.cells.end - graph.cells.start).masked_fill_(graph.is_glued, _FULL_WIDTH)
     if scorer.has_guides:
-        whole, left, right = (
-            take(guesses.reversal, take(cells, own).clamp_(max=layout.first_prefix - 1))
-            for own in (graph.cell, graph.left, graph.right)
-        )
-        graph = replace(graph, bonus=(whole - left - right) * (graph.side == INVERTED))
+        graph = replace(graph, bonus=_swap_bonus(graph, guesses.reversal, cells))
     return graph, ranked, -(-beams * width.clamp_(max=_FULL_WIDTH) // _FULL_WIDTH)
+
+
+def _swap_bonus(graph: Hypergraph, reversal: Tensor, cells: Tensor) -> Tensor:
+    """[match] what the guides expect of inverted glue. Without it, all splits would look alike."""
+    by_cell = take(reversal, cells * ~graph.is_glued)
+    halves = take(by_cell, graph.left) + take(by_cell, graph.right)
+    return (take(by_cell, graph.cell) - halves) * (graph.side == INVERTED)
 
 
 def _guess(scorer: BatchScorer, layout: Layout, ranked: RankedRules, matches: Matches) -> Guesses:
@@ -79,14 +81,7 @@ def _guess(scorer: BatchScorer, layout: Layout, ranked: RankedRules, matches: Ma
         spans = layout.spans(torch.arange(layout.first_prefix, device=scores.device))
         spans.end.clamp_(max=layout.stride - 1)
         scorer.guide_reversals(spans, reversal)
-        scores.fill_(IMPOSSIBLE)
-        last = best + take(ranked.sides.sizes, matches.side) - 1
-        for place in range(_RULES_TRIED):
-            entry = torch.minimum(best + place, last)
-            own = take(ranked.sides.scores, entry)
-            scorer.guide_edges(
-                Edges(batch.grammar, spans, take(ranked.rule, entry), *matches[1:]), own
-            )
-            scores = torch.maximum(scores, own)
+        rules = take(ranked.rule, best)
+        scorer.guide_edges(Edges(batch.grammar, spans, rules, *matches[1:]), scores)
     built_in = ranked.sides.scores[:FIRST_COPY]
     return Guesses(layout, batch.lengths, matches, offsets, scores, built_in, reversal)
