@@ -12,16 +12,16 @@ from tensor_hiero import Translator
 from tensor_hiero.training import pipeline, stages
 from tensor_hiero.util.cache import cache_folder
 
-FROZEN = Path(__file__).with_name("format_1")
+FROZEN = sorted(path.parent for path in Path(__file__).parent.glob("format_*/*/manifest.json"))
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in FROZEN.iterdir() if path.is_dir()))
-def test_models_of_format_1_give_the_translations_they_gave(run, name):
-    expected = (FROZEN / f"{name}.jsonl").read_text("utf-8").splitlines()
+@pytest.mark.parametrize("model", FROZEN, ids=lambda model: f"{model.parent.name}-{model.name}")
+def test_frozen_models_give_the_translations_they_gave(run, model):
+    expected = model.with_suffix(".jsonl").read_text("utf-8").splitlines()
     _, out, _ = run(
         "decode",
-        f"model={FROZEN / name}",
-        f"input={FROZEN / 'input'}",
+        f"model={model}",
+        f"input={model.with_name('input')}",
         "format=jsonl",
         "search.beam=0",
     )
