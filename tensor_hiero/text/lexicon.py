@@ -74,8 +74,8 @@ class Lexicon:
         self.habits = habits
         self._forms = dict(zip(habits.lower(" ".join(forms)).split(), forms, strict=True))
 
-    def __contains__(self, part: str) -> bool:
-        return self.usual(part) is not None
+    def __contains__(self, part: object) -> bool:
+        return isinstance(part, str) and self.usual(part) is not None
 
     def __iter__(self) -> Iterator[str]:
         """The words in lower case."""
