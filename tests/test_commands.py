@@ -225,7 +225,19 @@ def test_a_pipe_is_answered_line_by_line_and_ends_quietly(tiny, ending):
             process.stdout.close()
             process.stdin.write("hon wo miru\n")
         assert process.wait(60) == (130 if ending == "interrupt" else 141)
-        assert len(process.stderr.read().splitlines()) == 1  # the device that it chose
+        messages = process.stderr.read().splitlines()
+        assert [line[:7] for line in messages if "compiling" not in line] == ["device="]
+
+
+@pytest.mark.parametrize("name", ["chart", "left_to_right"])
+def test_a_second_decode_compiles_nothing(name):
+    frozen = ROOT / "tests" / "format_2"
+    command = [
+        sys.executable, ROOT / "decode.py", f"model={frozen / name}", f"input={frozen / 'input'}",
+    ]  # fmt: skip
+    for _ in range(2):
+        messages = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "compiling" not in messages
 
 
 def test_annotate_writes_conllu_that_training_reads(run, refused, tmp_path):

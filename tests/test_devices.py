@@ -23,7 +23,7 @@ SYSTEMS = {
         "reordering=[lexicalized,linear_order,btg,dependency,neural_order]",
         "reordering.neural_order.width=8", "rescore=both_ways", "rescore.network.width=32",
         "rescore.network.epochs=1", "rescore.network.optimizer.options.fused=false",
-        "reordering.neural_order.epochs=1",
+        "reordering.neural_order.epochs=1", "reordering.neural_order.optimizer.options.fused=false",
     ],
     "preorder": ["reordering=[preorder,swap_glue]"],
     "left_to_right": [

@@ -43,7 +43,9 @@ TRAINED = {
 }  # fmt: skip
 # Any number of rows will do in these, and any values in those: scores, keys and text.
 ANY_SIZE = r"by_tag|gaps|tokenizer\."
-ANY_VALUE = r"by_(word|tag|target)|weights\.|\.(ranks|places)$|tokenizer\.|entries\.values"
+ANY_VALUE = (
+    r"by_(word|tag|target)|weights\.|shape_values|\.(ranks|places)$|tokenizer\.|entries\.values"
+)
 SCORES = r"by_(word|tag|target)|weights\.|ngrams|run_states"
 
 

@@ -75,11 +75,11 @@ def test_an_edited_plugin_is_trained_again(train, forget):
     assert resumed == [False, True, False]
 
 
-def test_a_clusters_workers_import_it_too(train):
+def test_a_clusters_workers_import_it_too(train, tiny):
     pytest.importorskip("distributed", reason="the extra [cluster] is not installed")
     write(Path("commas.py"), [CODE])
     status, _, err = train(
-        "plugins=commas.py", "cluster=local", "tune.rounds=1", "data.dev=${data.train.0}"
+        "plugins=commas.py", "cluster=local", "tune.rounds=1", f"data.dev={tiny / 'train'}"
     )
     assert (status, "dev BLEU" in err) == (0, True), err
 

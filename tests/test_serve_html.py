@@ -45,7 +45,7 @@ def test_tags_that_do_not_pair_or_nest_very_deeply_all_come_back(server):
     for source in "<b>先生は<i>本</b>を</i>買いました。</u>", *deep:
         found = server.text(source, format="html")
         assert sorted(re.findall("<.*?>", found)) == sorted(re.findall("<.*?>", source))
-        assert "book" in found
+        assert "book" in found.lower()  # between crossed tags, it starts a sentence
 
 
 def test_entities_and_line_ends_are_read_as_a_browser_reads_them(server):

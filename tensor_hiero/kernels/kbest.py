@@ -139,6 +139,12 @@ def _hash_words(pool: Array, derivation: int, runs: Array, keys: Array) -> None:
 
 
 @helper
+def _child(children: tuple[Array, Array], side: int, arc: int) -> int:
+    """Indexing the tuple by `side` could raise, and a kernel that can raise is never cached."""
+    return children[1][arc] if side else children[0][arc]
+
+
+@helper
 def _advance(
     goal: int,
     children: tuple[Array, Array],
@@ -170,7 +176,7 @@ def _advance(
             sides = range(int(pool[popped, _SECOND] != items[children[1][arc], _BEST]), 2)
             for side in sides:
                 if pool[pool[popped, _FIRST + side], _NEXT] == _UNKNOWN:
-                    needed = children[side][arc]
+                    needed = _child(children, side, arc)
             if not needed:
                 if used + 2 > len(pool):
                     return -1
@@ -191,7 +197,7 @@ def _advance(
             top = items[item, _HEAP]
             for side in range(2):
                 if pool[top, _FIRST + side] == _UNKNOWN:
-                    child = children[side][pool[top, _ARC]]
+                    child = _child(children, side, pool[top, _ARC])
                     pool[top, _FIRST + side] = items[child, _BEST]
                     needed = child if items[child, _BEST] == _UNKNOWN else needed
             if not needed:
