@@ -33,8 +33,8 @@ _SEARCHES = {"chart": fill_chart, "left_to_right": fill_stacks}
 _HOST_MEGABYTES, _DEVICE_MEGABYTES = 120, 4000  # for each batch in flight, unless told otherwise
 # About the bytes that a source word takes: for its matches, and for each unit of beam.
 _BYTES = {"chart": (30_000, 130), "left_to_right": (10_000, 70)}
-
-
+# In such bytes. A smaller batch is mostly Python, where threads only wait for each other.
+_WORTH_A_THREAD = 25_000_000
 BYTES_FOR_A_RULE = 70  # on a device, with its share of the tries; a model of format 1 has most
 
 
@@ -145,10 +145,12 @@ class Decoder:
 
     def _batches(self, sentences: Sequence[Sentence]) -> list[list[int]]:
         """Sentences of similar length together, the longest first, in equal shares of words."""
-        lengths, workers = [len(sentence.words) for sentence in sentences], self.backend.workers
+        lengths = [len(sentence.words) for sentence in sentences]
         beam = self.model.search.beam or 100_000
         for_matches, for_a_candidate = _BYTES[self.model.search.method]
-        room = self._bytes / (for_matches + beam * for_a_candidate)
+        for_a_word = for_matches + beam * for_a_candidate
+        workers = min(self.backend.workers, max(sum(lengths) * for_a_word // _WORTH_A_THREAD, 1))
+        room = self._bytes / for_a_word
         share = sum(lengths) / (workers * math.ceil(sum(lengths) / room / workers) or 1)
         batches: dict[int, list[int]] = {}
         before = 0
