@@ -15,7 +15,8 @@ from tensor_hiero.ragged import Ragged, offsets_of, places, take
 from tensor_hiero.shards.sorted_runs import add_up
 from tensor_hiero.shards.workspace import Stored, Workspace
 
-_CELLS_IN_A_BATCH, _CELLS_IN_A_SHARD = 1 << 18, 1 << 20  # pairs of a source and a target word
+# Pairs of a source and a target word. With fewer, threads mostly wait for the interpreter's lock.
+_CELLS_IN_A_BATCH, _CELLS_IN_A_SHARD = 1 << 20, 1 << 20
 _CELLS_FOR_A_STEP = 1500  # they take as long as launching the operations of one step of the HMM
 _BANDS = 1, 1.5, 2, 3, 4, 6
 
