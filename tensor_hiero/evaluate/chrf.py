@@ -9,15 +9,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tensor_hiero.evaluate.ngram_matches import clipped_matches, ngram_totals
 from tensor_hiero.kernels.jit import Array, helper, kernel
-from tensor_hiero.kernels.lookup import empty_slots, slot_of
 from tensor_hiero.ragged import Ragged, offsets_of, take
 
 ORDER = 6
 RECALL_WEIGHT = 4  # beta squared
 # A row of counts: for each order the matched n-grams, then the hypothesis's, then the reference's.
 COLUMNS = 3 * ORDER
-_CHARACTER_BITS = 21
 
 
 def characters(sentences: Iterable[Sequence[str]]) -> Ragged:
@@ -41,57 +40,10 @@ def chrf_counts(hypotheses: Ragged, sentence: Tensor, references: Sequence[Ragge
 
 
 def _counts(hypotheses: Ragged, sentence: Tensor, reference: Ragged) -> Tensor:
-    """The reference's n-grams go into a trie, which each hypothesis walks from every position."""
-    roots, most = len(reference), len(reference) + ORDER * len(reference.values) + 1
-    trie, (times, used, user) = empty_slots(most), np.zeros((3, most), np.int64)
-    _add_ngrams(reference.values, reference.offsets, trie, times, roots)
-    matched = torch.zeros((len(hypotheses), ORDER), dtype=torch.int64)
-    _match(hypotheses.values, hypotheses.offsets, sentence, trie, times, used, user, matched)
-    own, wanted = (
-        (sizes[:, None] - torch.arange(ORDER)).clamp_(min=0)
-        for sizes in (hypotheses.sizes, take(reference.sizes, sentence))
-    )
+    matched = clipped_matches(hypotheses, sentence, [reference], ORDER)
+    own = ngram_totals(hypotheses.sizes, ORDER)
+    wanted = ngram_totals(take(reference.sizes, sentence), ORDER)
     return torch.cat([matched, own * (wanted > 0), wanted], 1)
-
-
-@kernel
-def _add_ngrams(text: Array, offsets: Array, trie: Array, times: Array, nodes: int) -> None:
-    """Sentence n's root is node n. times: [node] how often the sentence has that n-gram."""
-    for row in range(len(offsets) - 1):
-        for start in range(offsets[row], offsets[row + 1]):
-            node = row
-            for place in range(start, min(start + ORDER, offsets[row + 1])):
-                key = node << _CHARACTER_BITS | text[place]
-                slot = slot_of(trie, key)
-                if trie[slot, 1] == 0:
-                    trie[slot, 0], trie[slot, 1] = key, nodes
-                    nodes += 1
-                node = trie[slot, 1]
-                times[node] += 1
-
-
-@kernel
-def _match(
-    text: Array,
-    offsets: Array,
-    sentence: Array,
-    trie: Array,
-    times: Array,
-    used: Array,
-    user: Array,
-    matched: Array,
-) -> None:
-    """used: [node] how often the hypothesis `user[node]` has had that n-gram so far."""
-    for row in range(len(sentence)):
-        for start in range(offsets[row], offsets[row + 1]):
-            node = sentence[row]
-            for order in range(min(ORDER, offsets[row + 1] - start)):
-                node = trie[slot_of(trie, node << _CHARACTER_BITS | text[start + order]), 1]
-                if node == 0:
-                    break
-                used[node] = used[node] + 1 if user[node] == row else 1
-                user[node] = row
-                matched[row, order] += used[node] <= times[node]
 
 
 @kernel
