@@ -44,5 +44,6 @@ grammar:
 lm:
   order: 4
   prune_from: 5           # n-grams of so many words or more are left out if seen once; 0 keeps all
+  lengths: false          # where the target is cut into pieces, count its words and characters too
   text: []                # more text in the target language, for the same model
   arpa: []                # more language models, each with a weight of its own

@@ -9,6 +9,7 @@ grammar:
 
 lm:
   order: 6
+  lengths: true
 
 search:
   beam: 1000

@@ -9,3 +9,4 @@ grammar:
 
 lm:
   order: 6
+  lengths: true

@@ -4,16 +4,19 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import torch
+from torch import Tensor
 
 from tensor_hiero.corpus.formats.escapes import escape
 from tensor_hiero.grammar.spelling import Speller, own_rules
 from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, GLUE, OPEN
 from tensor_hiero.lm.arpa import write_arpa
 from tensor_hiero.lm.feature import LanguageModel
+from tensor_hiero.lm.lengths import Lengths
 from tensor_hiero.model.model import Model
 from tensor_hiero.util.progress import progress
 
 Row = tuple[list[str], list[str], list[float], list[tuple[int, int]]]
+_RULES_AT_ONCE = 1 << 16
 
 
 class Exported:
@@ -23,7 +26,9 @@ class Exported:
         self.model, self.grammar = model, (grammar := model.grammar)
         self._tables = {f.name: f for f in model.features if isinstance(f, LanguageModel)}
         self.language_models = {name: model.weights[name] for name in self._tables}
-        self.written = {*grammar.names, *self._tables}
+        self._lengths = [each for each in model.features if isinstance(each, Lengths)]
+        lengths = [name for each in self._lengths for name in each.names]
+        self.written = {*grammar.names, *self._tables, *lengths}
 
         weights = grammar.shape_values.new_tensor([model.weights[name] for name in grammar.names])
         by_shape = grammar.shape_values * weights
@@ -36,7 +41,8 @@ class Exported:
         self._columns = [
             n for n in range(len(weights)) if n < stored or (on_rules[n] and n not in per_word)
         ]
-        self.columns = {grammar.names[n]: model.weights[grammar.names[n]] for n in self._columns}
+        names = [*(grammar.names[n] for n in self._columns), *lengths]
+        self.columns = {name: model.weights[name] for name in names}
         self.word = float(by_shape[FIRST_COPY, per_word].sum())
         self.glue, self.ends = float(by_shape[GLUE].sum()), float(by_shape[[OPEN, CLOSE]].sum())
         self.copy = (
@@ -45,9 +51,13 @@ class Exported:
 
     def largest_values(self) -> list[float]:
         """For each of `columns`, the largest size that its value has in any rule."""
-        parts = own_rules(self.grammar).split(1 << 16)
-        largest = [self.grammar.values_of(part).abs().amax(0) for part in parts]
-        return torch.stack(largest).amax(0)[self._columns].tolist()
+        parts = own_rules(self.grammar).split(_RULES_AT_ONCE)
+        return torch.stack([self._values(part).abs().amax(0) for part in parts]).amax(0).tolist()
+
+    def _values(self, rules: Tensor) -> Tensor:
+        """[rule, column]"""
+        own = self.grammar.values_of(rules)[:, self._columns]
+        return torch.cat([own, *(each.values_of(self.grammar, rules) for each in self._lengths)], 1)
 
     def order(self, name: str) -> int:
         return self._tables[name].table.order
@@ -63,8 +73,10 @@ class Exported:
             for side in (self.model.source, self.model.target)
         )
         numbers = own_rules(self.grammar)
-        for rule in progress(Speller(self.grammar)(numbers), "writing", " rules", len(numbers)):
-            values = [rule.values[column] for column in self._columns]
+        rules = progress(Speller(self.grammar)(numbers), "writing", " rules", len(numbers))
+        parts = numbers.split(_RULES_AT_ONCE)
+        rows = (row for part in parts for row in self._values(part).tolist())
+        for rule, values in zip(rules, rows, strict=True):
             yield (
                 [source[s] for s in rule.source],
                 [target[s] for s in rule.target],

@@ -1,1 +1,1 @@
-"""N-gram language models: estimation, packing, and scoring during search."""
+"""Models of the target text alone: n-gram language models, and its lengths."""

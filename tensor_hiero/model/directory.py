@@ -9,6 +9,7 @@ from typing import Any
 from torch import Tensor
 
 import tensor_hiero.lm.feature
+import tensor_hiero.lm.lengths
 import tensor_hiero.reordering
 import tensor_hiero.rescore.joint  # noqa: F401  (these register their kinds of feature)
 from tensor_hiero.corpus.annotations import Needs

@@ -33,6 +33,7 @@ class LanguageModelSettings:
     text: list[Path]
     arpa: list[Path]
     prune_from: Count = 0
+    lengths: bool = False
 
     def __post_init__(self) -> None:
         if self.prune_from == 1:

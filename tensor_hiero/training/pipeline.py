@@ -19,6 +19,7 @@ from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.learning.corpus import Corpus, Training
 from tensor_hiero.lm import kneser_ney
 from tensor_hiero.lm.feature import LanguageModel
+from tensor_hiero.lm.lengths import Lengths
 from tensor_hiero.model.directory import check_destination, save_model
 from tensor_hiero.model.model import Model
 from tensor_hiero.reordering.base import Reordering
@@ -162,10 +163,13 @@ def _learn(
     models = {m: own for m, own in chosen.items() if not m.reorders_source}
     work = [partial(train_reordering, m, own, training, made_from) for m, own in models.items()]
     reordering += _side_by_side(background, work, _fit_together(models, data))
+    others: list[Reordering | Lengths] = [*reordering]
+    if settings.lm.lengths and corpus.target_tokenizer.pieces is not None:
+        others.append(Lengths.build(inputs.target, grammar.runs, space))
     model = Model(
         inputs.source, inputs.target, corpus.source_tokenizer, corpus.target_tokenizer, grammar,
-        inputs.tagger, inputs.needs, search, [*language_models, *reordering],
-        _first_weights(grammar, language_models, reordering), {},
+        inputs.tagger, inputs.needs, search, [*language_models, *others],
+        _first_weights(grammar, language_models, others), {},
     )  # fmt: skip
     if tuned is not None:
         late = [_joint(readers, settings.rescore)] if settings.rescore else []
@@ -300,12 +304,12 @@ def _reordering_model(
 
 
 def _first_weights(
-    grammar: Grammar, language_models: list[LanguageModel], reordering: list[Reordering]
+    grammar: Grammar, language_models: list[LanguageModel], others: list[Reordering | Lengths]
 ) -> dict[str, float]:
     """Where tuning starts. The language models share a weight of 1, which sets the scale."""
     weights = {name: FIRST_WEIGHTS.get(name, 0.0) for name in grammar.names}
     weights |= {each.name: 1 / len(language_models) for each in language_models}
-    for trained in reordering:
+    for trained in others:
         weights |= trained.first_weights()
     return weights
 

@@ -16,6 +16,7 @@ from tensor_hiero.kernels.ngrams import (
     right_node,
 )
 from tensor_hiero.lm.feature import LanguageModel
+from tensor_hiero.lm.lengths import Lengths
 from tensor_hiero.model.model import Model
 from tensor_hiero.model.validation.tables import (
     LARGEST,
@@ -97,6 +98,11 @@ def _language_model(feature: LanguageModel, model: Model) -> None:
         within("run_states", torch.stack([left, right], 1), 0, contexts)
         # The cache of recent boundaries tells an open state by one end alone.
         require((states & 1 == 1) | (left == right), "run_states", "has a wrong open state")
+
+
+@check_feature.register
+def _lengths(feature: Lengths, model: Model) -> None:
+    shaped("run_lengths", feature.run_lengths, torch.uint8, len(model.grammar.runs), 2)
 
 
 @check_feature.register
