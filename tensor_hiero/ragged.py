@@ -89,15 +89,17 @@ class Growing:
 
     def append(self, rows: Tensor, index: Tensor | None = None) -> slice:
         """Add the rows, or those of them in `index`. Returns where they now are."""
-        new = slice(len(self.rows), len(self.rows) + len(rows if index is None else index))
-        if new.stop > len(self._room):
+        start = self.rows.shape[0]  # `len` of a tensor is a call into Python
+        new = slice(start, start + (rows if index is None else index).shape[0])
+        if new.stop > self._room.shape[0]:
             self._room = rows.new_empty((4 * new.stop, *rows.shape[1:]))
             self._room[: new.start] = self.rows
         if index is None:
             self._room[new] = rows
+        elif rows.shape[1:] == (1,):  # see `take`
+            torch.index_select(rows.squeeze(1), 0, index, out=self._room[new].squeeze(1))
         else:
-            narrow = (1,) * (rows.dim() > 1)  # see `take`
-            torch.index_select(rows.squeeze(narrow), 0, index, out=self._room[new].squeeze(narrow))
+            torch.index_select(rows, 0, index, out=self._room[new])
         self.rows = self._room[: new.stop]
         return new
 

@@ -1,3 +1,4 @@
+import math
 import random
 from types import SimpleNamespace
 
@@ -12,6 +13,7 @@ from tensor_hiero.evaluate.bleu import bleu, bleu_counts
 from tensor_hiero.evaluate.chrf import characters, chrf, chrf_counts
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.training.tune.expected_bleu import ExpectedBleu
+from tensor_hiero.training.tune.length import fit_word_penalty
 from tensor_hiero.training.tune.mert import Mert, line_search
 from tensor_hiero.training.tune.metric import smooth_log
 from tensor_hiero.training.tune.pool import Pool
@@ -190,3 +192,19 @@ def test_learn_dev_learns_the_dev_pairs_and_keeps_the_weights_tuned_without_them
     assert unknown == [2, 0]
     assert learned.weights == without.weights
     assert decode(learned, lines[19:])[0][0].words == ["A", "B", "C", "T19"]
+
+
+@pytest.mark.parametrize(("slope", "right"), [(-0.15, -2.0), (-0.4, -1.3), (-0.9, -0.7)])
+def test_the_word_penalty_is_fitted_to_the_references_length(slope, right):
+    found = fit_word_penalty(lambda weight: math.exp(slope * (weight - right)), -1.3)
+    assert found == pytest.approx(right, abs=0.02)
+
+
+def test_the_word_penalty_stays_where_it_cannot_change_the_length():
+    assert fit_word_penalty(lambda weight: 0.5, -1.3) == -1.3
+
+
+def test_lengths_are_compared_with_the_same_sentences_mean_references():
+    references = [[["a"] * size for size in sizes] for sizes in ([2, 50, 6], [4, 50, 8])]
+    sample = [SimpleNamespace(words=["b"] * size) for size in (1, 4)]
+    assert Pool(references, 1, list).length_ratio(sample, every=2) == 0.5

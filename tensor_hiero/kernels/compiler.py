@@ -1,6 +1,5 @@
 """Compile a kernel to a C function, with Numba. Only a cache miss imports this."""
 
-import ctypes
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -13,18 +12,13 @@ from numba.extending import intrinsic, overload, register_jitable
 from tensor_hiero.kernels.signature import ArrayKind, Signature, prefetch
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}  # no reference counts, no checks for zero
-_TYPES = {
-    ctypes.c_void_p: numba.types.voidptr,
-    ctypes.c_int64: numba.int64,
-    ctypes.c_double: numba.float64,
-}
 _registered: set[Callable[..., Any]] = set()
 
 
 def compile_entry(
     loop: Callable[..., Any], signature: Signature, helpers: Iterable[Callable[..., Any]]
 ) -> Any:
-    """A C function that makes arrays of its parameters, runs the loop, and returns 1."""
+    """A C function that makes arrays of a row of numbers, runs the loop, and returns 1."""
     for function in set(helpers) - _registered:
         register_jitable(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
         _registered.add(function)
@@ -37,18 +31,23 @@ def compile_entry(
         if isinstance(kind, ArrayKind):
             names[f"array{place}"] = _array_maker(kind)
     exec(_entry_source(signature), names)
-    parameters = [_TYPES[each] for each in signature.parameters().values()]
-    return numba.cfunc(numba.int64(*parameters), **_OPTIONS)(names["entry"])
+    return numba.cfunc(numba.int64(numba.int64, numba.int64), **_OPTIONS)(names["entry"])
 
 
 def _entry_source(signature: Signature) -> str:
     arguments = (_argument(place, kind) for place, kind in enumerate(signature.arguments))
-    lines = [f"def entry({', '.join(signature.parameters())}):"]
+    lines = ["def entry(results, parameters):"]
+    for place, (name, kind) in enumerate(signature.parameters().items()):
+        lines.append(f"{name} = {_element('parameters', place, kind)}")
     lines.append(f"result = loop({', '.join(arguments)})")
     for place, kind in enumerate(signature.results):
-        room = f"{'floats' if kind is float else 'integers'}(results, ({place + 1},), ())"
-        lines.append(f"{room}[{place}] = result{f'[{place}]' if signature.returns_tuple else ''}")
+        value = f"result[{place}]" if signature.returns_tuple else "result"
+        lines.append(f"{_element('results', place, kind)} = {value}")
     return "\n    ".join([*lines, "return 1"])
+
+
+def _element(row: str, place: int, kind: type) -> str:
+    return f"{'floats' if kind is float else 'integers'}({row}, ({place + 1},), ())[{place}]"
 
 
 def _argument(place: int, kind: ArrayKind | type) -> str:
@@ -75,7 +74,7 @@ def _array_maker(kind: ArrayKind) -> Any:
         for length in reversed(cgutils.unpack_tuple(builder, shape, kind.dimensions)):
             dense.insert(0, builder.mul(count, size(dtype.itemsize)))
             count = builder.mul(count, length)
-        array.data = builder.bitcast(address, array.data.type)
+        array.data = builder.inttoptr(address, array.data.type)
         array.nitems = count
         array.itemsize = size(dtype.itemsize)
         array.shape = shape

@@ -9,7 +9,7 @@ import ctypes
 import functools
 import struct
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -32,20 +32,25 @@ def kernel(loop: Callable[..., Any]) -> Callable[..., Any]:
     returned = loop.__annotations__["return"]
     is_tuple = typing.get_origin(returned) is tuple
     results = typing.get_args(returned) if is_tuple else () if returned is None else (returned,)
-    layout = struct.Struct("".join({int: "q", float: "d", bool: "?7x"}[each] for each in results))
-    entries: dict[tuple[Any, ...], Callable[..., int]] = {}
+    layout = _row_of(results)
+    make_room = ctypes.c_char * layout.size
+    entries: dict[tuple[Any, ...], tuple[Callable[..., int], Callable[..., bytes]]] = {}
 
     @functools.wraps(loop)
     def call(*arguments: Any) -> Any:
         kinds, numbers = _flattened(arguments)
-        if kinds not in entries:
+        if not (known := entries.get(kinds)):
             signature = Signature(tuple(map(_named, kinds)), results, is_tuple)
-            entries[kinds] = entry_point(loop, signature)
-        room = ctypes.create_string_buffer(layout.size)
-        if not entries[kinds](room, *numbers):
+            parameters = _row_of(signature.parameters().values())
+            known = entries[kinds] = entry_point(loop, signature), parameters.pack
+        entry, pack = known
+        # One row of bytes costs ctypes far less than dozens of arguments would.
+        room = make_room() if results else None
+        if not entry(room, pack(*numbers)):
             raise RuntimeError(f"the kernel {loop.__name__} raised an error")
-        values = layout.unpack(room)
-        return values if is_tuple else values[0] if values else None
+        if room is None:
+            return None
+        return layout.unpack(room) if is_tuple else layout.unpack(room)[0]
 
     return call
 
@@ -68,25 +73,29 @@ def mix(value: int, more: int) -> int:
     return value ^ (value >> 29) & 0x7FFFFFFFF
 
 
+def _row_of(kinds: Iterable[type]) -> struct.Struct:
+    return struct.Struct("".join({int: "q", float: "d", bool: "?7x"}[each] for each in kinds))
+
+
 def _flattened(arguments: tuple[Any, ...]) -> tuple[tuple[Any, ...], list[Any]]:
     """The kind of each argument, and all as numbers: an array is its address, shape and strides."""
     kinds: list[Any] = []
     numbers: list[Any] = []
     for each in arguments:
-        if isinstance(each, Tensor):
+        if isinstance(each, np.ndarray):
+            dense, shape = each.flags.c_contiguous, each.shape
+            kinds.append((each.dtype, len(shape), dense))
+            numbers.append(each.ctypes.data)
+            numbers += shape if dense else shape + each.strides
+        elif isinstance(each, Tensor):
             if not each.is_cpu:
                 raise TypeError(f"a CPU kernel was given a tensor on {each.device}")
-            dense = each.is_contiguous()
-            kinds.append((each.dtype, each.ndim, dense))
-            numbers += each.data_ptr(), *each.shape
+            dense, shape = each.is_contiguous(), each.shape
+            kinds.append((each.dtype, len(shape), dense))
+            numbers.append(each.data_ptr())
+            numbers += shape
             if not dense:
                 numbers += [stride * each.itemsize for stride in each.stride()]
-        elif isinstance(each, np.ndarray):
-            dense = each.flags.c_contiguous
-            kinds.append((each.dtype, each.ndim, dense))
-            numbers += each.ctypes.data, *each.shape
-            if not dense:
-                numbers += each.strides
         else:
             number = _NUMBERS[each.dtype.kind](each) if isinstance(each, np.generic) else each
             kinds.append(type(number))

@@ -26,19 +26,22 @@ from tensor_hiero.util.progress import log
 
 HELPERS: set[Callable[..., Any]] = set()
 _DIGEST_BYTES = 32
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_char_p)
 _lock = threading.Lock()
 _entries: dict[str, tuple[Callable[..., int], object]] = {}  # each with what holds its code
 
 
 def entry_point(loop: Callable[..., Any], signature: Signature) -> Callable[..., int]:
-    """The loop as a C function with the parameters of `signature`. It returns 0 if it raised."""
+    """The loop as a C function of room for its results, and of its parameters' bytes.
+
+    It returns 0 if the loop raised an error.
+    """
     with _lock:
         name = f"{loop.__name__.strip('_')}-{_fingerprint(loop, signature)}"
         if name not in _entries:
             path = cache_folder("kernels") / f"{name}.o"
             address, holder = _linked(_read(path)) or _compiled(loop, signature, path)
-            prototype = ctypes.CFUNCTYPE(ctypes.c_int64, *signature.parameters().values())
-            _entries[name] = prototype(address), holder
+            _entries[name] = _PROTOTYPE(address), holder
         return _entries[name][0]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.backend import PLAIN, Backend
 from tensor_hiero.kernels.dispatch import fused_or
 from tensor_hiero.kernels.jit import GOLDEN, Array, kernel, scratch
 from tensor_hiero.kernels.sorting import (
@@ -30,12 +30,15 @@ class Survivors(NamedTuple):
     item_of: Tensor  # [candidate] the item that each candidate was merged into
 
 
-def fold_keys(columns: list[Tensor]) -> Tensor:
+def fold_keys(columns: list[Tensor], backend: Backend = PLAIN) -> Tensor:
     """One int64 that stands for several. One column stands for itself; more are hashed."""
     key = columns[0]
     for column in columns[1:]:
-        key = key * GOLDEN
-        key = (key ^ (key >> 29) & 0x7FFFFFFFF) * GOLDEN + column
+        if backend.fused:
+            _fold(key, column, key := torch.empty_like(column))
+        else:
+            key = key * GOLDEN
+            key = (key ^ (key >> 29) & 0x7FFFFFFFF) * GOLDEN + column
     return key
 
 
@@ -74,6 +77,13 @@ def _plain(backend: Backend, keys: Tensor, scores: Tensor, offsets: Tensor) -> S
     item_of = torch.empty_like(item).scatter_(0, take(ranked, by_key), item)
     kept = group_offsets(take(group, winning_ranks), groups)
     return Survivors(take(ranked, winning_ranks), kept, item_of)
+
+
+@kernel
+def _fold(keys: Array, column: Array, folded: Array) -> None:
+    for row in range(len(keys)):
+        key = keys[row] * GOLDEN
+        folded[row] = (key ^ (key >> 29) & 0x7FFFFFFFF) * GOLDEN + column[row]
 
 
 @kernel

@@ -1,6 +1,5 @@
-"""How a kernel's arguments and results cross into compiled code: as plain numbers."""
+"""How a kernel's arguments and results cross into compiled code: as rows of plain numbers."""
 
-import ctypes
 from typing import Any, NamedTuple
 
 ENTRY = "kernel_entry"
@@ -21,16 +20,16 @@ class Signature(NamedTuple):
     results: tuple[type, ...]
     returns_tuple: bool
 
-    def parameters(self) -> dict[str, Any]:
-        """The C function's parameters and their types. Each result gets 8 bytes of `results`."""
-        found: dict[str, Any] = {"results": ctypes.c_void_p}
+    def parameters(self) -> dict[str, type]:
+        """The numbers that stand for the arguments, each an int or a float of 8 bytes."""
+        found: dict[str, type] = {}
         for place, kind in enumerate(self.arguments):
             if not isinstance(kind, ArrayKind):
-                found[f"number{place}"] = ctypes.c_double if kind is float else ctypes.c_int64
+                found[f"number{place}"] = float if kind is float else int
                 continue
-            found[f"address{place}"] = ctypes.c_void_p
+            found[f"address{place}"] = int
             for part in ("size",) if kind.contiguous else ("size", "stride"):
-                found |= {f"{part}{place}_{n}": ctypes.c_int64 for n in range(kind.dimensions)}
+                found |= {f"{part}{place}_{n}": int for n in range(kind.dimensions)}
         return found
 
 

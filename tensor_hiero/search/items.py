@@ -79,9 +79,8 @@ class Items:
         if minor is not None:
             sizes = offsets.diff()
             has_room = sizes < (sizes + 1 if beams is None else beams)
-            keys = fold_keys(
-                [keys, minor * has_room.repeat_interleave(sizes, output_size=len(edge))]
-            )
+            counted = minor * has_room.repeat_interleave(sizes, output_size=len(edge))
+            keys = fold_keys([keys, counted], backend)
         survivors = recombine(backend, keys, score if final else priority, offsets)
 
         # The winners become items. The losers matter only to k-best lists.
@@ -122,4 +121,4 @@ class Items:
             if part.state is not None and feature.has_minor_state == minor
             for column in part.state.unbind(1)
         ]
-        return fold_keys(columns) if columns else None
+        return fold_keys(columns, self._scorer.batch.backend) if columns else None

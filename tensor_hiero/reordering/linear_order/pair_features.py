@@ -92,15 +92,21 @@ class Templates:
         plain = _TABLE_2 + _TABLE_3 * self.context
         templates = plain + _NEIGHBOURS * self.neighbours
 
-        def halves(side: int) -> Tensor:
-            zero, keys = torch.zeros_like(words), []
-            for number, template in enumerate(templates):
-                read = [columns[letter] for letter in template[side]]
-                keys.append(fold_keys([zero + 2 * number + side + 1, *read, zero]).view(-1))
-            return torch.stack(keys, 1)
+        # All halves are hashed together, each as its number, what it reads, and then a zero.
+        halves = [half for template in templates for half in template]
+        number = torch.arange(1, len(halves) + 1, device=words.device)[:, None]
+        zero = torch.zeros_like(words).view(-1)
+        hashes = words.new_empty((2, words.numel(), len(templates)))
+        for size in {len(half) for half in halves}:
+            own = [n for n, half in enumerate(halves) if len(half) == size]
+            read = (
+                torch.stack([columns[halves[n][at]].view(-1) for n in own]) for at in range(size)
+            )
+            keys = fold_keys([number[own], *read, zero])
+            hashes[[n % 2 for n in own], :, [n // 2 for n in own]] = keys
 
         band = torch.bucketize(right - left, left.new_tensor(_DISTANCES)) + 1
-        return PairFeatures(left, right, band, halves(0), halves(1), len(plain) * self.distance)
+        return PairFeatures(left, right, band, hashes[0], hashes[1], len(plain) * self.distance)
 
 
 def word_pairs(stride: int, lengths: Tensor, window: int) -> tuple[Tensor, Tensor]:

@@ -81,7 +81,8 @@ class Orders:
     def keys(self, states: States) -> Tensor:
         """Equal for two states of one sentence if they have the same choices from here on."""
         positions = states.frontier << 40 | states.end << 20 | states.last
-        return fold_keys([positions, states.covered, take(self._nodes.rows[:, 3], states.later)])
+        later = take(self._nodes.rows[:, 3], states.later)
+        return fold_keys([positions, states.covered, later], self._batch.backend)
 
     def no_values(self, rows: int) -> Tensor:
         """[row, name] zeros, for all the modules' features side by side."""

@@ -46,13 +46,15 @@ class DevDecoder:
         else:
             self._where = Decoder(model, *self._options)
 
-    def __call__(self, weights: dict[str, float], k: int, beam: int) -> list[list[Derivation]]:
+    def __call__(
+        self, weights: dict[str, float], k: int, beam: int, every: int = 1
+    ) -> list[list[Derivation]]:
+        """With `every`, only each so many sentences, from the first on."""
+        sentences = self._sentences[::every]
         if isinstance(self._where, Decoder):
-            return self._where.with_search(weights, beam).decode(self._sentences, k)
-        size = -(-len(self._sentences) // (_JOBS_FOR_A_WORKER * self._space.workers.slots))
-        shares = (
-            self._sentences[start : start + size] for start in range(0, len(self._sentences), size)
-        )
+            return self._where.with_search(weights, beam).decode(sentences, k)
+        size = -(-len(sentences) // (_JOBS_FOR_A_WORKER * self._space.workers.slots))
+        shares = (sentences[start : start + size] for start in range(0, len(sentences), size))
         work = partial(_decode, (self._where, *self._options), tuple(weights.items()), beam, k)
         return [found for share in self._space.map(work, shares) for found in share]
 

@@ -19,6 +19,7 @@ from tensor_hiero.util.typed import Amount, Count, Positive
 
 _STEPS = 30
 _WORDS_FOR_A_MATCH, _MOST_CAUTION = 8, 10  # chosen on dev sets with BLEU of 9 and of 40
+_CAUTION_WITH_CHRF = 0.15  # it counts many more matches than BLEU, and so is far less noisy
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class ExpectedBleu:
         size = (weights * spread).norm().clamp(min=1e-6)
         start = weights * spread / size
         anchor = torch.nn.functional.normalize(first * spread, dim=0)
-        caution = 1.0 if pool.chrf_share else _caution(pool.counts_under(weights))
+        caution = _CAUTION_WITH_CHRF if pool.chrf_share else _caution(pool.counts_under(weights))
         prior = self.prior * caution / sentences
         point = start.clone().requires_grad_()
         optimizer = torch.optim.LBFGS([point], max_iter=_STEPS, line_search_fn="strong_wolfe")

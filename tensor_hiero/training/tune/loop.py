@@ -8,6 +8,7 @@ from tensor_hiero.evaluate.metrics import bleu_tokenizer
 from tensor_hiero.model.model import Model
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
 from tensor_hiero.training.tune.expected_bleu import ExpectedBleu
+from tensor_hiero.training.tune.length import fit_word_penalty
 from tensor_hiero.training.tune.mert import Mert
 from tensor_hiero.training.tune.metric import Metric, Score
 from tensor_hiero.training.tune.pool import Pool
@@ -18,6 +19,7 @@ References = Sequence[Sequence[str]]  # [reference, sentence]
 _JITTER = 0.1
 _SETTLED = 0.02  # the share of new hypotheses below which another round finds nothing
 _FULL_ROUNDS, _EARLY_BEAM = 3, 150  # before the last few, the weights are too rough to need more
+_LENGTH_SAMPLE = 250  # sentences
 _RESCORING_STEPS = 3
 
 
@@ -28,7 +30,8 @@ def tune(
     model = decode.model
     names = model.feature_names
     pool = _empty_pool(model, references, tuner.metric)
-    first = torch.tensor([model.weights[name] for name in names])
+    start = _of_the_right_length(decode, pool)
+    first = torch.tensor([start[name] for name in names])
     # Each seed starts somewhere else, so that the spread between seeds is the tuner's own.
     weights = first + first * _JITTER * torch.randn(
         len(names), generator=torch.Generator().manual_seed(seed)
@@ -51,6 +54,18 @@ def tune(
         weights = tuner.optimize(pool, weights, first, decode.backend, seed * 1000 + number)
     rounds.close()
     return best, best_score
+
+
+def _of_the_right_length(decode: DevDecoder, pool: Pool) -> dict[str, float]:
+    """The model's weights, with a word penalty that suits the dev set."""
+    weights, beam = decode.model.weights, min(decode.model.search.beam, _EARLY_BEAM)
+    every = max(pool.sentences // _LENGTH_SAMPLE, 1)
+
+    def ratio_under(penalty: float) -> float:
+        lists = decode(weights | {"WordPenalty": penalty}, 1, beam, every)
+        return pool.length_ratio([each[0] for each in lists], every)
+
+    return weights | {"WordPenalty": fit_word_penalty(ratio_under, weights["WordPenalty"])}
 
 
 def tune_rescoring(

@@ -75,6 +75,12 @@ class Pool:
         self.counts = take(torch.cat([self.counts, take(counts, new)]), order)
         return Score.of(take(counts, firsts).sum(0), self.chrf_share), len(new)
 
+    def length_ratio(self, derivations: list[Derivation], every: int) -> float:
+        """Their tokens over the references'. They translate each so many sentences."""
+        wanted = sum(int(each.sizes[::every].sum()) for each in self._references)
+        own = sum(len(self._to_tokens(each.words)) for each in derivations)
+        return own * len(self._references) / max(wanted, 1)
+
     def counts_under(self, weights: Tensor) -> Tensor:
         """The counts of each sentence's best hypothesis, summed."""
         order = best_first(HOST, to_ticks(self.values @ weights), self.offsets)
