@@ -16,10 +16,12 @@ from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels import cuda, dispatch
 from tensor_hiero.kernels.backend import HOST, PLAIN, Backend
-from tensor_hiero.kernels.recombine import recombine
-from tensor_hiero.kernels.scores import TICKS, add_weighted
+from tensor_hiero.kernels.recombine import fold_keys, recombine
+from tensor_hiero.kernels.scores import TICKS, add_parts, add_weighted
 from tensor_hiero.kernels.select import UNLIMITED, Choice, SortedLists, best_sums
+from tensor_hiero.learning.hashed_weights import HashedWeights
 from tensor_hiero.ragged import offsets_of
+from tensor_hiero.reordering.linear_order.pair_features import Templates
 
 pytest.importorskip("triton", reason="Triton is for Linux alone")
 pytestmark = pytest.mark.filterwarnings("ignore:overflow encountered")
@@ -89,6 +91,28 @@ def test_weighing_rounds_halves_to_even():
         return [scores]
 
     triton, plain, numba = on_each_backend(weigh, values, torch.tensor([0.37, 1.0]))
+    assert triton == plain == numba
+
+
+def test_adding_parts_and_folding_keys():
+    torch.manual_seed(0)
+    wide, index = torch.randint(-1 << 60, 1 << 60, (300, 2)), torch.randint(300, (3, 300))
+
+    def both(backend, wide, index):
+        own, items = wide.unbind(1)
+        sums = add_parts(backend, own, index[0], items, index[1], index[2])
+        return sums, fold_keys([own, items, sums], backend)
+
+    triton, plain, numba = on_each_backend(both, wide, index)
+    assert triton == plain == numba
+
+
+@pytest.mark.parametrize("distance", [False, True])
+def test_scoring_pairs_of_words(distance):
+    torch.manual_seed(0)
+    words, weights = torch.randint(50, (2, 25)), HashedWeights.rounded(torch.randn(1 << 10))
+    pairs = Templates(True, distance, True, 30).features(words, words % 5, torch.tensor([24, 9]))
+    triton, plain, numba = on_each_backend(lambda b, p, w: [p.score(b, w)], pairs, weights)
     assert triton == plain == numba
 
 

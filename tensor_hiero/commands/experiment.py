@@ -2,8 +2,8 @@
 
 tensor-hiero experiment experiment=cao data.train=corpus/train data.dev=corpus/dev test=corpus/test data.source=ja data.target=en out=runs
 
-experiment= is one of all_methods, cao, ge, hayashi, he, kazemi, presets and pruning. Any setting of
-train applies to all the systems.
+experiment= is one of all_methods, cao, default_reordering, ge, hayashi, he, kazemi, presets and
+pruning. Any setting of train applies to all the systems.
 """  # noqa: E501
 
 import json

@@ -37,9 +37,13 @@ def fold_keys(columns: list[Tensor], backend: Backend = PLAIN) -> Tensor:
         if backend.fused:
             _fold(key, column, key := torch.empty_like(column))
         else:
-            key = key * GOLDEN
-            key = (key ^ (key >> 29) & 0x7FFFFFFFF) * GOLDEN + column
+            key = fused_or(_fold_plain, "fold", backend, key, column)
     return key
+
+
+def _fold_plain(backend: Backend, keys: Tensor, column: Tensor) -> Tensor:
+    keys = keys * GOLDEN
+    return (keys ^ (keys >> 29) & 0x7FFFFFFFF) * GOLDEN + column
 
 
 def recombine(backend: Backend, keys: Tensor, scores: Tensor, offsets: Tensor) -> Survivors:

@@ -42,9 +42,15 @@ def add_parts(
 ) -> Tensor:
     """[candidate] its edge's own score and its two items'."""
     if not backend.fused:
-        return take(own, edge) + take(items, first) + take(items, second)
+        return fused_or(_add_parts_plain, "parts", backend, own, edge, items, first, second)
     _add_parts(own, edge, items, first, second, scores := torch.empty_like(edge))
     return scores
+
+
+def _add_parts_plain(
+    backend: Backend, own: Tensor, edge: Tensor, items: Tensor, first: Tensor, second: Tensor
+) -> Tensor:
+    return take(own, edge) + take(items, first) + take(items, second)
 
 
 @kernel

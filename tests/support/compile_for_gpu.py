@@ -11,9 +11,13 @@ KERNELS = {
     "select": {"_choose": {}},
     "recombine": {"_find_leaders": {}, "_rank_leaders": {}},
     "scores": {"_weigh": {"columns": 3}},
+    "parts": {"_add": {}},
+    "fold": {"_fold": {}},
+    "pairs": {"_add_up": {"templates": 31, "banded": 17, "shift": 30}},
 }
 TYPES = dict.fromkeys(["rest", "values", "estimates", "weights"], "*fp32")
 TYPES |= {"words": "*i32", "prefixes": "*i32", "count": "i32", "last_slot": "i32"}
+TYPES["codes"] = "*u8"
 
 for module, kernels in KERNELS.items():
     for name, constants in kernels.items():

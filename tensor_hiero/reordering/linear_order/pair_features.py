@@ -9,6 +9,7 @@ from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END, START
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.dispatch import fused_or
 from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel
 from tensor_hiero.kernels.recombine import fold_keys
 from tensor_hiero.learning.hashed_weights import BUCKET_SHIFT, HashedWeights, buckets_of
@@ -51,7 +52,8 @@ class PairFeatures(NamedTuple):
     def score(self, backend: Backend, weights: HashedWeights) -> Tensor:
         """[pair] the sum of its features' weights, in ticks."""
         if not backend.fused:
-            return weights.find(backend, self.keys()).sum(1)
+            tables = weights.codes, weights.levels, BUCKET_SHIFT
+            return fused_or(_score_plain, "pairs", backend, self, *tables)
         _add_up_codes(*self, weights.codes, weights.levels, sums := torch.empty_like(self.left))
         return sums
 
@@ -107,6 +109,12 @@ class Templates:
 
         band = torch.bucketize(right - left, left.new_tensor(_DISTANCES)) + 1
         return PairFeatures(left, right, band, hashes[0], hashes[1], len(plain) * self.distance)
+
+
+def _score_plain(
+    backend: Backend, pairs: PairFeatures, codes: Tensor, levels: Tensor, shift: int
+) -> Tensor:
+    return HashedWeights(codes, levels).find(backend, pairs.keys()).sum(1)
 
 
 def word_pairs(stride: int, lengths: Tensor, window: int) -> tuple[Tensor, Tensor]:
