@@ -20,25 +20,28 @@ kernels: auto             # auto, or torch for the plain torch versions on a CPU
 plugins: []               # modules or .py files that define your own reordering models
 
 # The values below are those of preset=plain. The other presets change some.
+# Where a key is null, repetitive text gets the second value in brackets, and other text the first.
 align:
-  model1_iterations: 2
-  hmm_iterations: 4
+  model1_iterations: null # (2, 5)
+  hmm_iterations: null    # (4, 5)
   symmetrize: grow-diag-final-and  # how the two directions' links are merged
+  from_none: null         # the chance that a word has no link (0.15, 0.2)
+  diagonal: null          # how much the first passes favour links near the diagonal (2, 0)
 
 grammar:
   max_phrase: 10          # words on either side of a phrase pair that rules are cut from
   max_symbols: 5          # words and holes on a rule's source side
   max_holes: 2
   phrases: loose          # loose phrases may begin and end with unaligned words
-  max_loose_words: 2      # so many of them, at its four edges together; 0 for any number
+  max_loose_words: null   # so many of them, at its four edges together; 0 for any number (2, 0)
   loose_holes: false      # the phrases cut out as holes may too, for twice the rules
   max_span: 15            # source words that one rule may cover in search, holes included
   quantize: true          # round each rule's feature values to five bytes
   prune:
     min_count: 1          # of a rule with holes
     table_limit: 30       # rules kept for each source side, the most frequent; 0 keeps all
-    seen_once_limit: 3    # a rule seen once is kept only among its side's first so many; 0 for any
-    seen_once_symbols: 4  # and if it has holes, only with so many source symbols; 0 for any
+    seen_once_limit: null # a rule seen once is kept only among its side's first so many; 0 for any (3, 0)
+    seen_once_symbols: null  # and if it has holes, only with so many source symbols; 0 for any (4, 0)
     significance: null    # 0.01 drops the rules that are no more surprising than a single sighting
 
 lm:

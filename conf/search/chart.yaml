@@ -1,3 +1,4 @@
 method: chart
-beam: 200                 # candidates scored in a cell on the best path; 0 searches everything
+beam: null                # candidates scored in a cell on the best path; 0 searches everything.
+                          # null is 200, or 500 for repetitive text
 table_limit: 0            # rules kept for each source side; 0 keeps all

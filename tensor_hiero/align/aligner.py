@@ -8,12 +8,13 @@ memory.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Annotated
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.align import hmm
-from tensor_hiero.align.expectation import Parameters, expect
+from tensor_hiero.align.expectation import DIAGONAL, FROM_NONE, Parameters, expect
 from tensor_hiero.align.forms import STEM_LETTERS, Words
 from tensor_hiero.align.lexicon import emissions, first_emissions, pair_words, stem_keys
 from tensor_hiero.align.model import AlignmentModel, Language
@@ -24,8 +25,9 @@ from tensor_hiero.ragged import Ragged, take
 from tensor_hiero.shards.sorted_runs import Counts, add_up, even_parts, write_run
 from tensor_hiero.shards.workspace import Stored, Workspace, store
 from tensor_hiero.util.progress import progress
-from tensor_hiero.util.typed import Count, Positive
+from tensor_hiero.util.typed import Between, Count, Positive
 
+MODEL1_PASSES, HMM_PASSES = 2, 4
 _JUMP_SMOOTHING = 0.3  # the share of a uniform distribution in the jumps
 _BYTES_FOR_A_TOKEN = 60
 
@@ -34,9 +36,20 @@ _BYTES_FOR_A_TOKEN = 60
 class AlignSettings:
     """The keys of `align`: the passes of each model, and how the directions are merged."""
 
-    model1_iterations: Count = 2
-    hmm_iterations: Positive = 4
+    model1_iterations: Count | None = MODEL1_PASSES
+    hmm_iterations: Positive | None = HMM_PASSES
     symmetrize: Symmetrization = "grow-diag-final-and"
+    from_none: Annotated[float, Between(0.01, 0.9)] | None = None
+    diagonal: Annotated[float, Between(0, 20)] | None = None
+
+    def passes(self) -> list[bool]:
+        """For each pass over the corpus, whether it has the HMM's jumps."""
+        first = MODEL1_PASSES if self.model1_iterations is None else self.model1_iterations
+        return [False] * first + [True] * (self.hmm_iterations or HMM_PASSES)
+
+    def priors(self) -> tuple[float, float]:
+        """The chance of no link, and Model 1's pull towards the diagonal."""
+        return self.from_none or FROM_NONE, DIAGONAL if self.diagonal is None else self.diagonal
 
 
 def align(
@@ -66,12 +79,11 @@ def train_aligner(
     model = AlignmentModel(*languages, corpus.keys, counts, jumps)
     stem_pairs = [_number_stem_pairs(space, model, level) for level in range(len(STEM_LETTERS))]
 
-    passes = [False] * settings.model1_iterations + [True] * settings.hmm_iterations
-    parameters = _first_parameters(space, model)
-    for with_jumps in progress(passes, "aligning", "pass"):
+    parameters = _first_parameters(space, model, settings)
+    for with_jumps in progress(settings.passes(), "aligning", "pass"):
         model, squares = _count(corpus, backend, model, parameters, with_jumps)
         parameters.delete()
-        parameters = _parameters(space, model, squares, stem_pairs)
+        parameters = _parameters(space, model, squares, stem_pairs, settings)
     return model, corpus.alignment(backend, parameters, settings.symmetrize)
 
 
@@ -105,18 +117,24 @@ def _number_stem_pairs(space: Workspace, model: AlignmentModel, level: int) -> T
     return numbers
 
 
-def _first_parameters(space: Workspace, model: AlignmentModel) -> Stored[Parameters]:
+def _first_parameters(
+    space: Workspace, model: AlignmentModel, settings: AlignSettings
+) -> Stored[Parameters]:
     forward, backward = model.directions()
     forms = model.source.words.own_forms, model.target.words.own_forms
     unigrams = backward.from_none, forward.from_none  # since no word has a link yet
     table = space.zeros(len(model.keys), 2, dtype=torch.float32)
     for block in space.blocks(len(table)):
         table[block] = first_emissions(model.keys[block], *forms, unigrams)
-    return store(space.folder, Parameters(table, forward, backward))
+    return store(space.folder, Parameters(table, forward, backward, *settings.priors()))
 
 
 def _parameters(
-    space: Workspace, model: AlignmentModel, squares: Tensor, stem_pairs: list[Tensor]
+    space: Workspace,
+    model: AlignmentModel,
+    squares: Tensor,
+    stem_pairs: list[Tensor],
+    settings: AlignSettings,
 ) -> Stored[Parameters]:
     """The M step. squares: [word pair] the sum of each occurrence's count squared."""
     pairs, sides = len(model.keys), (model.source, model.target)
@@ -137,7 +155,7 @@ def _parameters(
         table[block] = emissions(
             model.keys[block], torch.stack([*levels, counts], 1), own, *marginals
         )
-    return store(space.folder, Parameters(table, *model.directions()))
+    return store(space.folder, Parameters(table, *model.directions(), *settings.priors()))
 
 
 def _count(

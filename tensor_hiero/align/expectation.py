@@ -20,10 +20,10 @@ from tensor_hiero.ragged import Ragged, offsets_of, take
 from tensor_hiero.shards.sorted_runs import Counts, Run, write_run
 from tensor_hiero.shards.workspace import Stored, store
 
-_FROM_NONE = 0.15  # the chance that a word is emitted by no word
+FROM_NONE = 0.15  # the chance that a word is emitted by no word
 # How much Model 1 favours links near the diagonal (Dyer et al., 2013). With their 4, a language
 # whose verb comes last settles on wrong links that the HMM never leaves.
-_DIAGONAL = 2.0
+DIAGONAL = 2.0
 
 
 class Direction(NamedTuple):
@@ -40,6 +40,8 @@ class Parameters(NamedTuple):
     emissions: Tensor  # [word pair of the corpus, direction]
     forward: Direction  # given the source
     backward: Direction
+    from_none: float = FROM_NONE
+    diagonal: float = DIAGONAL
 
 
 class Side(NamedTuple):
@@ -158,11 +160,12 @@ class _Reader:
 
     def __init__(self, backend: Backend, model: Parameters, shard: Shard) -> None:
         self._put, self._batches = backend.put, shard.grids.get().batches
-        emissions = take(model.emissions, shard.numbers.get().in_corpus) * (1 - _FROM_NONE)
+        emissions = take(model.emissions, shard.numbers.get().in_corpus) * (1 - model.from_none)
         emissions[0] = 0  # the padding
         self.emissions = [self._put(own.contiguous()) for own in emissions.T]
-        self.from_none = [self._put(own.from_none * _FROM_NONE) for own in model[1:]]
-        self.jumps = [hmm.Transitions.counting(self._put(own.jumps)) for own in model[1:]]
+        ways, self._diagonal = (model.forward, model.backward), model.diagonal
+        self.from_none = [self._put(own.from_none * model.from_none) for own in ways]
+        self.jumps = [hmm.Transitions.counting(self._put(own.jumps)) for own in ways]
 
     def link_probabilities(self, with_jumps: bool) -> Iterator[tuple[Grid, Tensor, Tensor]]:
         """Each batch, and twice [sentence, source word, target word]."""
@@ -183,7 +186,7 @@ class _Reader:
                 emission, from_none, given.lengths, emitted.lengths, self.jumps[way]
             )
         distance = _places(emitted).T[:, :, None] - _places(given)
-        emission *= distance.abs_().mul_(-_DIAGONAL).exp_()
+        emission *= distance.abs_().mul_(-self._diagonal).exp_()
         unaligned = from_none * given.lengths
         return emission.div_((emission.sum(2) + unaligned)[:, :, None])
 

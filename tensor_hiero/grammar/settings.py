@@ -14,8 +14,8 @@ class Pruning:
     min_count: Positive
     table_limit: Count
     significance: float | None
-    seen_once_symbols: Count = 0
-    seen_once_limit: Count = 0
+    seen_once_symbols: Count | None = 0
+    seen_once_limit: Count | None = 0
 
 
 @dataclass(frozen=True)
@@ -29,5 +29,5 @@ class GrammarSettings:
     loose_holes: bool
     max_span: Positive
     prune: Pruning
-    max_loose_words: Count = 0
+    max_loose_words: Count | None = 0
     quantize: bool = False

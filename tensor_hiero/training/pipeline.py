@@ -30,6 +30,7 @@ from tensor_hiero.shards.workers import Workers
 from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.training.choice import Chosen, choose
 from tensor_hiero.training.inputs import Inputs, LanguageModelSettings, read_inputs
+from tensor_hiero.training.repetition import BEAM, is_repetitive, suited_alignment, suited_grammar
 from tensor_hiero.training.room import check_room_for_model, check_room_to_extract, memory_budget
 from tensor_hiero.training.stages import Notes, Stages, digest, stages_for
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
@@ -67,9 +68,14 @@ class TrainSettings:
     reordering: dict[str, Any] | None = None
     rescore: JointSettings | None = None
 
+    @property
+    def leaves_beam_open(self) -> bool:
+        return self.search.get("beam", 0) is None
+
     def methods(self) -> tuple[SearchSettings, Chosen]:
         """The search, and the reordering models that this corpus can support."""
-        search, chosen = choose(self.search, self.reordering or {})
+        given = self.search | ({"beam": BEAM[False]} if self.leaves_beam_open else {})
+        search, chosen = choose(given, self.reordering or {})
         optional = [method for method, own in chosen.items() if getattr(own, "optional", False)]
         if optional and not has_parses(self.data):
             log.info("there are no parses, so %s is left out", optional[0].kind)
@@ -141,6 +147,15 @@ def _learn(
     """Train and tune a model. Given `tuned` weights, it takes those and learns the dev set too."""
     with stages.timed("corpus") as notes:
         inputs = read_inputs(space, settings.data, settings.lm, chosen, notes, tuned is not None)
+        if repetitive := is_repetitive(inputs.corpus.source):
+            notes.append("repetitive text: by default, rare rules stay and the beam is wider")
+    settings = replace(
+        settings,
+        align=suited_alignment(settings.align, repetitive),
+        grammar=suited_grammar(settings.grammar, repetitive),
+    )
+    if settings.leaves_beam_open:
+        search = replace(search, beam=BEAM[repetitive])
     log.info("%s", backend)
     corpus = inputs.corpus
     data = _aligned(settings, inputs, backend, space, stages)
