@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, overload
 import regex
 import torch
 
-from tensor_hiero.align.aligner import AlignSettings, train_aligner
+from tensor_hiero.align.aligner import HMM_PASSES, MODEL1_PASSES, AlignSettings, train_aligner
 from tensor_hiero.align.lexicon import pair_words
 from tensor_hiero.align.model import AlignmentModel
 from tensor_hiero.align.model_file import load_aligner, save_aligner
@@ -59,8 +59,8 @@ class Aligner:
         self,
         *,
         symmetrize: Symmetrization = "attach",
-        model1_iterations: int = AlignSettings.model1_iterations,
-        hmm_iterations: int = AlignSettings.hmm_iterations,
+        model1_iterations: int = MODEL1_PASSES,
+        hmm_iterations: int = HMM_PASSES,
         device: str = "auto",
         kernels: Literal["auto", "torch"] = "auto",
         threads: int | None = None,

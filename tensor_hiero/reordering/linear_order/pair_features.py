@@ -87,9 +87,9 @@ class Templates:
         index = torch.arange(words.shape[1], device=words.device)
         left, right = word_pairs(words.shape[1], lengths, self.window)
         columns = {"w": words, "t": tags}
-        for (before, after), own in ("<>", tags), ("[]", words):
-            columns[before] = torch.where(index == 0, START, own.roll(1, 1))
-            columns[after] = _next(own)
+        for (before, after), row in ("<>", tags), ("[]", words):
+            columns[before] = torch.where(index == 0, START, row.roll(1, 1))
+            columns[after] = _next(row)
         columns["}"] = _next(columns["]"])
         plain = _TABLE_2 + _TABLE_3 * self.context
         templates = plain + _NEIGHBOURS * self.neighbours
