@@ -94,21 +94,22 @@ class Templates:
         plain = _TABLE_2 + _TABLE_3 * self.context
         templates = plain + _NEIGHBOURS * self.neighbours
 
-        # All halves are hashed together, each as its number, what it reads, and then a zero.
+        # A half is hashed as its number, what it reads, and a zero; those of one size together.
         halves = [half for template in templates for half in template]
-        number = torch.arange(1, len(halves) + 1, device=words.device)[:, None]
-        zero = torch.zeros_like(words).view(-1)
-        hashes = words.new_empty((2, words.numel(), len(templates)))
+        zero, hashes = torch.zeros_like(words).view(-1), dict[int, Tensor]()
         for size in {len(half) for half in halves}:
             own = [n for n, half in enumerate(halves) if len(half) == size]
             read = (
                 torch.stack([columns[halves[n][at]].view(-1) for n in own]) for at in range(size)
             )
-            keys = fold_keys([number[own], *read, zero])
-            hashes[[n % 2 for n in own], :, [n // 2 for n in own]] = keys
+            keys = fold_keys([words.new_tensor(own)[:, None] + 1, *read, zero])
+            hashes.update(zip(own, keys.unbind(), strict=True))
+        as_left, as_right = (
+            torch.stack([hashes[n] for n in range(side, len(halves), 2)], 1) for side in (0, 1)
+        )
 
         band = torch.bucketize(right - left, left.new_tensor(_DISTANCES)) + 1
-        return PairFeatures(left, right, band, hashes[0], hashes[1], len(plain) * self.distance)
+        return PairFeatures(left, right, band, as_left, as_right, len(plain) * self.distance)
 
 
 def _score_plain(
