@@ -8,6 +8,7 @@ from tensor_hiero.reordering.modules.distance import Distance
 from tensor_hiero.reordering.modules.orientation import Orientation
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import SearchSettings
+from tensor_hiero.training.repetition import BEAM
 from tensor_hiero.util.errors import InputError, suggestion
 from tensor_hiero.util.typed import from_plain
 
@@ -19,6 +20,8 @@ def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSe
     known = {kind: cls for kind, cls in Feature.kinds.items() if issubclass(cls, Reordering)}
     modules = {kind: cls for kind, cls in known.items() if issubclass(cls, ReorderingModule)}
     models = sorted(known.keys() - modules.keys() - {Distance.kind, Orientation.kind})
+    if search.get("beam", 0) is None:  # until the corpus has been read
+        search = search | {"beam": BEAM[False]}
     own = search.keys() - modules.keys() - {"modules", "orientation"}
     settings = from_plain(SearchSettings, {key: search[key] for key in own}, "search")
 

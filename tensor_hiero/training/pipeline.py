@@ -68,14 +68,9 @@ class TrainSettings:
     reordering: dict[str, Any] | None = None
     rescore: JointSettings | None = None
 
-    @property
-    def leaves_beam_open(self) -> bool:
-        return self.search.get("beam", 0) is None
-
     def methods(self) -> tuple[SearchSettings, Chosen]:
         """The search, and the reordering models that this corpus can support."""
-        given = self.search | ({"beam": BEAM[False]} if self.leaves_beam_open else {})
-        search, chosen = choose(given, self.reordering or {})
+        search, chosen = choose(self.search, self.reordering or {})
         optional = [method for method, own in chosen.items() if getattr(own, "optional", False)]
         if optional and not has_parses(self.data):
             log.info("there are no parses, so %s is left out", optional[0].kind)
@@ -154,7 +149,7 @@ def _learn(
         align=suited_alignment(settings.align, repetitive),
         grammar=suited_grammar(settings.grammar, repetitive),
     )
-    if settings.leaves_beam_open:
+    if settings.search["beam"] is None:
         search = replace(search, beam=BEAM[repetitive])
     log.info("%s", backend)
     corpus = inputs.corpus
