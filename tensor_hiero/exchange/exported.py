@@ -52,12 +52,16 @@ class Exported:
     def largest_values(self) -> list[float]:
         """For each of `columns`, the largest size that its value has in any rule."""
         parts = own_rules(self.grammar).split(_RULES_AT_ONCE)
-        return torch.stack([self._values(part).abs().amax(0) for part in parts]).amax(0).tolist()
+        every = (
+            torch.cat([self.grammar.values_of(part)[:, self._columns], self._lengths_of(part)], 1)
+            for part in parts
+        )
+        return torch.stack([values.abs().amax(0) for values in every]).amax(0).tolist()
 
-    def _values(self, rules: Tensor) -> Tensor:
-        """[rule, column]"""
-        own = self.grammar.values_of(rules)[:, self._columns]
-        return torch.cat([own, *(each.values_of(self.grammar, rules) for each in self._lengths)], 1)
+    def _lengths_of(self, rules: Tensor) -> Tensor:
+        """[rule, column] the last of `columns`, which the grammar does not hold. Maybe none."""
+        own = (each.values_of(self.grammar, rules) for each in self._lengths)
+        return torch.cat([torch.empty((len(rules), 0)), *own], 1)
 
     def order(self, name: str) -> int:
         return self._tables[name].table.order
@@ -75,8 +79,9 @@ class Exported:
         numbers = own_rules(self.grammar)
         rules = progress(Speller(self.grammar)(numbers), "writing", " rules", len(numbers))
         parts = numbers.split(_RULES_AT_ONCE)
-        rows = (row for part in parts for row in self._values(part).tolist())
-        for rule, values in zip(rules, rows, strict=True):
+        lengths = (row for part in parts for row in self._lengths_of(part).tolist())
+        for rule, more in zip(rules, lengths, strict=True):
+            values = [rule.values[column] for column in self._columns] + more
             yield (
                 [source[s] for s in rule.source],
                 [target[s] for s in rule.target],
