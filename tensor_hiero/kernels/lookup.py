@@ -110,7 +110,7 @@ def home_slot(slots: Array, key: int) -> int:
 def slot_of(slots: Array, key: int) -> np.uint64:
     """The slot that holds the key, or the empty one where it belongs."""
     slot = np.uint64(home_slot(slots, key))
-    while slots[slot, 0] != key and slots[slot, 1] != 0:
+    while (slots[slot, 0] != key) & (slots[slot, 1] != 0):  # one branch to guess, not two
         slot = (slot + np.uint64(1)) & np.uint64(len(slots) - 1)
     return slot
 

@@ -15,24 +15,25 @@ import threading
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.dispatch import fused_or
-from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, prefetch, scratch
-from tensor_hiero.kernels.lookup import KeyMap, Tables, home_slot, value_of
+from tensor_hiero.kernels.lookup import KeyMap
+from tensor_hiero.kernels.ngrams_kernel import (
+    EXTENDS_LEFT,
+    EXTENDS_RIGHT,
+    LEFT_MASK,
+    NODE_MASK,
+    Room,
+    join_in_blocks,
+)
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.kernels.trie import child_key
 from tensor_hiero.ragged import take
 
-# An n-gram's entry is `weight << 32 | node << 2 | flags`.
-EXTENDS_LEFT, EXTENDS_RIGHT = 1, 2
-MOST_NGRAMS = 1 << 30
-_NODE_MASK, _LEFT_MASK = MOST_NGRAMS - 1, (1 << 31) - 1
-_LOW_HALF, _LEFT_BITS = (1 << 32) - 1, _LEFT_MASK << 1
-_BOUNDARY_BITS, _BLOCK = 14, 256
+MOST_NGRAMS = NODE_MASK + 1
 
 
 def pack_entries(
@@ -44,14 +45,14 @@ def pack_entries(
 
 def single_words(entries: Tensor) -> tuple[Tensor, Tensor]:
     """The score and the state of one-word strings, from their unigrams' entries."""
-    node = entries >> 2 & _NODE_MASK
+    node = entries >> 2 & NODE_MASK
     left, right = (entries & EXTENDS_LEFT) != 0, (entries & EXTENDS_RIGHT) != 0
     return entries >> 32, _state(node * left, node * right, ~(left & right))
 
 
 def left_node(states: Tensor) -> Tensor:
     """The n-gram at the left end of each state."""
-    return states >> 1 & _LEFT_MASK
+    return states >> 1 & LEFT_MASK
 
 
 def right_node(states: Tensor) -> Tensor:
@@ -76,11 +77,11 @@ class Ngrams:
     def _threads(self) -> threading.local:
         return threading.local()
 
-    def recent_boundaries(self) -> Array:
-        """[slot, (boundary, score, change of state)] for this thread. All zeros is a true entry."""
-        if not hasattr(self._threads, "boundaries"):
-            self._threads.boundaries = np.zeros((1 << _BOUNDARY_BITS, 3), np.int64)
-        return self._threads.boundaries
+    def room_to_join(self) -> Room:
+        """This thread's, with the boundaries that it has scored lately."""
+        if not hasattr(self._threads, "room"):
+            self._threads.room = Room.for_order(self.last_words.shape[1])
+        return self._threads.room
 
     def rest_of(self, states: Tensor) -> Tensor:
         """The rest cost of each state: what its two open ends are expected to gain."""
@@ -104,26 +105,10 @@ def join_states(
     """
     if backend.fused:
         (value, rest), state = torch.empty((2, len(edge))), torch.empty_like(edge)
-        tables = (
-            *ngrams.entries.tables_for(len(edge)),
-            ngrams.last_words,
-            ngrams.prefixes,
-            ngrams.recent_boundaries(),
-        )
-        _join(
-            *tables,
-            ngrams.rest,
-            runs,
-            edge,
-            states,
-            first,
-            second,
-            value,
-            rest,
-            state,
-            scratch(2, _BLOCK),
-            np.empty(_BLOCK, np.uint64),
-        )
+        join_in_blocks(
+            *ngrams.entries.tables_for(len(edge)), ngrams.last_words, ngrams.prefixes, ngrams.rest,
+            runs, edge, states, first, second, value, rest, state, *ngrams.room_to_join(),
+        )  # fmt: skip
         return value, rest, state
     return fused_or(_join_plain, "ngrams", backend, ngrams, runs, edge, states, first, second)
 
@@ -169,7 +154,7 @@ def _concatenate_plain(
         all_of_after = (opening[:, taken + 1] == 0) & (after & 1 == 0)
         for back in range(order - 1 - taken):
             entry = ngrams.entries.find(backend, child_key(node, ending[:, back])) * (node > 0)
-            node = entry >> 2 & _NODE_MASK
+            node = entry >> 2 & NODE_MASK
             score += entry >> 32
             all_of_before = (ending[:, back + 1] < 0) & (before & 1 == 0)
             new_left = all_of_before & (entry & EXTENDS_LEFT != 0)
@@ -180,120 +165,3 @@ def _concatenate_plain(
     return boundary, torch.where(
         has_boundary, state.index_copy(0, live, _state(left, right, closed)), state
     )
-
-
-@helper
-def _concatenate(
-    entries: Tables, words: Array, prefixes: Array, before: int, after: int
-) -> tuple[int, int]:
-    """Neither string is empty."""
-    ending, opening = np.uint64(before >> 32), np.uint64(after >> 1 & _LEFT_MASK)
-    score, left, right, closed = 0, before >> 1 & _LEFT_MASK, after >> 32, 1
-    reach, taken = words.shape[1], 0
-    while reach and prefixes[opening, np.uint64(taken)]:
-        node = np.int64(prefixes[opening, np.uint64(taken)])
-        taken += 1
-        all_of_after = (after & 1 == 0) & (prefixes[opening, np.uint64(taken)] == 0)
-        # An n-gram can only grow to the right from one that did so a word earlier.
-        limit, reach = reach, 0
-        for back in range(limit):
-            word = words[ending, np.uint64(back)]
-            if word < 0:
-                break
-            entry = value_of(entries, node << 32 | word)
-            if entry == 0:
-                break
-            node, score = entry >> 2 & _NODE_MASK, score + (entry >> 32)
-            if entry & EXTENDS_RIGHT:
-                reach = back + 1
-                right = node if all_of_after else right
-            if not entry & EXTENDS_LEFT:
-                break
-            if (before & 1 == 0) & (words[ending, np.uint64(back + 1)] < 0):
-                left = node
-                closed = 0 if all_of_after and entry & EXTENDS_RIGHT else 1
-    return score, right << 32 | left << 1 | closed
-
-
-@helper
-def _boundary(before: int, after: int) -> tuple[int, np.uint64]:
-    """All that a concatenation's score depends on, and its slot among the recent boundaries."""
-    boundary = before >> 32 << 33 | (before & 1) << 32 | after & _LOW_HALF
-    return boundary, np.uint64(boundary * GOLDEN) >> np.uint64(64 - _BOUNDARY_BITS)
-
-
-@kernel
-def _join(
-    slots: Array,
-    keys: Array,
-    entries: Array,
-    words: Array,
-    prefixes: Array,
-    recent: Array,
-    rest: Array,
-    runs: Array,
-    edges: Array,
-    states: Array,
-    firsts: Array,
-    seconds: Array,
-    values: Array,
-    estimates: Array,
-    joined: Array,
-    work: Array,
-    missed: Array,
-) -> None:
-    """One part at a time for a block of candidates, so that their memory reads overlap.
-
-    Most boundaries were seen a moment ago. The others are listed without a branch, then looked up.
-    """
-    scores, afters, tables = work[0], work[1], (slots, keys, entries)
-    for start in range(0, len(edges), _BLOCK):
-        edge, state = edges[start : start + _BLOCK], joined[start : start + _BLOCK]
-        for row in range(len(edge)):
-            scores[row], state[row] = 0, runs[np.uint64(edge[row]), 0]
-        for part in range(1, 5):
-            items = (firsts if part == 1 else seconds)[start : start + _BLOCK]
-            count = misses = np.uint64(0)
-            for row in range(len(edge)):
-                before = state[row]
-                after = (
-                    states[np.uint64(items[row])]
-                    if part & 1
-                    else runs[np.uint64(edge[row]), part >> 1]
-                )
-                has_boundary = (before != 0) & (after != 0)
-                afters[row], state[row] = after, before | after * np.int64(not has_boundary)
-                missed[count] = row
-                count += np.uint64(has_boundary)
-            for index in range(count):
-                row = missed[index]
-                before, after = state[row], afters[row]
-                boundary, slot = _boundary(before, after)
-                found = -np.int64(recent[slot, 0] == boundary)
-                new = before & _LEFT_BITS ^ after & ~_LOW_HALF ^ recent[slot, 2]
-                scores[row] += recent[slot, 1] & found
-                state[row] = new & found | before & ~found
-                missed[misses] = row
-                misses += np.uint64(1 + found)
-            for miss in range(misses):
-                prefetch(words, state[missed[miss]] >> 32)
-                prefetch(prefixes, afters[missed[miss]] >> 1 & _LEFT_MASK)
-            for miss in range(misses):
-                row = missed[miss]
-                opening = prefixes[np.uint64(afters[row] >> 1 & _LEFT_MASK), 0]
-                bigram = np.int64(opening) << 32 | words[np.uint64(state[row] >> 32), 0]
-                prefetch(slots, home_slot(slots, bigram))
-            for miss in range(misses):
-                row = missed[miss]
-                before, after = state[row], afters[row]
-                boundary, slot = _boundary(before, after)
-                kept = before & _LEFT_BITS ^ after & ~_LOW_HALF
-                if recent[slot, 0] != boundary:
-                    score, new = _concatenate(tables, words, prefixes, before, after)
-                    recent[slot, 0], recent[slot, 1], recent[slot, 2] = boundary, score, new ^ kept
-                scores[row] += recent[slot, 1]
-                state[row] = kept ^ recent[slot, 2]
-        for row in range(len(edge)):
-            left, right = np.uint64(state[row] >> 1 & _LEFT_MASK), np.uint64(state[row] >> 32)
-            values[np.uint64(start + row)] = np.float32(scores[row]) / np.float32(TICKS)
-            estimates[np.uint64(start + row)] = rest[left, 0] + rest[right, 1]

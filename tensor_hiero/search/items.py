@@ -97,6 +97,12 @@ class Items:
         self._levels.append(_Level(new, edges, chosen, survivors.winners, losers))
         return survivors.offsets + new.start
 
+    def hold_back_runners_up(self, offsets: Tensor, ticks: int) -> None:
+        """Lower the priority of all but each group's best item. offsets: what `add` returned."""
+        self.priority[self._levels[-1].items] -= ticks
+        is_filled = offsets.diff() > 0
+        self.priority.index_add_(0, offsets[:-1] * is_filled, is_filled * ticks)
+
     def arcs_below(self, goals: Tensor) -> tuple[Edges, Arcs]:
         """The arcs that lead to these items, with one edge for each. Few of a chart's do."""
         needed = torch.zeros_like(self.priority, dtype=torch.bool).index_fill_(0, goals, True)

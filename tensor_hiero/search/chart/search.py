@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.kernels.select import Choice, SortedLists, best_of, best_sums
 from tensor_hiero.ragged import take
 from tensor_hiero.search.chart.focus import focus
@@ -11,6 +12,10 @@ from tensor_hiero.search.features import Edges
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.ranking import RankedRules, Ranking
 from tensor_hiero.search.scoring import BatchScorer
+
+# A cell's items often share their boundary words, so another rule is likelier to surprise the
+# language model than another item is. In units of the scorer's uncertainty.
+_HANDICAP = 0.35
 
 
 def fill_chart(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int | None) -> Tensor:
@@ -24,6 +29,7 @@ def fill_chart(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int | 
     # [cell] where its items lie, best first. Cell 0 holds the item that fills an absent hole.
     starts, sizes = torch.zeros_like(beams), torch.zeros_like(beams)
     sizes[0] = 1
+    handicap = round(_HANDICAP * scorer.scorer.uncertainty * TICKS)
 
     for cells, matches in graph.levels():
         # Choose the rules that are worth trying in each cell. A rule on a span is an edge.
@@ -39,6 +45,7 @@ def fill_chart(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int | 
         candidates = best_sums(backend, priority, first, second, offsets, beams[cells])
         # Join the candidates' states, which scores the language model; recombine; and rank.
         kept = items.add(edges, score, candidates, beams[cells], final=cells.stop == len(beams))
+        items.hold_back_runners_up(kept, handicap)
         # The survivors are these cells' items, for the wider spans to build on.
         sizes[cells] = kept.diff()
         starts[cells] = kept[:-1] * (sizes[cells] > 0)
