@@ -3,11 +3,14 @@ from collections import Counter
 
 import kenlm
 import pytest
+import torch
 from support import plain_lm
 from support.models import decode, train_model, values, write
 
 from tensor_hiero.corpus.text import split_tokens
 from tensor_hiero.corpus.vocabulary import Vocabulary
+from tensor_hiero.kernels.backend import HOST, PLAIN
+from tensor_hiero.kernels.ngrams import join_states
 from tensor_hiero.lm import kneser_ney
 from tensor_hiero.lm.arpa import read_arpa, write_arpa
 
@@ -96,3 +99,21 @@ def test_pruning_leaves_out_just_the_long_ngrams_seen_once(tmp_path):
     expected = {gram for gram, count in seen.items() if count > 1 or len(gram) < 4}
     assert len(expected) < len(seen) / 2
     assert set(kept) == expected | {("<unk>",)}
+
+
+def test_the_fused_join_equals_torch_when_its_recent_boundaries_are_overwritten(tmp_path):
+    choose, words = random.Random(0), [f"w{number}" for number in range(40)]
+    lines = [" ".join(choose.choices(words, range(1, 41), k=8)) for _ in range(400)]
+    write(tmp_path / "train.s", map(str.upper, lines))
+    write(tmp_path / "train.t", lines)
+    (feature,) = train_model(tmp_path, "lm.order=5", "grammar.max_holes=0").features
+    states, seed = feature.run_states, torch.Generator().manual_seed(0)
+    # Each call meets several times the boundaries that are kept, and the second meets them again.
+    runs = states[torch.randint(len(states), (3000, 3), generator=seed)]
+    runs *= torch.rand(runs.shape, generator=seed) < 0.6
+    edge = torch.randint(len(runs), (30_000,), generator=seed).sort().values
+    first, second = torch.randint(len(states), (2, len(edge)), generator=seed)
+    arguments = feature.ngrams, runs, edge, states, first, second
+    expected = join_states(PLAIN, *arguments)
+    for _ in range(2):
+        assert all(map(torch.equal, join_states(HOST, *arguments), expected))

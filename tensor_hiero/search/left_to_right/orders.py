@@ -44,6 +44,8 @@ class Routes(NamedTuple):
 class Offers(NamedTuple):
     """The next phrase may start at `start` and end anywhere up to `stop`."""
 
+    state: Tensor  # [offer] the state that it is made to
+    values: Tensor  # [offer, name] of all the modules, on the way to that state and for the jump
     start: Tensor
     stop: Tensor
     gap_end: Tensor  # where the open words that begin at `start` end
@@ -92,8 +94,11 @@ class Orders:
         """Split such a table into each module's own columns."""
         return {module.kind: values[:, columns] for module, _, columns in self._modules}
 
-    def offers(self, states: States, priority: Tensor) -> tuple[States, Routes, Offers]:
-        """All that these groups of hypotheses may do next. priority: [group] of each one's best."""
+    def offers(self, states: States, priority: Tensor) -> tuple[States, Tensor, Offers]:
+        """All that these groups of hypotheses may do next. priority: [group] of each one's best.
+
+        Returns the states that they reach by plans, [state] the group of each, and the offers.
+        """
         each = torch.arange(len(priority), device=priority.device)
         # Follow plans, then plans within those, with half the room each time.
         routes = Routes(each, self.no_values(len(each)))
@@ -112,13 +117,7 @@ class Orders:
                 values = take(routes.values, jumps.place)
                 values[:, columns] += jumps.values
                 moves.append(jumps._replace(values=values))
-        place, start, stop, values = joined(moves)
-        states = select(states, place)
-        return (
-            states,
-            Routes(take(routes.origin, place), values),
-            self._within_gap(states, start, stop),
-        )
+        return states, routes.origin, self._within_gap(states, joined(moves))
 
     def score(self, values: Tensor) -> Tensor:
         """[row] the weighted sum of such a table, in ticks."""
@@ -145,20 +144,20 @@ class Orders:
             future,
         )
 
-    def _within_gap(self, states: States, start: Tensor, stop: Tensor) -> Offers:
-        """Cut offers down to the open words. One that starts anywhere else becomes empty."""
-        offset = (start - states.frontier).clamp_(0, WINDOW)
-        possible = (start == states.frontier + offset) & (start < states.end)
+    def _within_gap(self, states: States, moves: Jumps) -> Offers:
+        """Cut moves down to the open words. One that starts anywhere else becomes empty."""
+        place, values = moves.place, moves.values
+        sentence, frontier, end, covered = (take(column, place) for column in states[:4])
+        offset = (moves.start - frontier).clamp_(0, WINDOW)
+        possible = (moves.start == frontier + offset) & (moves.start < end)
         offset *= possible
-        start, ahead = states.frontier + offset, states.covered >> offset
-        gap_end = torch.where(ahead > 0, start + trailing_zeros(ahead), states.end)
-        gap_start = states.frontier + bit_length(states.covered - (ahead << offset))
-        stop = torch.minimum(torch.minimum(stop, gap_end), states.frontier + WINDOW) * possible
-        cost, sentence = self._options.cost, states.sentence
-        future = (
-            states.future - cost(sentence, gap_start, gap_end) + cost(sentence, gap_start, start)
-        )
-        return Offers(start, stop, gap_end, future)
+        start, ahead = frontier + offset, covered >> offset
+        gap_end = torch.where(ahead > 0, start + trailing_zeros(ahead), end)
+        gap_start = frontier + bit_length(covered - (ahead << offset))
+        stop = torch.minimum(torch.minimum(moves.stop, gap_end), frontier + WINDOW) * possible
+        cost, future = self._options.cost, take(states.future, place)
+        future += cost(sentence, gap_start, start) - cost(sentence, gap_start, gap_end)
+        return Offers(place, values, start, stop, gap_end, future)
 
     def _follow(
         self, table: PlanTable, states: States, routes: Routes, priority: Tensor, limit: int

@@ -5,6 +5,7 @@ offered to it, so its candidates are a cube of the group's hypotheses and the sp
 as they are for a glue rule in the chart. A stack is the candidates that cover equally many words.
 """
 
+import math
 from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
@@ -26,6 +27,7 @@ from tensor_hiero.search.scoring import BatchScorer
 
 # Of the groups in a stack, only the best go on. More would cost time, and seldom win.
 _CANDIDATES_FOR_A_GROUP = 10
+_GROUPS_FOR_A_ROOT = 2.5  # times the beam's square root, if that is more
 
 
 class Groups(NamedTuple):
@@ -39,7 +41,8 @@ class Groups(NamedTuple):
 class Steps(NamedTuple):
     """Ways to extend a group by one source span, waiting for the stack that they lead to."""
 
-    offer: Tensor  # [step]
+    state: Tensor  # [step] its row of the states so far
+    offer: Tensor
     span: Tensor
     score: Tensor  # its own, without its two items'
     future: Tensor  # the estimate for the words that it leaves open
@@ -73,6 +76,10 @@ def fill_stacks(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int |
     return stacks.close(joined(finished))
 
 
+def _most_groups(beam: int) -> int:
+    return math.ceil(max(beam / _CANDIDATES_FOR_A_GROUP, _GROUPS_FOR_A_ROOT * math.sqrt(beam)))
+
+
 class _Stacks:
     """The steps that wait for each stack, and the three moves of the search."""
 
@@ -82,11 +89,13 @@ class _Stacks:
         self.scorer, self.ranked, self.items = scorer, ranking.so_far, items
         self.backend, lengths = scorer.batch.backend, scorer.batch.lengths
         self.beams = torch.full_like(lengths, beam or UNLIMITED)
+        self.most_groups = torch.full_like(lengths, _most_groups(beam) if beam else UNLIMITED)
         self.options = find_options(scorer, ranking, items, beam or UNLIMITED)
         self.orders = Orders(scorer, self.options, beam)
         self.waiting: dict[int, list[Steps]] = defaultdict(list)
-        # For each offer so far: its state and its group, and its modules' values.
-        self.offers = Growing(lengths.new_zeros((0, len(States._fields) + len(Groups._fields))))
+        # Each state so far with its group, and each offer's values for the modules.
+        self.states = Growing(lengths.new_zeros((0, len(States._fields))))
+        self.groups = [Growing(lengths[:0]) for _ in Groups._fields]
         self.values = Growing(self.orders.no_values(0))
 
     def extend(self, covered: int, states: States, groups: Groups) -> None:
@@ -95,35 +104,38 @@ class _Stacks:
         # Keep each sentence's best groups, and ask the modules where they may go on.
         priority = take(self.items.priority, groups.first_item)
         by_sentence = group_offsets(states.sentence, len(self.beams))
-        limits = -(-self.beams // _CANDIDATES_FOR_A_GROUP)
-        kept = best_of(self.backend, priority + states.future, None, by_sentence, limits).row
-        states, routes, offers = self.orders.offers(select(states, kept), take(priority, kept))
-        groups = select(groups, take(kept, routes.origin))
-        numbers = self.offers.append(torch.stack([*states, *groups], 1))
-        self.values.append(routes.values)
+        kept = best_of(self.backend, priority + states.future, None, by_sentence, self.most_groups)
+        kept_states, priority = select(states, kept.row), take(priority, kept.row)
+        states, origin, offers = self.orders.offers(kept_states, priority)
+        groups = select(groups, take(kept.row, origin))
+        first_state = self.states.append(torch.stack(states, 1)).start
+        first_offer = self.values.append(offers.values).start
+        for so_far, column in zip(self.groups, groups, strict=True):
+            so_far.append(column)
 
         # A step for each span that has translations, with the future cost of what it leaves open.
-        row = (states.sentence * stride + offers.start) * (options.longest + 1)
+        row = (take(states.sentence, offers.state) * stride + offers.start) * (options.longest + 1)
         room = (offers.stop - offers.start).clamp_(0, options.longest)
         first = take(options.within.view(-1), row)
         offer, offset = expand(take(options.within.view(-1), row + room) - first)
-        span = take(first, offer) + offset
-        end = take(options.spans.end, span)
-        future = options.cost(take(states.sentence, offer), end, take(offers.gap_end, offer))
+        state, span = take(offers.state, offer), take(first, offer) + offset
+        sentence, start, end = select(options.spans, span)
+        future = options.cost(sentence, end, take(offers.gap_end, offer))
         future += take(offers.future, offer)
         # Score the step as far as it can be without its hypothesis and its phrase.
         score = (
-            take(self.orders.score(routes.values), offer)
+            take(self.orders.score(offers.values), offer)
             + self.ranked.score[OPEN if covered == 0 else GLUE]
         )
-        size, skipped = end - take(offers.start, offer), take(offers.start - states.frontier, offer)
+        size, skipped = end - start, start - take(states.frontier, state)
         # Back to the frontier if it is left open, and then forwards over all that is translated.
-        owed = take(states.ahead, offer) + (skipped + 2 * size) * (skipped > 0)
-        edges = replace(self._edges(span, take(groups.last_span, offer)), owed=owed)
+        owed = take(states.ahead, state) + (skipped + 2 * size) * (skipped > 0)
+        edges = replace(self._edges(span, take(groups.last_span, state)), owed=owed)
         estimate = self.scorer.scorer.weigh(self.scorer.score_edges(edges), score)
 
         # File each step under the number of words that it will have covered.
-        steps = Steps(offer + numbers.start, span, score, future, estimate + score + future)
+        priority = estimate + score + future
+        steps = Steps(state + first_state, offer + first_offer, span, score, future, priority)
         order, offsets = group_by(self.backend, size, options.longest + 1)
         steps, bounds = select(steps, order), offsets.tolist()
         for words in range(1, options.longest + 1):
@@ -136,23 +148,18 @@ class _Stacks:
         # Cube pruning: each sentence's best sums of a step, a hypothesis and a phrase.
         spans, steps = self.options.spans, joined(self.waiting.pop(covered))
         order, offsets = group_by(self.backend, take(spans.sentence, steps.span), len(self.beams))
-        steps = select(steps, order)
-        rows, priority = self.offers.rows, self.items.priority
-        offered = Groups(*rows[:, len(States._fields) :].T)
-        hypotheses = SortedLists(
-            priority, take(offered.first_item, steps.offer), take(offered.items, steps.offer)
-        )
+        groups, priority = Groups(*(column.rows for column in self.groups)), self.items.priority
+        hypotheses = SortedLists(priority, groups.first_item, groups.items)
         phrases = SortedLists(priority, self.options.item_starts, self.options.item_sizes)
-        each = torch.arange(len(order), device=order.device)
         chosen = best_sums(
-            self.backend, steps.priority,
-            Choice(hypotheses, each), Choice(phrases, steps.span), offsets, self.beams,
+            self.backend, take(steps.priority, order), Choice(hypotheses, take(steps.state, order)),
+            Choice(phrases, take(steps.span, order)), offsets, self.beams,
         )  # fmt: skip
         used, edge = chosen.row.unique_consecutive(return_inverse=True)
-        steps = select(steps, used)
+        steps = select(steps, take(order, used))
 
         # Move each chosen step on to its new place. Candidates at equal places form a group.
-        *before, _, _, last_span = take(rows, steps.offer).T.contiguous()
+        before = take(self.states.rows, steps.state).T.contiguous()
         start, end = take(spans.start, steps.span), take(spans.end, steps.span)
         states = self.orders.advance(States(*before), start, end, steps.future)
         by_sentence = group_offsets(states.sentence, len(self.beams))
@@ -166,7 +173,7 @@ class _Stacks:
         )
         opens = earlier == 0  # the opening rule has only one hole
         candidates = Sums(edge, torch.where(opens, phrase, earlier), phrase * ~opens, offsets)
-        edges = self._edges(steps.span, last_span, proposed)
+        edges = self._edges(steps.span, take(groups.last_span, steps.state), proposed)
         # The future cost already hopes for much the same from the boundary after a hypothesis.
         kept = self.items.add(edges, steps.score, candidates, halve_estimates=True)
         groups = Groups(kept[:-1], kept.diff(), take(steps.span, places.winners))
