@@ -1,10 +1,12 @@
 import gzip
 import random
+from collections import Counter
 from itertools import product
 
 import pytest
 import torch
 
+from tensor_hiero import Aligner
 from tensor_hiero.align import hmm
 from tensor_hiero.align.aligner import AlignSettings, align
 from tensor_hiero.align.forms import stems
@@ -61,6 +63,19 @@ def test_position_tells_repeated_words_apart():
     sources = [choose.choices("abcdefgh", k=choose.randint(3, 8)) for _ in range(300)]
     found = aligned(sources, [[word.upper() for word in reversed(words)] for words in sources])
     assert found == {(n, i, len(s) - 1 - i) for n, s in enumerate(sources) for i in range(len(s))}
+
+
+def test_common_words_that_look_alike_by_chance_keep_their_true_links(shared):
+    """In Latin letters, the verb ending い is "i". It must not take the links of the pronoun."""
+    sides = ((shared / f"data/tanaka/train.{side}").read_text("utf-8") for side in ("ja", "en"))
+    pairs = list(zip(*(map(str.split, side.splitlines()[:3000]) for side in sides), strict=True))
+    aligned = Aligner(threads=1).train(pairs)
+    linked = Counter(
+        (source[i], target[j])
+        for (source, target), pair in zip(pairs, aligned, strict=True)
+        for i, j in pair.links
+    )
+    assert linked["私", "i"] > 10 * linked["い", "i"]
 
 
 def test_grow_diag_final_and():

@@ -20,6 +20,9 @@ from tensor_hiero.ragged import sum_by
 STEM_LETTERS = (3, 5)
 LEVELS = len(STEM_LETTERS) + 1  # the stems from the shortest up, and then the whole word
 _COMPARED_LETTERS = 16
+# Occurrences. A commoner word has counts enough, and is short enough to look like others by chance:
+# Japanese "i" and "to" would take the English words' links in the first pass, and keep them.
+_COMMON = 50
 _SOUND_ALIKE = str.maketrans("kyz", "cis")
 
 
@@ -29,6 +32,7 @@ class Forms(NamedTuple):
     stems: Tensor  # [word, level] numbers; 0 for one that training did not see
     shares: Tensor  # [word, level] the word's part of all occurrences of that stem
     letter_pairs: Tensor  # [word, 4] a set of 256 bits
+    trust: Tensor  # [word] from 0 to 1: how much it means if another word is spelled like it
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,9 @@ class Words:
         frequency = self._stem_frequency.gather(0, numbers)
         unseen = (numbers[:, -1:] == 0).float()  # such a word counts as seen once
         shares = (frequency[:, -1:] + unseen) / (frequency + unseen)
-        return Forms(numbers, shares, _letter_pairs(spellings))
+        has_letters = torch.tensor([any(map(str.isalpha, word)) for word in spellings])
+        trust = 1 / (1 + (frequency[:, -1] * has_letters / _COMMON).square())
+        return Forms(numbers, shares, _letter_pairs(spellings), trust)
 
     @cached_property
     def _stem_frequency(self) -> Tensor:

@@ -3,7 +3,7 @@
 Three things stand in for the counts that a rare word lacks:
 
 - Its estimate backs off to that of its long stem, and that one to its short stem's.
-- Words that are spelled alike, as names and loans are, start with a count and keep a bonus.
+- Rare words that are spelled alike, as names and loans are, start with a count and keep a bonus.
 - Most of what one occurrence added to a count is left out of its own estimate, so a pair that
   was guessed once cannot go on confirming itself.
 """
@@ -83,7 +83,7 @@ def _likeness(words: tuple[Tensor, Tensor], source: Forms, target: Forms) -> Ten
     """[pair] from 0, for words that share no more letter pairs than by chance, to 1."""
     found = torch.empty(len(words[0]))
     _compare(*words, source.letter_pairs, target.letter_pairs, found)
-    return found
+    return found.mul_(torch.minimum(take(source.trust, words[0]), take(target.trust, words[1])))
 
 
 @kernel
