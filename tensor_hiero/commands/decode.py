@@ -40,6 +40,8 @@ _PATIENCE = 0.01  # seconds to wait for another line before answering those in h
 
 @dataclass(frozen=True)
 class DecodeSettings:
+    """The checked form of conf/decode.yaml."""
+
     model: Path
     input: Path | None
     output: Path | None
@@ -237,9 +239,7 @@ def _answer(translator: LineTranslator, settings: DecodeSettings, window: _Windo
     write = getattr(Writer(translator.model, settings.details), settings.format)
     statistics = RuleStatistics()
     if settings.report:
-        for translation in found:
-            for part in translation.derivations:
-                statistics.add(part)
+        statistics.add(*(part for translation in found for part in translation.derivations))
     return _Answer(
         "".join(write(number, each) for number, each in enumerate(found, window.lines_before)),
         [each.error for each in found],

@@ -3,10 +3,10 @@
 from collections import Counter
 from typing import Any
 
-from tensor_hiero.grammar.table import CLOSE, GLUE, INVERTED, OPEN, STRAIGHT
-from tensor_hiero.search.derivation import Derivation
+import numpy as np
 
-_GLUE_KINDS = {GLUE: "straight", STRAIGHT: "straight", INVERTED: "inverted"}
+from tensor_hiero.grammar.table import FIRST_COPY, GLUE, INVERTED, STRAIGHT
+from tensor_hiero.search.derivation import Derivation
 
 
 class RuleStatistics:
@@ -15,13 +15,23 @@ class RuleStatistics:
     def __init__(self) -> None:
         self._uses, self._symbols = Counter[str](), Counter[str]()
 
-    def add(self, derivation: Derivation) -> None:
-        """Count a derivation's rules, but for those that open and close the sentence."""
-        for rule, span, holes in derivation.steps():
-            if rule not in (OPEN, CLOSE):
-                kind = _GLUE_KINDS.get(rule, "hierarchical" if holes else "phrasal")
-                self._uses[kind] += 1
-                self._symbols[kind] += len(span) - sum(map(len, holes)) + len(holes)
+    def add(self, *derivations: Derivation) -> None:
+        """Count these derivations' rules, but for those that open and close a sentence."""
+        steps = [each.edges[each.edge_numbers] for each in derivations]
+        if not steps:
+            return
+        rule, *bounds = np.concatenate(steps).T
+        words, *holes = (end - start for start, end in zip(bounds[::2], bounds[1::2], strict=True))
+        symbols = words - sum(np.maximum(hole - 1, 0) for hole in holes)
+        kinds = {
+            "phrasal": (rule >= FIRST_COPY) & (holes[0] == 0),
+            "hierarchical": (rule >= FIRST_COPY) & (holes[0] > 0),
+            "straight": (rule == GLUE) | (rule == STRAIGHT),
+            "inverted": rule == INVERTED,
+        }
+        for kind, is_own in kinds.items():
+            self._uses[kind] += int(is_own.sum())
+            self._symbols[kind] += int(symbols[is_own].sum())
 
     def merge(self, other: "RuleStatistics") -> None:
         """Add another count to this one."""
