@@ -16,7 +16,8 @@ _CLUSTER = rf"(?s).(?:\u200d[^{WHOLE}]|{_ATTACHED})*+"
 # Characters of text. With spaces, pieces end where words do, and a word that recurs is best kept
 # whole. Without, they would grow into phrases too rare to learn.
 _TEXT_FOR_A_PIECE, _TEXT_FOR_AN_UNSPACED_PIECE = 40, 200
-_MOST_PIECES, _MOST_UNSPACED_PIECES = 8000, 4000
+_MOST_PIECES, _MOST_UNSPACED_PIECES = 30_000, 4000
+_FIRST_PIECES, _TEXT_FOR_A_LATER_PIECE = 8000, 250  # later ones are rarer words
 _LONGEST_PIECE, _LONGEST_UNSPACED_PIECE = 16, 6  # nothing else ends a piece without spaces
 
 
@@ -46,7 +47,8 @@ def train_pieces(lines: Sequence[str], size: int | None, spaced: bool) -> bytes:
 
 def _piece_count(characters: int, most: int | None, spaced: bool) -> int:
     if spaced:
-        return min(50 + characters // _TEXT_FOR_A_PIECE, most or _MOST_PIECES)
+        usual = min(max(characters // _TEXT_FOR_A_LATER_PIECE, _FIRST_PIECES), _MOST_PIECES)
+        return min(50 + characters // _TEXT_FOR_A_PIECE, most or usual)
     return min(50 + characters // _TEXT_FOR_AN_UNSPACED_PIECE, most or _MOST_UNSPACED_PIECES)
 
 
