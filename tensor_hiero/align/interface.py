@@ -45,6 +45,8 @@ class AlignedPair(NamedTuple):
 
 
 class LexiconEntry(NamedTuple):
+    """A pair of words that the aligner links, with its two translation probabilities."""
+
     source: str
     target: str
     links: float  # how many the two words are expected to have in the corpus

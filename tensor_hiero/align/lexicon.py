@@ -35,10 +35,12 @@ class Marginals(NamedTuple):
 
 
 def pair_keys(source: Tensor, target: Tensor) -> Tensor:
+    """One integer for each pair of a source word and a target word."""
     return source << 32 | target
 
 
 def pair_words(keys: Tensor) -> tuple[Tensor, Tensor]:
+    """The reverse of `pair_keys`."""
     return keys >> 32, keys & 0xFFFFFFFF
 
 

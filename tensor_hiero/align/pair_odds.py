@@ -22,6 +22,8 @@ _LOW = 0xFFFFFFFF
 
 
 class PairOdds:
+    """Judges by their words how likely two sentences are to translate each other."""
+
     def __init__(self, source: Ragged, target: Ragged, pairs: Tensor) -> None:
         """Learn from an even sample of these pairs of a corpus."""
         self._source, self._target = source, target

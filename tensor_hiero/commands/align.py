@@ -29,6 +29,8 @@ _LONGEST_PLAIN_WORD = 8  # characters; a longer side with no space is taken for 
 
 @dataclass(frozen=True)
 class InputSettings:
+    """The keys of `data` that say how to read the input's two sides."""
+
     source: str | None
     target: str | None
     columns: list[Any] | None
@@ -60,6 +62,7 @@ class AlignCommand(AlignSettings):
 
 
 def align_corpus(settings: AlignCommand) -> None:
+    """Align the input, and write the links and whatever else the settings ask for."""
     codes = settings.data.source, settings.data.target
     outputs = {
         "output": settings.output or STANDARD_STREAM,

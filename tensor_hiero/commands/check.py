@@ -48,6 +48,8 @@ _SMALL = (
 
 @dataclass(frozen=True)
 class CheckSettings:
+    """The checked form of conf/check.yaml."""
+
     model: Path | None
     input: Path | None
     annotations: Path | None

@@ -19,6 +19,8 @@ from tensor_hiero.util.typed import from_plain
 
 @dataclass(frozen=True)
 class EvaluateSettings(Metrics):
+    """The checked form of conf/evaluate.yaml."""
+
     hypothesis: Path
     reference: list[Path]
     encoding: str

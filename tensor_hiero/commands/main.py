@@ -98,6 +98,7 @@ def _command_to_complete() -> str:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command line, or this process's own."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(Labelled())
     log.handlers, log.propagate = [handler], False

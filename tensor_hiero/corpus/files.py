@@ -38,6 +38,7 @@ def find_file(path: str | Path) -> Path | None:
 
 
 def require_file(path: str | Path) -> Path:
+    """`find_file`, with an error if there is none or it is a folder."""
     found = find_file(path)
     if found is None:
         raise InputError(f"{path}: no such file")
@@ -47,6 +48,7 @@ def require_file(path: str | Path) -> Path:
 
 
 def without_compression(path: Path) -> Path:
+    """The name that a file would have if it were not compressed."""
     return path.with_suffix("") if path.suffix in COMPRESSED else path
 
 
@@ -68,6 +70,7 @@ def is_zip(path: Path) -> bool:
 
 
 def files_in_zip(path: Path) -> list[Path]:
+    """A path for each member, as if the archive were a folder."""
     with _open_zip(path) as archive:
         return [path / each.filename for each in archive.infolist() if not each.is_dir()]
 
@@ -106,6 +109,7 @@ def first_bytes(path: Path, count: int = 4096) -> bytes:
 
 
 def damaged(path: Path, line: int, error: Exception) -> InputError:
+    """The error for a compressed file that cannot be read beyond this line."""
     return InputError.at(name_of(path), line, f"the file is damaged ({error})")
 
 

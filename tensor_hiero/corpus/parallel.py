@@ -73,6 +73,7 @@ class DataSettings:
 
 
 def check_columns(columns: list[Any] | None) -> None:
+    """Refuse a `data.columns` that does not name two different columns."""
     columns = [0, 1] if columns is None else columns
     valid = all(type(c) is str or (type(c) is int and c >= 0) for c in columns)
     if len(columns) != 2 or not valid or columns[0] == columns[1]:

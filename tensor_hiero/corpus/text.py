@@ -35,6 +35,7 @@ def split_tokens(line: str) -> list[str]:
 
 
 def not_text(encoding: str) -> str:
+    """The cause to give for bytes that are not text in this encoding."""
     return f"not {encoding} text, or a NUL. Name the file's encoding, as in encoding=cp932"
 
 

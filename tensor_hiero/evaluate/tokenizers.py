@@ -19,6 +19,7 @@ _EXTRAS = {"ja-mecab": "ja", "ko-mecab": "ko"}  # of sacreBLEU, that they need
 
 
 def check_name(name: str) -> None:
+    """Refuse a name that is none of sacreBLEU's tokenisers."""
     names = [AUTO, *BLEU.TOKENIZERS]
     if name not in names:
         raise InputError(f"tokenize={name} is not a tokeniser. {suggestion(name, names)}")
@@ -46,6 +47,7 @@ def is_unsegmented(references: Sequence[Sequence[str]]) -> bool:
 
 @cache
 def load(name: str) -> Callable[[str], str]:
+    """sacreBLEU's tokeniser of that name, or an error that says what to install."""
     try:
         return BLEU(tokenize=name).tokenizer
     except (RuntimeError, ImportError, OSError, SystemExit) as error:  # a failed download exits

@@ -26,6 +26,8 @@ _TOKENS_FOR_A_THREAD = 500  # in a batch: enough to search efficiently, and soon
 
 @dataclass(frozen=True, eq=False)
 class Direction:
+    """A model, and the two languages that it is served for."""
+
     source: str
     target: str
     model: Model
@@ -33,6 +35,8 @@ class Direction:
 
 
 class Catalogue:
+    """The directions that a server offers."""
+
     def __init__(self, directions: list[Direction], batcher: Batcher) -> None:
         self.directions, self.batcher = directions, batcher
         vocabularies = {each.target: each.model.target for each in directions}

@@ -15,6 +15,8 @@ _LETTER_OF_ANOTHER_LANGUAGE = 5e-5  # less than any script gives its own letters
 
 
 class Detection(NamedTuple):
+    """A guess at a text's language."""
+
     language: str
     confidence: float  # from 0 to 100
 

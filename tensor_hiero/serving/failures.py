@@ -23,6 +23,8 @@ async def wrong_address(_: Request, error: Exception) -> JSONResponse:
 
 
 class Failures:
+    """Middleware that answers a refused or failed request with its cause."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 

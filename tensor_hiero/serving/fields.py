@@ -21,6 +21,8 @@ _OTHER_FIELDS = 20  # besides q
 
 
 class FieldReader:
+    """Reads the fields of requests, within the limits on their size."""
+
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._held = 0  # bytes, of all the bodies that are on their way

@@ -30,6 +30,8 @@ def as_origin(setting: str) -> str:
 
 
 class Gate:
+    """Middleware that checks a request's host name and origin."""
+
     def __init__(self, app: ASGIApp, origins: list[str], host_names: list[str]) -> None:
         self._app, self._origins = app, origins
         self._names = {"localhost", *map(_host_name, host_names)}

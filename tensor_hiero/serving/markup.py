@@ -40,6 +40,8 @@ _NOT_PROSE = {"code", "kbd", "math", "pre", "samp", "sub", "sup", "svg", "tt", "
 
 
 class Token(NamedTuple):
+    """A stretch of an HTML document: text, or one tag."""
+
     # `whole` is inline and has no partner, such as an image; a `block` ends a passage.
     kind: Literal["text", "open", "close", "whole", "block"]
     markup: str

@@ -34,6 +34,8 @@ _EXPLANATION_POLICY = _NOTHING + "style-src 'unsafe-inline'; form-action 'none'"
 
 
 class Page:
+    """The routes of the web page."""
+
     def __init__(self, service: Service) -> None:
         self._service = service
 

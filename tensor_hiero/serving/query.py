@@ -10,6 +10,8 @@ from tensor_hiero.serving.settings import Limits
 
 @dataclass(frozen=True)
 class Query:
+    """A checked request to translate."""
+
     texts: list[str]
     is_list: bool  # the answer's fields are lists if q was one
     source: str
@@ -34,6 +36,7 @@ class Query:
 
 
 def read_texts(fields: Fields, limits: Limits) -> list[str]:
+    """The texts of the field `q`, if they are within the limits."""
     if fields.get("q") is None:
         raise Refusal("q is missing: it holds the text")
     texts = fields["q"] if isinstance(fields["q"], list) else [fields["q"]]

@@ -10,4 +10,5 @@ class Refusal(Exception):
 
 
 def busy() -> Refusal:
+    """The answer when the queue is full."""
     return Refusal("the server has all the work it can hold; try again in a moment", 429)

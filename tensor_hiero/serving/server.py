@@ -28,6 +28,7 @@ _SPARE_CONNECTIONS = 1000  # besides those in the queue
 
 
 def make_server(service: Service, settings: ServeSettings) -> uvicorn.Server:
+    """The protocol and the page behind their guards, not yet listening."""
     origins = list(map(as_origin, settings.origins))
     app = Starlette(
         routes=[*service.routes(), *Page(service).routes()],

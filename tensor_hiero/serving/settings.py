@@ -10,6 +10,8 @@ from tensor_hiero.util.typed import Between, Count, Positive
 
 @dataclass(frozen=True)
 class Limits:
+    """The most that requests may ask of a server."""
+
     characters: Positive
     texts: Positive
     alternatives: Count
@@ -23,6 +25,8 @@ class Limits:
 
 @dataclass(frozen=True)
 class ServeSettings:
+    """The checked form of conf/serve.yaml."""
+
     model: list[Path]
     glossary: list[Path | None] | None
     encoding: str

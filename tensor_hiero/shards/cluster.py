@@ -26,6 +26,8 @@ _SECONDS_TO_CONNECT, _SECONDS_BETWEEN_LOOKS = 4, 5
 
 
 class Cluster(Workers):
+    """Workers that a Dask scheduler runs."""
+
     is_remote = True
 
     def __init__(self, client: Any, name: str, threads: int, shared: Path) -> None:
@@ -82,6 +84,7 @@ class Cluster(Workers):
 
 @contextmanager
 def connect(name: str, backend: Backend, shared: Path) -> Iterator[Cluster]:
+    """Reach the cluster that `cluster=` names, or start a local one, for a while."""
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures arrive as errors
     with ExitStack() as stack:
         stack.enter_context(

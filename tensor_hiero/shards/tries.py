@@ -16,6 +16,7 @@ _BYTES_FOR_A_STRING = 250
 
 
 def level_sizes(trie: Trie, depth: int) -> list[int]:
+    """How many nodes each level has, down to `depth`."""
     sizes = [level.stop - level.start for level in trie.levels()]
     return sizes + [0] * (depth - len(sizes))
 
@@ -54,6 +55,8 @@ class TrieMerger:
 
 
 class Substrings(NamedTuple):
+    """A trie of stretches of a text, and the node of each."""
+
     trie: Trie  # built backwards
     nodes: Tensor  # int32: for each position, its strings from the shortest to the longest
     offsets: Tensor  # [position + 1]

@@ -42,11 +42,13 @@ def unicode_pattern(source: str) -> "regex.Pattern[str]":
 
 @cache
 def script(character: str) -> str:
+    """The first word of a character's Unicode name, such as LATIN."""
     return unicodedata.name(character, "?").split()[0]
 
 
 @cache
 def is_unspaced(character: str) -> bool:
+    """Whether a character's script is written without spaces."""
     return bool(unicode_pattern(f"[{UNSPACED}]").match(character))
 
 

@@ -48,6 +48,7 @@ class WordHabits:
 
 
 def casing_of(sentence: str) -> Casing:
+    """How a sentence was typed, as far as case goes."""
     if sentence.islower():
         return "lower"
     if pattern(" [a-z]++ ").search(sentence) or sentence == sentence.lower():  # most lines

@@ -239,6 +239,7 @@ class Placer:
 
 
 def insert(text: str, insertions: Sequence[tuple[int, str]]) -> str:
+    """Put tags into a text, at ascending places."""
     parts, done = list[str](), 0
     for place, tag in insertions:
         parts += text[done:place], tag

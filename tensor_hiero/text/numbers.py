@@ -17,6 +17,7 @@ _OFTEN = 0.25
 
 
 def in_ascii_digits(text: str) -> str:
+    """A text with the digits and separators of any script as ASCII's."""
     if text.isascii():
         return text
     text = pattern(r"[^\D0-9]").sub(lambda digit: str(unicodedata.digit(digit[0])), text)

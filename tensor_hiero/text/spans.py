@@ -23,6 +23,8 @@ Kind = Literal[
 
 
 class Span(NamedTuple):
+    """A stretch of a line that is to be kept as it is."""
+
     start: int
     end: int
     kind: Kind

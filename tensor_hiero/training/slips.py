@@ -25,6 +25,8 @@ _FEWEST_PAIRS, _MOST_RUNS, _MOST_NAMED = 50, 12, 5
 
 
 class Slip(NamedTuple):
+    """A run of rows whose two sides are out of step."""
+
     first: int  # row
     last: int
     offset: int | None  # how many rows below its source a target stands

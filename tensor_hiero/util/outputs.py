@@ -59,6 +59,7 @@ def open_output(path: Path | None) -> Iterator[IO[str]]:
 
 
 def write_output(path: Path | None, text: str) -> None:
+    """Write a whole text through `open_output`."""
     with open_output(path) as out:
         out.write(text)
 

@@ -55,6 +55,7 @@ def staged_file(path: Path) -> Iterator[Path]:
 
 
 def check_folder_name(path: Path) -> None:
+    """Refuse standard output as a folder."""
     if path == STANDARD_STREAM:
         raise InputError("out=- means standard output, and this command writes a folder")
 

@@ -28,6 +28,7 @@ _maps, _lock = weakref.WeakSet[mmap.mmap](), threading.Lock()
 
 
 def save_tensors(tensors: dict[str, Tensor], path: Path) -> None:
+    """Write a safetensors file, without holding all of it in memory."""
     names = sorted(tensors, key=lambda name: (-tensors[name].itemsize, name))  # keeps them aligned
     header, start, type_names = {}, 0, {dtype: name for name, dtype in _TYPES.items()}
     for name in names:
@@ -65,6 +66,7 @@ def map_tensors(path: Path) -> dict[str, Tensor]:
 
 
 def bytes_of(tensor: Tensor) -> Iterator[memoryview]:
+    """A tensor's bytes in parts, so that a mapped one is never in memory whole."""
     for part in tensor.reshape(-1).split(_BYTES_AT_ONCE // tensor.itemsize):
         yield part.contiguous().numpy().data
         if tensor.nbytes > _BYTES_AT_ONCE:

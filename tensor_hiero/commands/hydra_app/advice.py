@@ -25,6 +25,8 @@ _OTHER_NAMES = {
 
 @dataclass(frozen=True)
 class Adviser:
+    """Turns Hydra's errors about a command line into advice."""
+
     hydra: Hydra
     command: str
     config_name: str

@@ -9,6 +9,7 @@ from tensor_hiero.util.errors import InputError
 
 
 def flag_parser() -> ArgumentParser:
+    """Hydra's own parser, made to raise errors and to take no abbreviations."""
     parser = get_args_parser()
     parser.allow_abbrev = False
     parser.exit_on_error = False  # type: ignore[attr-defined, unused-ignore]

@@ -12,6 +12,8 @@ from tensor_hiero.util.errors import InputError
 
 @dataclass(frozen=True)
 class Job:
+    """One command, to be run on each config that Hydra composes."""
+
     command: str
     folder_flags: tuple[str, ...]  # where the user's configs are, for an experiment's trainings
 
@@ -31,5 +33,6 @@ class Job:
 
 
 def unresolved(error: OmegaConfBaseException) -> InputError:
+    """The error for an interpolation that has no value."""
     cause = str(error).splitlines()[0]
     return InputError(f"in {error.full_key or 'the settings'}: {cause}")

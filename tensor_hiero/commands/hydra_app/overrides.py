@@ -45,6 +45,7 @@ def for_train(number: int, argument: str, sweeping: bool, loader: ConfigLoader) 
 
 
 def key_of(override: str) -> str:
+    """The key that an override sets, adds or deletes."""
     return override.partition("=")[0].lstrip("+~")
 
 

@@ -41,6 +41,8 @@ _LONGEST_HEADING = 40  # characters
 
 
 class Layout(NamedTuple):
+    """Which columns of a table hold the source and the target."""
+
     source: int
     target: int
     has_header: bool

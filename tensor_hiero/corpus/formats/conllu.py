@@ -16,6 +16,8 @@ _Rows = list[tuple[int, list[str]]]  # each one's line number and fields
 
 
 class Conllu(NamedTuple):
+    """One sentence of a CoNLL-U file."""
+
     line: int
     words: list[str]  # as the text spells them: "del", ""
     syntactic_words: list[str]  # with multiword tokens taken apart: "de", "el"
@@ -24,6 +26,7 @@ class Conllu(NamedTuple):
 
 
 def read_conllu(path: Path, encoding: str, column: TagColumn, parses: bool) -> Iterator[Conllu]:
+    """Each sentence with the tags of that column, and with its parse if `parses`."""
     rows: _Rows = []
     for number, line in enumerate(read_lines(path, encoding), 1):
         if line.startswith("#"):

@@ -9,6 +9,7 @@ _TABLE, _CODE = str.maketrans(_ESCAPES), re.compile("|".join(_MEANINGS))
 
 
 def escape(word: str) -> str:
+    """The word as Moses writes it."""
     return word.translate(_TABLE)
 
 
@@ -17,4 +18,5 @@ def has_escapes(text: str) -> bool:
 
 
 def unescape(word: str) -> str:
+    """The reverse of `escape`."""
     return _CODE.sub(lambda code: _MEANINGS[code[0]], word) if "&" in word else word

@@ -53,6 +53,8 @@ _SPACED_BREAK = regex.compile(
 
 
 class Found(NamedTuple):
+    """An element of an XML file, and where it stands."""
+
     line: int
     element: Element
     context: dict[str, str]  # its attributes, and those of the elements around it

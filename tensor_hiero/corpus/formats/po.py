@@ -17,6 +17,7 @@ _LINE_ENDS = re.compile("[\r\v\f\x1c-\x1e\x85\u2028\u2029]")  # polib would end 
 
 
 def is_po(path: Path) -> bool:
+    """Whether a file starts like a gettext catalogue."""
     start = first_bytes(path, 1 << 16)
     text = start.decode(marked_encoding(start) or "latin-1", "ignore")
     return all(re.search(rf'(?m)^\ufeff?{key}\s+"', text) for key in ("msgid", r"msgstr(\[0\])?"))

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 
 class Row(NamedTuple):
+    """A sentence pair as a file gives it."""
+
     line: int  # where it starts in its file
     source: str
     target: str

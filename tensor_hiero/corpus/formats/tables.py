@@ -22,6 +22,8 @@ _LONGEST_CELL = (1 << 31) - 1  # so that a huge one is skipped like any huge lin
 
 
 class Cells(NamedTuple):
+    """One row of a table, before its columns are known."""
+
     line: int
     cells: list[str]
 

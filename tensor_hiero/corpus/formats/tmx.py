@@ -9,6 +9,7 @@ from tensor_hiero.corpus.languages import Codes, matching
 
 
 def open_tmx(path: Path, encoding: str, codes: Codes) -> CorpusFile:
+    """Read a translation memory, for the two languages that `codes` choose."""
     units: list[Unit] = []
     notes: list[str] = []
     source = ""

@@ -16,6 +16,8 @@ UNSTATED = "(source)", "(target)"  # the languages of a file that does not name 
 
 
 class Unit(NamedTuple):
+    """One text in all the languages that a translation file has it in."""
+
     line: int
     texts: dict[str, str]  # by language, the source's first
     is_finished: bool = True  # not a draft that a translator has yet to check

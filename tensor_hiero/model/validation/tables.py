@@ -60,6 +60,7 @@ def within(name: str, values: Tensor | int, low: int, high: int) -> None:
 
 
 def ascending(name: str, values: Tensor, strictly: bool = False) -> None:
+    """Refuse a column that is out of order."""
     for rows in blocks(len(values), 1):
         before, after = values[rows.start - 1 : rows.stop - 1], values[rows]
         require(before < after if strictly else before <= after, name, "is out of order")

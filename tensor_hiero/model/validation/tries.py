@@ -38,6 +38,7 @@ def check_trie(name: str, trie: Trie, symbols: int, deepest: int) -> None:
 
 
 def check_compact_trie(name: str, trie: CompactTrie, symbols: int) -> None:
+    """Refuse a trie whose symbols or children lie out of range or out of order."""
     nodes = len(shaped(f"{name}.symbols", trie.symbols, NARROW, None))
     within(f"{name}.symbols", trie.symbols, 0, symbols)
     first_child = shaped(f"{name}.first_child", trie.first_child, torch.int32, nodes + 1)
