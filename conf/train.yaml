@@ -22,18 +22,18 @@ plugins: []               # modules or .py files that define your own reordering
 # The values below are those of preset=plain. The other presets change some.
 # Where a key is null, repetitive text gets the second value in brackets, and other text the first.
 align:
-  model1_iterations: null # (2, 5)
-  hmm_iterations: null    # (4, 5)
+  model1_iterations: 2
+  hmm_iterations: 4
   symmetrize: grow-diag-final-and  # how the two directions' links are merged
-  from_none: null         # the chance that a word has no link (0.15, 0.2)
-  diagonal: null          # how much the first passes favour links near the diagonal (2, 0)
+  from_none: 0.15         # the chance that a word has no link
+  diagonal: 2.0           # how much the first passes favour links near the diagonal
 
 grammar:
   max_phrase: 10          # words on either side of a phrase pair that rules are cut from
   max_symbols: 5          # words and holes on a rule's source side
   max_holes: 2
   phrases: loose          # loose phrases may begin and end with unaligned words
-  max_loose_words: null   # so many of them, at its four edges together; 0 for any number (2, 0)
+  max_loose_words: 4      # so many of them, at its four edges together; 0 for any number
   loose_holes: false      # the phrases cut out as holes may too, for twice the rules
   max_span: 15            # source words that one rule may cover in search, holes included
   quantize: true          # round each rule's feature values to five bytes

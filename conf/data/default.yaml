@@ -6,7 +6,7 @@ columns: null             # of one file: the source's and the target's, as [1,0]
 header: null              # whether its first row is one; null guesses
 encoding: utf-8
 tokenize: sentencepiece   # none for text that has spaces between its tokens already
-pieces: null              # the most SentencePiece pieces for a language; null is 8000, or 4000 without spaces
+pieces: null              # the most SentencePiece pieces for a language; null goes by its amount of text
 max_length: 100           # training pairs with more tokens on a side are skipped
 dictionary: []            # word lists to learn from, in any of train's formats
 keep_copies: false        # learn from rows whose two sides are the same

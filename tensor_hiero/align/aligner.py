@@ -36,20 +36,11 @@ _BYTES_FOR_A_TOKEN = 60
 class AlignSettings:
     """The keys of `align`: the passes of each model, and how the directions are merged."""
 
-    model1_iterations: Count | None = MODEL1_PASSES
-    hmm_iterations: Positive | None = HMM_PASSES
+    model1_iterations: Count = MODEL1_PASSES
+    hmm_iterations: Positive = HMM_PASSES
     symmetrize: Symmetrization = "grow-diag-final-and"
-    from_none: Annotated[float, Between(0.01, 0.9)] | None = None
-    diagonal: Annotated[float, Between(0, 20)] | None = None
-
-    def passes(self) -> list[bool]:
-        """For each pass over the corpus, whether it has the HMM's jumps."""
-        first = MODEL1_PASSES if self.model1_iterations is None else self.model1_iterations
-        return [False] * first + [True] * (self.hmm_iterations or HMM_PASSES)
-
-    def priors(self) -> tuple[float, float]:
-        """The chance of no link, and Model 1's pull towards the diagonal."""
-        return self.from_none or FROM_NONE, DIAGONAL if self.diagonal is None else self.diagonal
+    from_none: Annotated[float, Between(0.01, 0.9)] = FROM_NONE
+    diagonal: Annotated[float, Between(0, 20)] = DIAGONAL
 
 
 def align(
@@ -80,7 +71,8 @@ def train_aligner(
     stem_pairs = [_number_stem_pairs(space, model, level) for level in range(len(STEM_LETTERS))]
 
     parameters = _first_parameters(space, model, settings)
-    for with_jumps in progress(settings.passes(), "aligning", "pass"):
+    passes = [False] * settings.model1_iterations + [True] * settings.hmm_iterations
+    for with_jumps in progress(passes, "aligning", "pass"):
         model, squares = _count(corpus, backend, model, parameters, with_jumps)
         parameters.delete()
         parameters = _parameters(space, model, squares, stem_pairs, settings)
@@ -126,7 +118,9 @@ def _first_parameters(
     table = space.zeros(len(model.keys), 2, dtype=torch.float32)
     for block in space.blocks(len(table)):
         table[block] = first_emissions(model.keys[block], *forms, unigrams)
-    return store(space.folder, Parameters(table, forward, backward, *settings.priors()))
+    return store(
+        space.folder, Parameters(table, forward, backward, settings.from_none, settings.diagonal)
+    )
 
 
 def _parameters(
@@ -155,7 +149,9 @@ def _parameters(
         table[block] = emissions(
             model.keys[block], torch.stack([*levels, counts], 1), own, *marginals
         )
-    return store(space.folder, Parameters(table, *model.directions(), *settings.priors()))
+    return store(
+        space.folder, Parameters(table, *model.directions(), settings.from_none, settings.diagonal)
+    )
 
 
 def _count(

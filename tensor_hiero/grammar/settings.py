@@ -29,5 +29,5 @@ class GrammarSettings:
     loose_holes: bool
     max_span: Positive
     prune: Pruning
-    max_loose_words: Count | None = 0
+    max_loose_words: Count = 0
     quantize: bool = False

@@ -30,7 +30,7 @@ from tensor_hiero.shards.workers import Workers
 from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.training.choice import Chosen, choose
 from tensor_hiero.training.inputs import Inputs, LanguageModelSettings, read_inputs
-from tensor_hiero.training.repetition import BEAM, is_repetitive, suited_alignment, suited_grammar
+from tensor_hiero.training.repetition import BEAM, is_repetitive, suited_grammar
 from tensor_hiero.training.room import check_room_for_model, check_room_to_extract, memory_budget
 from tensor_hiero.training.stages import Notes, Stages, digest, stages_for
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
@@ -78,6 +78,13 @@ class TrainSettings:
         return search, chosen
 
 
+class _FirstRun(NamedTuple):
+    """What a second training keeps of the one that tuned."""
+
+    weights: dict[str, float]
+    repetitive: bool
+
+
 class _Tuned(NamedTuple):
     weights: dict[str, float]
     bleu: float | None  # on the dev set
@@ -116,12 +123,12 @@ def _run_stages(
 ) -> None:
     """When this returns, no stage's file is mapped any more, so Windows too can delete them."""
     learn = partial(_learn, settings, search, chosen, backend, space, stages, background, seed)
-    model = learn(tuned=None)
+    model, repetitive = learn(first=None)
     if settings.data.learn_dev:
-        weights = model.weights
+        first = _FirstRun(model.weights, repetitive)
         del model  # before the second is made
         log.info("training again, on the dev pairs too. Do not score this model on them")
-        model = learn(tuned=weights)
+        model, _ = learn(first=first)
     with stages.timed("saving") as notes:
         save_model(replace(model, config=config), settings.out, settings.overwrite)
         size = sum(file.stat().st_size for file in settings.out.iterdir())
@@ -137,18 +144,17 @@ def _learn(
     stages: Stages,
     background: Background,
     seed: int,
-    tuned: dict[str, float] | None,
-) -> Model:
-    """Train and tune a model. Given `tuned` weights, it takes those and learns the dev set too."""
+    first: _FirstRun | None,
+) -> tuple[Model, bool]:
+    """Train and tune a model, and say whether its text is repetitive.
+
+    After a `first` run, it takes that one's weights and learns the dev set too.
+    """
     with stages.timed("corpus") as notes:
-        inputs = read_inputs(space, settings.data, settings.lm, chosen, notes, tuned is not None)
-        if repetitive := is_repetitive(inputs.corpus.source):
+        inputs = read_inputs(space, settings.data, settings.lm, chosen, notes, first is not None)
+        if repetitive := first.repetitive if first else is_repetitive(inputs.corpus.source):
             notes.append("repetitive text: by default, rare rules stay and the beam is wider")
-    settings = replace(
-        settings,
-        align=suited_alignment(settings.align, repetitive),
-        grammar=suited_grammar(settings.grammar, repetitive),
-    )
+    settings = replace(settings, grammar=suited_grammar(settings.grammar, repetitive))
     if settings.search["beam"] is None:
         search = replace(search, beam=BEAM[repetitive])
     log.info("%s", backend)
@@ -181,9 +187,10 @@ def _learn(
         inputs.tagger, inputs.needs, search, [*language_models, *others],
         _first_weights(grammar, language_models, others), {},
     )  # fmt: skip
-    if tuned is not None:
+    if first:
         late = [_joint(readers, settings.rescore)] if settings.rescore else []
-        return replace(model, features=[*model.features, *late], weights=model.weights | tuned)
+        weights = model.weights | first.weights
+        return replace(model, features=[*model.features, *late], weights=weights), repetitive
 
     made_from = digest(
         made_from, corpus.all_targets, inputs.given_models, settings.lm, spelled, inputs.tagger,
@@ -204,7 +211,7 @@ def _learn(
         made_from = digest(made_from, joint)
         weights, stages.dev_score = stages.run("rescoring", made_from, _Tuned, make)
         model = replace(model, weights=weights)
-    return model
+    return model, repetitive
 
 
 def _joint(readers: list[Job[Reader]], rescore: JointSettings) -> Joint:
