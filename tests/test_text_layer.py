@@ -260,3 +260,34 @@ def test_the_work_grows_in_step_with_the_line(english):
     for unit in "Zq ", "a. ", "<b>", "<b>x</b>", "%s", "5 ", "猫。", "(", "a'":
         steps(unit * 10)
         assert steps(unit * 800) < 5 * steps(unit * 200)
+
+
+BRACKETED = [
+    *ENGLISH,
+    *(
+        f"He sees the {thing} ({other})."
+        for thing in ("book", "bus")
+        for other in ("house", "book")
+    ),
+    "She sees 'the book' and \"the house\".",
+] * 3
+
+
+def test_a_target_word_is_the_same_token_after_an_opening_mark_and_is_written_back_there():
+    target = Tokenizer.train(BRACKETED, 200)
+    assert target.split("He sees the bus (house).")[-4:] == ["▁(", "▁house", ")", "."]
+    for line in *BRACKETED, 'He sees ("the book") [house] \' .':
+        assert target.join(target.split(line)) == line
+
+
+def test_a_language_that_spaces_its_brackets_keeps_those_spaces():
+    lines = [line.replace("(", "( ").replace(")", " )") for line in BRACKETED]
+    target = Tokenizer.train(lines, 200)
+    for line in "He sees the bus ( house ).", 'He sees " the book " and me.':
+        assert target.join(target.split(line)) == line
+
+
+def test_without_spaces_only_a_common_first_word_takes_the_mark_of_the_line_start():
+    source = Tokenizer.train(["我们看北京。"] * 2000 + ["北京很大。"] * 15, 200, is_source=True)
+    assert source.split("我们看北京。")[0].startswith("▁我")
+    assert source.split("北京很大。")[0] == "▁"

@@ -17,6 +17,7 @@ INVISIBLE = (
 )
 NO_BREAK_SPACES = "\xa0\u202f\u2007\u2009"  # with the thin space, which is used as they are
 APOSTROPHES = "'’‘ʼʻ´`′＇ꞌ"
+OPENING = "\"'(¿¡“„‘«["
 HYPHENS = "-‐‑"
 
 # Scripts without spaces between words: Thai, Lao, Myanmar, Khmer, kana and Han.

@@ -1,16 +1,20 @@
 """Subword pieces, by SentencePiece's byte-pair encoding."""
 
 import io
+from collections import Counter
 from collections.abc import Sequence
 
 import sentencepiece
 
-from tensor_hiero.text.characters import SPACE, WHOLE, unicode_pattern
+from tensor_hiero.text.characters import SPACE, UNSPACED, WHOLE, is_unspaced, unicode_pattern
 
 # SentencePiece takes all of Japanese for one script, and would glue particles to their nouns.
 _KANA_EDGE = (
     r"(?<=\p{Hiragana})(?=[\p{Han}\p{Katakana}])|(?<=[\p{Han}\p{Katakana}])(?=\p{Hiragana})"
 )
+# Nor may ")." be one piece, since a rule for either mark would then write both.
+_BETWEEN_MARKS = r"(?<=(\p{P}))(?=\p{P})(?!\1)"
+_COMMON_START = 0.01  # of the lines
 _ATTACHED = r"[\p{M}\u200c\u200d\U0001f3fb-\U0001f3ff]"  # marks, joiners and skin tones
 _CLUSTER = rf"(?s).(?:\u200d[^{WHOLE}]|{_ATTACHED})*+"
 # Characters of text. With spaces, pieces end where words do, and a word that recurs is best kept
@@ -24,7 +28,8 @@ _LONGEST_PIECE, _LONGEST_UNSPACED_PIECE = 16, 6  # nothing else ends a piece wit
 def train_pieces(lines: Sequence[str], size: int | None, spaced: bool) -> bytes:
     """A model of at most `size` pieces besides single characters. Nothing is normalised."""
     count = _piece_count(sum(map(len, lines)), size, spaced)
-    lines = [unicode_pattern(_KANA_EDGE).sub(WHOLE, line) for line in lines]
+    seams = [_KANA_EDGE, _BETWEEN_MARKS] + ([] if spaced else [_before_rare_starts(lines)])
+    lines = [unicode_pattern("|".join(seams)).sub(WHOLE, line) for line in lines]
     model = io.BytesIO()
     sentencepiece.SentencePieceTrainer.train(
         sentence_iterator=iter([*lines, "."]),  # it fails on text that has only whole words
@@ -43,6 +48,17 @@ def train_pieces(lines: Sequence[str], size: int | None, spaced: bool) -> bytes:
         minloglevel=2,
     )
     return model.getvalue()
+
+
+def _before_rare_starts(lines: Sequence[str]) -> str:
+    """A pattern for where the mark of a space stays apart, in a language that has none.
+
+    Otherwise a word would be another piece at the start of a line than anywhere else. Only the
+    commonest starts have counts enough for that, and they save their sentences a token.
+    """
+    starts = Counter(line[0] for line in lines if line and is_unspaced(line[0]))
+    common = "".join(c for c, count in starts.items() if count > _COMMON_START * len(lines))
+    return rf"(?<!\S)(?=[{UNSPACED}])(?![{common}{WHOLE}])"
 
 
 def _piece_count(characters: int, most: int | None, spaced: bool) -> int:

@@ -10,6 +10,7 @@ from tensor_hiero.text.characters import (
     INVISIBLE,
     LETTER,
     LITERAL_SPACE,
+    OPENING,
     SPACE,
     WHOLE,
     as_token,
@@ -30,7 +31,6 @@ _JOINER = rf"[._@+/{APOSTROPHES}{HYPHENS[1:]}\-]|(?<=\d)[,:．٫٬](?=\d)"
 _WORD = rf"{WHOLE}|{LETTER}++(?:(?:{_JOINER}){LETTER}++)*+"
 _CODE = r"[\d@_]|\w\.\w\w"
 _NUMBER = r"(?!\d+\.\d+\.\d{1,2}\b)\d[^@_]*"  # but not a version
-_OPENING = "\"'(¿¡“„‘«["
 _LOWER_CASE_IS_ODD = 0.95  # if so many of the training lines start with a capital
 _CACHED_WORDS, _LONGEST_CACHED = 100_000, 40
 _Recase = Literal["all", "capital", "none"]  # "capital": only one that a common word starts with
@@ -112,6 +112,7 @@ class Reader:
     ) -> None:
         self._lexicon, self._habits, self._scripts, self._pieces = lexicon, habits, scripts, pieces
         self._folds = habits.is_source and lexicon.folds
+        self._opening = OPENING if self._folds else habits.spacing.opening_marks
         self._styles = _styles(habits.is_source, lexicon)
         self._cuts: dict[_Style, dict[str, _Cut]] = defaultdict(dict)
 
@@ -240,9 +241,9 @@ class Reader:
         if self._folds and WHOLE in word:  # a word after a placeholder is a word like any other
             text = unicode_pattern(f"(?<={WHOLE})(?={LETTER}{{3}})").sub(" ", text)
         text = respell(text, self._habits.look_alikes)
-        if self._folds and text[0] in _OPENING:
+        if text[0] in self._opening:
             # The word after an opening mark is then the same token as anywhere else.
-            opening = pattern(rf"[{_OPENING}]+(?=[^\W\u0e00-\u9fff])").match(text)
+            opening = pattern(rf"[{self._opening}]+(?=[^\W\u0e00-\u9fff])").match(text)
             text = f"{opening[0]} {text[opening.end() :]}" if opening else text
         return text, whole
 

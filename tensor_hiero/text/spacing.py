@@ -4,12 +4,13 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 
 from tensor_hiero.text.characters import (
     LETTER,
     NO_BREAK_SPACES,
+    OPENING,
     SPACE,
     UNSPACED,
     WHOLE,
@@ -42,6 +43,15 @@ class Spacing:
         gaps = {pair: vote > 0 for pair, vote in sorted(votes.items()) if abs(vote) > 1}
         return cls(gaps, _learn_no_breaks(lines))
 
+    @cached_property
+    def opening_marks(self) -> str:
+        """Those that the next word follows at once. Tokens have a space there, and `join` drops it.
+
+        Straight quotes also close, so `gaps` lacks them. They are taken to do as brackets do.
+        """
+        like = {'"': "(", "'": "("}
+        return "".join(c for c in OPENING if not self.gaps.get(like.get(c, c) + _WORD, True))
+
     def respace(
         self, tokens: Sequence[str], copies: Container[str], spaced: bool, source: str
     ) -> list[str]:
@@ -71,6 +81,8 @@ class Spacing:
         closes_up: leave none between Chinese or Japanese characters, unless those are usual too.
         """
         closes_up = closes_up and not self.gaps.get(_IDEOGRAPH * 2, False)
+        if any(word[-1] in self.opening_marks for word in words):
+            words = self._with_opening_marks_attached(words)
         if not (self.no_breaks or closes_up):
             return " ".join(words)
         parts = list(words[:1])
@@ -86,6 +98,15 @@ class Spacing:
         last, first = _class(before[-1]), _class(after[0])
         usual = spaced or (last.isascii() and first.isascii()) or last == _IDEOGRAPH
         return " " if usual or self.gaps.get(last + _IDEOGRAPH, False) else ""
+
+    def _with_opening_marks_attached(self, words: Sequence[str]) -> list[str]:
+        joined = list(words[:1])
+        for word in words[1:]:
+            if word[0].isalnum() and not joined[-1].strip(self.opening_marks):
+                joined[-1] += word
+            else:
+                joined.append(word)
+        return joined
 
     def _has_space(
         self, before: str, token: str, copies: Container[str], spaced: bool, source: str
