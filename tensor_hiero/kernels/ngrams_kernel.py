@@ -46,11 +46,11 @@ def _score_boundaries(
     """Fill in these rows of the recent boundaries: all their bigrams, then trigrams, and so on."""
     keys, wanted, entries, found = lookups[0], lookups[1], lookups[2], lookups[3]
     count = np.uint64(len(new))
-    for row in range(count):
-        ending, opening = np.uint64(new[row, 0] >> 33), np.uint64(new[row, 0] >> 1 & LEFT_MASK)
+    for index in range(count):
+        ending, opening = np.uint64(new[index, 0] >> 33), np.uint64(new[index, 0] >> 1 & LEFT_MASK)
         node = np.int64(prefixes[opening, 0])
-        keys[row] = (node << 32 | words[ending, 0]) | -np.int64(node == 0)
-        wanted[row], new[row, 1], new[row, 2] = np.int64(row) << 32, 0, 1
+        keys[index] = (node << 32 | words[ending, 0]) | -np.int64(node == 0)
+        wanted[index], new[index, 1], new[index, 2] = np.int64(index) << 32, 0, 1
     while count:
         for index in range(count):
             prefetch(tables[0], home_slot(tables[0], keys[index]))
