@@ -22,11 +22,11 @@ plugins: []               # modules or .py files that define your own reordering
 # The values below are those of preset=plain. The other presets change some.
 # Where a key is null, repetitive text gets the second value in brackets, and other text the first.
 align:
-  model1_iterations: 2
-  hmm_iterations: 4
+  model1_iterations: null # (2, 5)
+  hmm_iterations: null    # (4, 5)
   symmetrize: grow-diag-final-and  # how the two directions' links are merged
-  from_none: 0.15         # the chance that a word has no link
-  diagonal: 2.0           # how much the first passes favour links near the diagonal
+  from_none: null         # the chance that a word has no link (0.15, 0.2)
+  diagonal: null          # how much the first passes favour links near the diagonal (2, 0)
 
 grammar:
   max_phrase: 10          # words on either side of a phrase pair that rules are cut from
@@ -46,7 +46,7 @@ grammar:
 
 lm:
   order: 4
-  prune_from: 5           # n-grams of so many words or more are left out if seen once; 0 keeps all
+  prune_from: null        # n-grams of so many words or more are left out if seen once; 0 keeps all (5, 0)
   lengths: false          # where the target is cut into pieces, count its words and characters too
   text: []                # more text in the target language, for the same model
   arpa: []                # more language models, each with a weight of its own

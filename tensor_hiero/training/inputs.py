@@ -32,7 +32,7 @@ class LanguageModelSettings:
     order: Annotated[int, Between(1, MAX_ORDER)]
     text: list[Path]
     arpa: list[Path]
-    prune_from: Count = 0
+    prune_from: Count | None = 0
     lengths: bool = False
 
     def __post_init__(self) -> None:

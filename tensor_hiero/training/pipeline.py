@@ -30,7 +30,13 @@ from tensor_hiero.shards.workers import Workers
 from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.training.choice import Chosen, choose
 from tensor_hiero.training.inputs import Inputs, LanguageModelSettings, read_inputs
-from tensor_hiero.training.repetition import BEAM, is_repetitive, suited_grammar
+from tensor_hiero.training.repetition import (
+    BEAM,
+    PRUNE_FROM,
+    is_repetitive,
+    suited_alignment,
+    suited_grammar,
+)
 from tensor_hiero.training.room import check_room_for_model, check_room_to_extract, memory_budget
 from tensor_hiero.training.stages import Notes, Stages, digest, stages_for
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
@@ -51,7 +57,7 @@ class TrainSettings:
     """The checked form of conf/train.yaml, which explains each key."""
 
     data: DataSettings
-    align: AlignSettings
+    align: dict[str, Any]
     grammar: GrammarSettings
     lm: LanguageModelSettings
     search: dict[str, Any]
@@ -67,6 +73,9 @@ class TrainSettings:
     kernels: Literal["auto", "torch"]
     reordering: dict[str, Any] | None = None
     rescore: JointSettings | None = None
+
+    def __post_init__(self) -> None:
+        suited_alignment(self.align, repetitive=False)  # so that a fault shows before any work
 
     def methods(self) -> tuple[SearchSettings, Chosen]:
         """The search, and the reordering models that this corpus can support."""
@@ -155,11 +164,14 @@ def _learn(
         if repetitive := first.repetitive if first else is_repetitive(inputs.corpus.source):
             notes.append("repetitive text: by default, rare rules stay and the beam is wider")
     settings = replace(settings, grammar=suited_grammar(settings.grammar, repetitive))
+    if settings.lm.prune_from is None:
+        settings = replace(settings, lm=replace(settings.lm, prune_from=PRUNE_FROM[repetitive]))
     if settings.search["beam"] is None:
         search = replace(search, beam=BEAM[repetitive])
     log.info("%s", backend)
     corpus = inputs.corpus
-    data = _aligned(settings, inputs, backend, space, stages)
+    aligning = suited_alignment(settings.align, repetitive)
+    data = _aligned(settings, aligning, inputs, backend, space, stages)
     spelled = digest(inputs.source.words, inputs.target.words)
     train_reordering = partial(_reordering_model, stages, spelled)
 
@@ -222,7 +234,12 @@ def _joint(readers: list[Job[Reader]], rescore: JointSettings) -> Joint:
 
 
 def _aligned(
-    settings: TrainSettings, inputs: Inputs, backend: Backend, space: Workspace, stages: Stages
+    settings: TrainSettings,
+    aligning: AlignSettings,
+    inputs: Inputs,
+    backend: Backend,
+    space: Workspace,
+    stages: Stages,
 ) -> Corpus:
     """The corpus with its word alignment: the user's if one was given, or else a new one."""
     corpus = inputs.corpus
@@ -231,12 +248,12 @@ def _aligned(
     def make(notes: Notes) -> Alignment:
         source = Text.of(corpus.source, inputs.source.words)
         target = Text.of(corpus.target, inputs.target.words)
-        _, alignment = train_aligner(space, backend, source, target, settings.align)
+        _, alignment = train_aligner(space, backend, source, target, aligning)
         notes.append(f"{len(alignment.links):,} links")
         return alignment
 
     if (links := corpus.links) is None:
-        made_from = digest(words, inputs.source.words, inputs.target.words, settings.align)
+        made_from = digest(words, inputs.source.words, inputs.target.words, aligning)
         links = stages.run("alignment", made_from, Alignment, make).links
         links = with_entries_linked(links, corpus, settings.grammar)
     else:
@@ -351,7 +368,9 @@ def _language_models(
 ) -> list[LanguageModel]:
     """The model estimated from the target text, then those given as ARPA files."""
     tables = [
-        kneser_ney.estimate(inputs.corpus.all_targets, settings.order, space, settings.prune_from),
+        kneser_ney.estimate(
+            inputs.corpus.all_targets, settings.order, space, settings.prune_from or 0
+        ),
         *inputs.given_models,
     ]
     notes += [f"order {table.order}, {len(table.trie) - 1:,} n-grams" for table in tables]
