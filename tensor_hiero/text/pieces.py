@@ -29,7 +29,8 @@ def train_pieces(lines: Sequence[str], size: int | None, spaced: bool) -> bytes:
     """A model of at most `size` pieces besides single characters. Nothing is normalised."""
     count = _piece_count(sum(map(len, lines)), size, spaced)
     seams = [_KANA_EDGE, _BETWEEN_MARKS] + ([] if spaced else [_before_rare_starts(lines)])
-    lines = [unicode_pattern("|".join(seams)).sub(WHOLE, line) for line in lines]
+    any_seam = unicode_pattern("|".join(seams))
+    lines = [any_seam.sub(WHOLE, line) for line in lines]
     model = io.BytesIO()
     sentencepiece.SentencePieceTrainer.train(
         sentence_iterator=iter([*lines, "."]),  # it fails on text that has only whole words

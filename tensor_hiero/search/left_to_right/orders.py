@@ -147,7 +147,8 @@ class Orders:
     def _within_gap(self, states: States, moves: Jumps) -> Offers:
         """Cut moves down to the open words. One that starts anywhere else becomes empty."""
         place, values = moves.place, moves.values
-        sentence, frontier, end, covered = (take(column, place) for column in states[:4])
+        columns = states.sentence, states.frontier, states.end, states.covered
+        sentence, frontier, end, covered = (take(column, place) for column in columns)
         offset = (moves.start - frontier).clamp_(0, WINDOW)
         possible = (moves.start == frontier + offset) & (moves.start < end)
         offset *= possible
