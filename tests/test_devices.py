@@ -72,7 +72,8 @@ def test_decoding_gives_the_hosts_results_with_work_that_does_not_grow_with_the_
 
 
 @pytest.mark.parametrize(
-    ("models", "most"), [("", 5), ("lexicalized,linear_order,btg", 5), ("dependency", 7)]
+    ("models", "most"),
+    [("", 5), ("lexicalized,linear_order,btg,neural_order", 5), ("dependency", 7)],
 )
 def test_chart_search_waits_for_the_device_a_few_times_for_each_width(tmp_path, models, most):
     model = train_aligned(tmp_path, random_pairs(0, 20), f"reordering=[{models}]", "search.beam=9")

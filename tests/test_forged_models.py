@@ -42,7 +42,7 @@ TRAINED = {
     ],
 }  # fmt: skip
 # Any number of rows will do in these, and any values in those: scores, keys and text.
-ANY_SIZE = r"by_tag|gaps|tokenizer\."
+ANY_SIZE = r"by_tag|encoder\.tags|tokenizer\."
 ANY_VALUE = (
     r"by_(word|tag|target)|weights\.|shape_values|\.(ranks|places)$|tokenizer\.|entries\.values"
 )

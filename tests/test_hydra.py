@@ -82,6 +82,20 @@ def test_a_users_config_and_preset(run, train, configs, here, flag):
     assert yaml.safe_load(shown)["lm"]["order"] == 2
 
 
+@pytest.mark.parametrize("preset", ["standard", "best"])
+def test_setting_linear_order_brings_it_into_a_preset_that_once_had_it(configs, preset):
+    write(
+        configs / "own.yaml",
+        ["defaults: [train, _self_]", "reordering: {linear_order: {epochs: 7}}"],
+    )
+    usual = load_config("train", [f"preset={preset}"])["reordering"]
+    assert "linear_order" not in usual
+    for arguments in ["reordering.linear_order.epochs=7"], ["-cd", str(configs), "-cn", "own"]:
+        models = load_config("train", [*arguments, f"preset={preset}"])["reordering"]
+        linear = models.pop("linear_order")
+        assert (linear["epochs"], linear["window"], models) == (7, 30, usual)
+
+
 def test_the_manuals_config(configs):
     page = (ROOT / "docs" / "hydra.md").read_text("utf-8")
     write(configs / "ja.yaml", [page.partition("```yaml\n")[2].partition("```")[0]])

@@ -14,7 +14,6 @@ from support.models import (
     train_aligned,
     values,
     with_random_weights,
-    with_weights,
 )
 from support.plain_hiero import (
     GLUE,
@@ -27,13 +26,15 @@ from support.plain_hiero import (
 
 from tensor_hiero.lm.arpa import write_arpa
 
-ALL_FOUR = "reordering=[lexicalized,linear_order,btg,dependency]"
+ALL = "reordering=[lexicalized,linear_order,btg,dependency,neural_order]"
 VARIANTS = {
     "defaults": [],
     "others": [
         "linear_order.unaligned=move_to_front", "linear_order.placement=naive",
         "linear_order.loss=perceptron", "linear_order.context=false", "btg.target_words=false",
         "btg.scores=log_probability", "dependency.pairs=hd", "dependency.scores=probability",
+        "linear_order.examples=all", "neural_order.unaligned=move_to_front",
+        "neural_order.window=2",
     ],
     "yet others": [
         "btg.source_words=false", "btg.examples=corners", "btg.scores=probability",
@@ -45,9 +46,10 @@ VARIANTS = {
 @pytest.fixture(scope="module", params=VARIANTS)
 def system(request, tmp_path_factory):
     """A model, its rules, and a function from a finished derivation to all its feature values."""
-    folder, pairs = tmp_path_factory.mktemp("four"), random_pairs(len(request.param), 25)
+    folder, pairs = tmp_path_factory.mktemp("all"), random_pairs(len(request.param), 25)
     changes = (f"reordering.{change}" for change in VARIANTS[request.param])
-    model = with_random_weights(train_aligned(folder, pairs, ALL_FOUR, "lm.order=3", *changes), 1)
+    settings = ALL, "lm.order=3", "reordering.neural_order.width=7"
+    model = with_random_weights(train_aligned(folder, pairs, *settings, *changes), 1)
     chosen = model.config["reordering"]
     kinds, forms, scores = (chosen["dependency"][key] for key in ("pairs", "word_forms", "scores"))
     write_arpa(folder / "lm.arpa", model.features[0].table, model.target)
@@ -56,6 +58,7 @@ def system(request, tmp_path_factory):
         plain.Lexicalized(pairs),
         plain.LinearOrder(model, chosen["linear_order"]["unaligned"]),
         plain.Btg(model),
+        plain.NeuralOrder(model, chosen["neural_order"]["unaligned"]),
         plain.Dependency(
             pairs, ("hd", "dd") if kinds == "all" else (kinds,), forms, scores != "probability"
         ),
@@ -115,25 +118,3 @@ def test_pruned_search_is_the_same_in_any_batch_and_with_any_kernels(system):
 
     alone = [results([sentence])[0] for sentence in LONG]
     assert alone == results(LONG) == results(LONG, threads=2) == results(LONG, kernels="torch")
-
-
-def test_neural_order_learns_an_order_and_scores_alike_in_any_batch(tmp_path):
-    choose = random.Random(0)
-    lines = [" ".join(choose.choices("abc", k=choose.randint(1, 5))) + " v" for _ in range(400)]
-    # The verb moves to the front, and the rest stay.
-    links = [[(n, (n + 1) % len(line.split())) for n in range(len(line.split()))] for line in lines]
-    pairs = [(line, f"V {line[:-2].upper()}", own) for line, own in zip(lines, links, strict=True)]
-    settings = (
-        "reordering=[neural_order,swap_glue]",
-        "reordering.swap_glue.straight=true",
-        "reordering.neural_order.epochs=10",
-        "grammar.max_symbols=1",
-        "lm.order=1",
-    )
-    model = with_weights(train_aligned(tmp_path, pairs, *settings), NeuralOrder=1, InvertedGlue=-1)
-    inputs = ["c a b a v", "b v", " ".join("abc" * 12)]
-    together = [found[0] for found in decode(model, inputs, beam=30)]
-    assert [found.words for found in together[:2]] == [list("VCABA"), list("VB")]
-    assert [found.score for found in together] == [
-        decode(model, [line], beam=30)[0][0].score for line in inputs
-    ]

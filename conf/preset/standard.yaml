@@ -1,7 +1,7 @@
 # @package _global_
 # The strongest setup that needs no annotations and trains in minutes on 45,000 pairs.
 defaults:
-  - override /reordering: [lexicalized, linear_order, btg, neural_order]
+  - override /reordering: [lexicalized, btg, neural_order]
   - override /rescore: joint
 
 grammar:

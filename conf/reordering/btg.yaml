@@ -3,7 +3,8 @@ defaults:
   - _self_
 
 btg:
-  max_span: 20            # source words that glue on X may cover; 0 for any number
+  max_span: null          # source words that glue on X may cover; 0 for any number.
+                          # null is 20, or 60 beside neural_order
   source_words: true      # the classifier reads the source boundary words and their tags
   target_words: true      # and the target boundary words and their classes
   target_classes: 50

@@ -10,5 +10,6 @@ linear_order:
   neighbours: true        # templates on neighbouring words
   window: 30              # words further apart are not scored
   loss: logistic          # perceptron or logistic
+  examples: aligned       # learn from pairs of aligned words; all takes the unaligned ones too
   epochs: 2
   min_count: 2            # of a feature that gets a weight

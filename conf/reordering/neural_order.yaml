@@ -4,10 +4,10 @@ defaults:
 
 neural_order:
   unaligned: attach       # attach or move_to_front
-  window: 30              # words further apart are not scored
-  width: 64               # of the network's layers
-  epochs: 4
-  most_steps: 2500        # of 64 sentences; epochs after the first stop there. 0 for no limit
-  word_dropout: 0.1       # the share of words hidden in training
+  window: 30              # pairs further apart, and wider spans, are not scored
+  width: 128              # of a word's state
+  epochs: 3
+  most_steps: 4000        # of up to 1,200 words; epochs after the first stop there. 0 for no limit
+  word_dropout: 0.05      # the share of words hidden in training; rare words are hidden more often
   optimizer:
-    options: {fused: true}
+    options: {lr: 0.012, betas: [0.9, 0.98], fused: true}

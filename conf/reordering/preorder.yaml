@@ -10,5 +10,6 @@ preorder:
   neighbours: true
   window: 30
   loss: logistic
+  examples: all
   epochs: 2
   min_count: 2

@@ -6,6 +6,7 @@ from torch import Tensor
 
 from tensor_hiero.kernels.compact_trie import CompactTrie
 from tensor_hiero.kernels.trie import Trie
+from tensor_hiero.reordering.linear_order.format_2 import ConvolvedOrder
 from tensor_hiero.util.typed import to_plain
 
 
@@ -15,3 +16,7 @@ def migrate(version: int, parts: dict[str, Any], tensors: dict[str, Tensor], wor
         keyed = Trie(tensors[parts["grammar"]["sources"]["keys"]])
         sources = CompactTrie.of(keyed, words)
         parts["grammar"]["sources"] = to_plain(sources, "grammar.sources", tensors)
+    if version < 3:
+        for feature in parts["features"]:
+            if feature["kind"] == "neural_order":
+                feature["kind"] = ConvolvedOrder.kind

@@ -3,6 +3,7 @@
 from typing import Any
 
 from tensor_hiero.reordering.base import Reordering
+from tensor_hiero.reordering.linear_order.format_2 import ConvolvedOrder
 from tensor_hiero.reordering.modules.base import ReorderingModule
 from tensor_hiero.reordering.modules.distance import Distance
 from tensor_hiero.reordering.modules.orientation import Orientation
@@ -13,13 +14,15 @@ from tensor_hiero.util.errors import InputError, suggestion
 from tensor_hiero.util.typed import from_plain
 
 Chosen = dict[type[Reordering], object]  # each class and its checked settings, in a fixed order
+_GLUE_SPANS = 20, 60  # what btg's null stands for: without neural_order, and beside it
 
 
 def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSettings, Chosen]:
     """Check the config's `search` and `reordering` groups, and find the classes that they name."""
     known = {kind: cls for kind, cls in Feature.kinds.items() if issubclass(cls, Reordering)}
     modules = {kind: cls for kind, cls in known.items() if issubclass(cls, ReorderingModule)}
-    models = sorted(known.keys() - modules.keys() - {Distance.kind, Orientation.kind})
+    unlisted = {Distance.kind, Orientation.kind, ConvolvedOrder.kind}
+    models = sorted(known.keys() - modules.keys() - unlisted)
     if search.get("beam", 0) is None:  # until the corpus has been read
         search = search | {"beam": BEAM[False]}
     own = search.keys() - modules.keys() - {"modules", "orientation"}
@@ -34,9 +37,8 @@ def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSe
                 f"reordering=[{kind}] needs search=chart. search={settings.method} has modules "
                 f"instead: search.modules=[{','.join(sorted(modules))}]"
             )
-        chosen[known[kind]] = from_plain(
-            known[kind].Settings, reordering[kind], f"reordering.{kind}"
-        )
+        given = _with_glue_span(reordering) if kind == "btg" else reordering[kind]
+        chosen[known[kind]] = from_plain(known[kind].Settings, given, f"reordering.{kind}")
     if {"btg", "swap_glue"} <= reordering.keys():
         raise InputError("btg has inverted glue of its own, so leave swap_glue out of reordering")
 
@@ -53,3 +55,11 @@ def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSe
     if any(cls.uses_tree for cls in chosen) and any(cls.reorders_source for cls in chosen):
         raise InputError("trees do not fit a reordered source: leave out either preorder or parse")
     return settings, chosen
+
+
+def _with_glue_span(reordering: dict[str, Any]) -> Any:
+    """btg's keys. Wide glue does harm unless a model knows which clauses should move."""
+    given = reordering["btg"]
+    if isinstance(given, dict) and given.get("max_span", 0) is None:
+        return given | {"max_span": _GLUE_SPANS["neural_order" in reordering]}
+    return given

@@ -32,6 +32,7 @@ class Node(NamedTuple):
     start: int
     end: int
     children: tuple = ()  # in source order
+    is_glued: bool = False  # an S, where the others are X
 
     def nodes(self):
         return [self, *(node for child in self.children for node in child.nodes())]
@@ -92,7 +93,7 @@ def tree_of(rules, derivation):
             return children[0]
         other = {1: GLUE, 3: GLUE, 4: INVERTED}.get(number)
         rule = rules.get(number) or other or pass_through(derivation.source.words[span.start])
-        return Node(rule, span.start, span.stop, tuple(children))
+        return Node(rule, span.start, span.stop, tuple(children), number == 1)
 
     return build()
 
@@ -120,7 +121,9 @@ def all_derivations(rules, words, max_span, copying=True, x_glue=()):
     @cache
     def prefixes(end):
         splits = (product(prefixes(middle), phrases(middle, end)) for middle in range(1, end))
-        return phrases(0, end) + [Node(GLUE, 0, end, pair) for pairs in splits for pair in pairs]
+        return phrases(0, end) + [
+            Node(GLUE, 0, end, pair, True) for pairs in splits for pair in pairs
+        ]
 
     return prefixes(len(words))
 

@@ -1,4 +1,4 @@
-"""The four chart models' values, from a finished derivation and the papers' definitions."""
+"""The chart models' values, from a finished derivation and the papers' definitions."""
 
 import math
 from collections import Counter, defaultdict
@@ -7,6 +7,7 @@ from itertools import combinations, groupby, pairwise
 import torch
 
 from support.plain_hiero import GLUE, INVERTED, rule_occurrences
+from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST
 
 TICKS = 1 << 20
@@ -106,6 +107,31 @@ class LinearOrder:
         order = reordered_source(tree, self.unaligned)
         return {
             "LinearOrder": sum(self.scores[id(sentence)].get(p, 0) for p in combinations(order, 2))
+        }
+
+
+class NeuralOrder:
+    """The four sums, over what the network says of the sentence by itself."""
+
+    def __init__(self, model, unaligned):
+        self.model, self.unaligned, self.tables = model, unaligned, {}
+
+    def __call__(self, tree, sentence):
+        if id(sentence) not in self.tables:
+            batch = Decoder(self.model, HOST).make_batch([sentence])
+            sums, *rest = feature_of(self.model, "neural_order").prepare(batch)
+            tables = sums.diff(dim=1).diff(dim=2) / TICKS, *rest
+            self.tables[id(sentence)] = [table[0].tolist() for table in tables]
+        swaps, spans, successors, aligned = self.tables[id(sentence)]
+        order = reordered_source(tree, self.unaligned)
+        path = list(dict.fromkeys(i for _, sources, *_ in tree.target() for i in sorted(sources)))
+        places = [0, *(word + 1 for word in path), tree.end + 1]
+        blocks = [node for node in tree.nodes() if not node.is_glued]
+        return {
+            "NeuralOrder": sum(swaps[b][a] for a, b in combinations(order, 2) if b < a),
+            "NeuralSpan": sum(spans[node.start][node.end] for node in blocks),
+            "NeuralSuccessor": sum(successors[a][b] for a, b in pairwise(places)),
+            "NeuralAligned": sum(aligned[word] for word in path),
         }
 
 

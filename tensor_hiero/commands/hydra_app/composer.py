@@ -25,6 +25,11 @@ from tensor_hiero.util.errors import InputError
 # A command that names its methods gets those alone, unless a preset is named too.
 _CHOOSE_A_SYSTEM = {"reordering", "rescore", "search", "system"}
 _DEFAULT_PRESET = "standard"
+_LINEAR = "linear_order"
+_WITH_LINEAR = {
+    "standard": "lexicalized,linear_order,btg,neural_order",
+    "best": "lexicalized,linear_order,btg,neural_order,dependency_if_parsed",
+}
 
 
 class Composer:
@@ -120,6 +125,21 @@ class Composer:
             choices = self.compose().hydra.runtime.choices if has_own_configs else {}
             if choices.get("preset") == _DEFAULT_PRESET or not has_own_configs:
                 self.overrides.append("preset=plain")
+        if self.command == "train" and "reordering" not in named:
+            self._add_linear_order_if_set(has_own_configs)
+
+    def _add_linear_order_if_set(self, has_own_configs: bool) -> None:
+        """The first release's presets had that model, so its keys must still work beside them."""
+        others = [each for each in self.overrides if f"reordering.{_LINEAR}" not in key_of(each)]
+        is_set = others != self.overrides
+        if is_set or has_own_configs:
+            config = self.hydra.compose_config(self.config_name, others, self.mode)
+            choices = config.hydra.runtime.choices
+            is_set = is_set or _LINEAR in (config.get("reordering") or ())
+            # Hydra records no choice for a list of options, but it does for their optimizers.
+            is_chosen = f"optimizer@reordering.{_LINEAR}.optimizer" in choices
+            if is_set and not is_chosen and choices.get("preset") in _WITH_LINEAR:
+                self.overrides.append(f"reordering=[{_WITH_LINEAR[choices.preset]}]")
 
     def _own(self, arguments: list[str]) -> list[str]:
         """The command's own arguments. An experiment passes the others on to train."""

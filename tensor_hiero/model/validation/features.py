@@ -35,10 +35,9 @@ from tensor_hiero.reordering.common.orientations import DISCONTINUOUS
 from tensor_hiero.reordering.dependency.model import Dependency
 from tensor_hiero.reordering.lexicalized.kernel import LEADS, PARTS
 from tensor_hiero.reordering.lexicalized.model import Lexicalized
+from tensor_hiero.reordering.linear_order.format_2 import LAYERS, ConvolvedOrder
 from tensor_hiero.reordering.linear_order.model import LinearOrder
-from tensor_hiero.reordering.linear_order.neural_order import NeuralOrder
 from tensor_hiero.reordering.linear_order.pair_model import PairModel
-from tensor_hiero.reordering.linear_order.pair_network import LAYERS
 from tensor_hiero.reordering.linear_order.preorder import Preorder
 from tensor_hiero.reordering.modules.distortion import Distortion
 from tensor_hiero.reordering.modules.hiero import Hiero
@@ -47,6 +46,9 @@ from tensor_hiero.reordering.modules.parse import TreeOrders
 from tensor_hiero.reordering.modules.patterns import Patterns
 from tensor_hiero.reordering.modules.pos import Pos
 from tensor_hiero.reordering.modules.skip import Skip
+from tensor_hiero.reordering.neural_order.kernel import paths_of
+from tensor_hiero.reordering.neural_order.model import NeuralOrder
+from tensor_hiero.reordering.neural_order.network import OrderNetwork, tensors_of
 from tensor_hiero.rescore.joint import Joint
 from tensor_hiero.rescore.network import JointNetwork
 from tensor_hiero.rescore.prefixes import MOST_WORDS
@@ -163,6 +165,23 @@ def _preorder(feature: Preorder, model: Model) -> None:
 
 @check_feature.register
 def _neural_order(feature: NeuralOrder, model: Model) -> None:
+    shapes, network = model.grammar.shapes, feature.network
+    shaped("ranks", feature.ranks, torch.int8, *shapes.links.shape)
+    paths = shaped("paths", feature.paths, torch.int8, *shapes.links.shape)
+    require(paths.equal(paths_of(shapes)), "paths", "are not those of the grammar")
+    within("the paths' first steps", paths[:, 0], 0, paths.shape[1])
+    tags, size = shaped("tags", network.encoder.tags, torch.float32, None, None).shape
+    window = len(shaped("lengths", network.pairs.lengths, torch.float32, None, size))
+    for name, number, least in ("width", size, 1), ("window", window, 1), ("tags", tags, RESERVED):
+        within(f"the {name}", number, least, LARGEST)
+    sizes = len(model.source), tags, 2 * size, window
+    example = OrderNetwork.made(lambda shape, _: torch.empty(()).expand(shape), *sizes)
+    for own, like in zip(tensors_of(network), tensors_of(example), strict=True):
+        shaped("the network", own, torch.float32, *like.shape)
+
+
+@check_feature.register
+def _convolved_order(feature: ConvolvedOrder, model: Model) -> None:
     shaped("ranks", feature.ranks, torch.int8, *model.grammar.shapes.links.shape)
     network = feature.pairs
     width = len(shaped("output", network.output, torch.float32, None))

@@ -29,7 +29,7 @@ from tensor_hiero.util.typed import Count, Positive
 
 # The four boundary words, by block in source order: left first, left last, right first, right last.
 _ROLES = torch.arange(4)
-_WIDEST_EXAMPLE = 20  # source words, where glue has no limit
+_WIDEST_EXAMPLE = 20  # source words
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Btg(_Glue["Btg.Settings", Tensor]):
         bitext = data.bitext
         random = torch.Generator().manual_seed(data.seed)
         source, target, inverted = adjacent_blocks(
-            bitext, settings.max_span or _WIDEST_EXAMPLE, settings.examples == "corners", random
+            bitext, _widest_example(settings.max_span), settings.examples == "corners", random
         )
         read = {}
         if settings.source_words:
@@ -173,7 +173,7 @@ class Btg(_Glue["Btg.Settings", Tensor]):
 
     def classify(self, batch: Batch, bitext: Bitext) -> Orientations:
         random = torch.Generator().manual_seed(0)
-        span = min(self.max_span or _WIDEST_EXAMPLE, _WIDEST_EXAMPLE)
+        span = _widest_example(self.max_span)
         source, target, inverted = adjacent_blocks(bitext, span, False, random)
         odds = self.prepare(batch).flatten(1)[:, batch.remaining()[1] > 0][_ROLES, source]
         if self.by_target is not None:
@@ -189,6 +189,10 @@ class Btg(_Glue["Btg.Settings", Tensor]):
     def _unsure(self, direction: Tensor) -> Tensor:
         """`_values` at even odds."""
         return _second_column(direction.abs() * (-math.log(2) if self.logarithm else 0.5))
+
+
+def _widest_example(max_span: int) -> int:
+    return min(max_span or _WIDEST_EXAMPLE, _WIDEST_EXAMPLE)
 
 
 def _second_column(values: Tensor) -> Tensor:

@@ -35,6 +35,33 @@ def symbol_ranks(grammar: Grammar, unaligned: Unaligned) -> Tensor:
     return keys.argsort(dim=1, stable=True).argsort(dim=1).to(torch.int8)
 
 
+def sum_reversals(prefix: Tensor, spans: Spans) -> Tensor:
+    """[span, 1] the scores of all the pairs within it, from their prefix sums."""
+    stride, table = prefix.shape[1], prefix.view(-1)
+    column = spans.sentence * stride * stride + spans.end
+    within = take(table, column + spans.end * stride) - take(table, column + spans.start * stride)
+    return (within.float() / TICKS)[:, None]
+
+
+def guess_pairs(prefix: Tensor, bitext: Bitext) -> Orientations:
+    """What such sums say of the pairs that the bitext's links put in an order."""
+    scores = prefix.diff(dim=1).diff(dim=2)
+    order = true_pair_orders(Ragged(bitext.source_reach[:, 0], bitext.source.offsets))
+    return Orientations(scores[order != 0] > 0, order[order != 0] > 0)
+
+
+def reordered_source(ranks: Tensor, grammar: Grammar, derivation: Derivation) -> str:
+    """The source in the derivation's order. ranks: from `symbol_ranks`."""
+    # Each step sorts its own span's words by symbol. Children come later, and refine that.
+    keys: list[list[int]] = [[] for _ in derivation.source.words]
+    for step in derivation.steps():
+        own = ranks[grammar.rule_shape[step.rule]].tolist()
+        for rank, symbol in zip(own, step.symbols(), strict=False):
+            for word in symbol:
+                keys[word].append(rank)
+    return derivation.source.select(sorted(range(len(keys)), key=keys.__getitem__)).text
+
+
 class PairScores(Protocol):
     """Says how much each pair of source words should change places."""
 
@@ -59,14 +86,7 @@ class PairOrder(Reordering[OwnSettings, Tensor]):
         return Scores() if self.naive else Scores(self._values(batch, prepared, edges))
 
     def score_reversals(self, batch: Batch, prepared: Tensor, spans: Spans) -> Scores:
-        if self.naive:
-            return Scores()
-        stride, table = prepared.shape[1], prepared.view(-1)
-        column = spans.sentence * stride * stride + spans.end
-        within = take(table, column + spans.end * stride) - take(
-            table, column + spans.start * stride
-        )
-        return Scores((within.float() / TICKS)[:, None])
+        return Scores() if self.naive else Scores(sum_reversals(prepared, spans))
 
     def join(self, batch: Batch, prepared: Tensor, candidates: Candidates) -> Scores:
         if not self.naive:
@@ -77,20 +97,10 @@ class PairOrder(Reordering[OwnSettings, Tensor]):
         return (sum_inversions(batch.backend, prefix, self.ranks, edges).float() / TICKS)[:, None]
 
     def classify(self, batch: Batch, bitext: Bitext) -> Orientations:
-        scores = self.prepare(batch).diff(dim=1).diff(dim=2)
-        order = true_pair_orders(Ragged(bitext.source_reach[:, 0], bitext.source.offsets))
-        return Orientations(scores[order != 0] > 0, order[order != 0] > 0)
+        return guess_pairs(self.prepare(batch), bitext)
 
     def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, object]:
-        # Each step sorts its own span's words by symbol. Children come later, and refine that.
-        keys: list[list[int]] = [[] for _ in derivation.source.words]
-        for step in derivation.steps():
-            ranks = self.ranks[grammar.rule_shape[step.rule]].tolist()
-            for rank, symbol in zip(ranks, step.symbols(), strict=False):
-                for word in symbol:
-                    keys[word].append(rank)
-        order = sorted(range(len(keys)), key=keys.__getitem__)
-        return {"reordered_source": derivation.source.select(order).text}
+        return {"reordered_source": reordered_source(self.ranks, grammar, derivation)}
 
 
 @dataclass(frozen=True)
@@ -115,3 +125,6 @@ class LinearOrder(PairOrder["LinearOrder.Settings"]):
     @property
     def names(self) -> tuple[str, ...]:
         return ("LinearOrder",)
+
+    def first_weights(self) -> dict[str, float]:
+        return {"LinearOrder": 0.25}

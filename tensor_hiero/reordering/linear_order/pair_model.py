@@ -4,7 +4,7 @@ This is Tromble and Eisner's (2009) linear ordering model, with Hayashi et al.'s
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Self
 
 import torch
@@ -18,11 +18,12 @@ from tensor_hiero.learning.linear_model import FEWEST_STEPS, LinearTraining, fit
 from tensor_hiero.ragged import Ragged, expand, take
 from tensor_hiero.reordering.base import Corpus
 from tensor_hiero.reordering.common.target_order import Unaligned, target_keys
-from tensor_hiero.reordering.linear_order.pair_features import PairFeatures, Templates
+from tensor_hiero.reordering.linear_order.pair_features import PairFeatures, Templates, word_pairs
 from tensor_hiero.util.typed import Positive
 
 _SENTENCES_AT_ONCE = 500
 _PAIRS_FOR_A_WORD = 5
+_UNRANKED = -1
 _BUCKETS_FOR_A_WORD, _BUCKET_BITS = 2, range(16, 23)  # more would leave the processor's cache
 _BUCKETS_FOR_A_WORD_OF_A_STEP = 1500  # the optimizer visits every bucket, so steps grow with them
 
@@ -37,6 +38,7 @@ class PairSettings(LinearTraining):
     neighbours: bool
     window: Positive
     loss: Literal["perceptron", "logistic"]
+    examples: Literal["all", "aligned"] = field(default="all", kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -58,17 +60,20 @@ class PairModel:
         step = min(buckets // _BUCKETS_FOR_A_WORD_OF_A_STEP, len(source.values) // FEWEST_STEPS)
         sentences = max(1, round(step * len(source) / len(source.values)))
         ranks = target_ranks(data, settings.unaligned)
+        if settings.examples == "aligned":
+            ranks.values[data.bitext.source_reach[:, 0] < 0] = _UNRANKED
         random = torch.Generator().manual_seed(data.seed)
 
         def examples(rows: Tensor) -> tuple[PairFeatures, Tensor]:
-            words, tags, rank = (
-                backend.put(each.select(rows).padded(END, 1)) for each in (source, data.tags, ranks)
-            )
-            pairs = templates.features(words, tags, backend.put(take(source.sizes, rows)))
-            sample = sample_pairs(len(pairs.left), int(take(source.sizes, rows).sum()), random)
-            pairs = pairs.select(backend.put(sample))
-            swapped = take(rank.view(-1), pairs.right) < take(rank.view(-1), pairs.left)
-            return pairs, swapped * 2.0 - 1
+            words, tags = (backend.put(e.select(rows).padded(END, 1)) for e in (source, data.tags))
+            lengths, rank = take(source.sizes, rows), ranks.select(rows).padded(spare=1)
+            pairs = word_pairs(rank.shape[1], lengths, settings.window)
+            left, right = (take(rank.view(-1), word) for word in pairs)
+            usable = ((left != _UNRANKED) & (right != _UNRANKED)).nonzero()[:, 0]
+            sample = take(usable, _sample_pairs(len(usable), int(lengths.sum()), random))
+            features = templates.features(words, tags, backend.put(lengths))
+            signs = take(right < left, sample) * 2.0 - 1
+            return features.select(backend.put(sample)), backend.put(signs)
 
         def epoch() -> Iterator[tuple[PairFeatures, Tensor]]:
             # Features are made for many steps at once, and each step takes a share of the pairs.
@@ -101,7 +106,7 @@ class PairModel:
         return prefix_sums_of(words, pairs.left, pairs.right, scores)
 
 
-def sample_pairs(pairs: int, words: int, random: torch.Generator) -> Tensor:
+def _sample_pairs(pairs: int, words: int, random: torch.Generator) -> Tensor:
     """The pairs to learn from this time. A long sentence has many, which say much the same."""
     return (torch.rand(pairs, generator=random) * pairs < _PAIRS_FOR_A_WORD * words).nonzero()[:, 0]
 
@@ -126,13 +131,9 @@ def target_ranks(data: Corpus, unaligned: Unaligned) -> Ragged:
     return Ragged(torch.empty_like(place).scatter_(0, order, place), source.offsets)
 
 
-def padded_parts(
-    data: Corpus, *more: Ragged, size: int = _SENTENCES_AT_ONCE
-) -> Iterator[tuple[Tensor, ...]]:
-    """The corpus as words, tags, lengths, sentence numbers and `more`, by sentence length."""
+def padded_parts(data: Corpus) -> Iterator[tuple[Tensor, ...]]:
+    """The corpus as words, tags, lengths and sentence numbers, by sentence length."""
     source = data.bitext.source
-    for part in source.sizes.argsort(stable=True).split(size):
-        words, tags, *rest = (
-            rows.select(part).padded(END, 1) for rows in (source, data.tags, *more)
-        )
-        yield words, tags, take(source.sizes, part), part, *rest
+    for part in source.sizes.argsort(stable=True).split(_SENTENCES_AT_ONCE):
+        words, tags = (rows.select(part).padded(END, 1) for rows in (source, data.tags))
+        yield words, tags, take(source.sizes, part), part

@@ -52,7 +52,7 @@ def focus(
     kept = select(guesses.matches, found.matches.nonzero()[:, 0])
     is_needed = found.gaps <= step * steps
     graph, cells = build_hypergraph(
-        batch, layout, is_needed, joined([kept, layout.glue_matches(found.glue)])
+        batch, layout, is_needed, joined([kept, layout.glue_matches(batch.backend, found.glue)])
     )
     sizes = [math.ceil(beam * 2 ** (-each / _STEPS)) for each in range(steps + 1)]
     beams = take(cells.new_tensor(sizes), (take(found.gaps, cells) // step).clamp_(0, steps))

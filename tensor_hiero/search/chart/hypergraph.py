@@ -45,7 +45,7 @@ class Hypergraph:
 
 def whole_hypergraph(batch: Batch, layout: Layout) -> Hypergraph:
     """Every match of the grammar and of the glue rules."""
-    glue = layout.glue_matches(layout.every_glue(batch.remaining()[1]))
+    glue = layout.glue_matches(batch.backend, layout.every_glue(batch.remaining()[1]))
     matches = joined([match_grammar(batch), glue])
     is_needed = glue.span.new_zeros(layout.first_prefix + layout.positions, dtype=torch.bool)
     for cells in matches[1:]:
