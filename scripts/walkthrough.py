@@ -32,7 +32,6 @@ from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.search.match import match_grammar
 from tensor_hiero.shards.workspace import UNLIMITED
 from tensor_hiero.training.pipeline import TrainSettings, train
-from tensor_hiero.training.repetition import suited_alignment
 from tensor_hiero.util.typed import from_plain
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -79,7 +78,7 @@ def run_example() -> Example:
     targets = [target.split() for _, target in pairs]
     words = model.source.encode(sources), model.target.encode(targets)
     texts = Text.of(words[0], model.source.words), Text.of(words[1], model.target.words)
-    _, alignment = train_aligner(UNLIMITED, HOST, *texts, suited_alignment(settings.align, False))
+    _, alignment = train_aligner(UNLIMITED, HOST, *texts, settings.aligning())
     first = Bitext(*words, alignment.links).part(slice(0, 1)).bitext
     longest = settings.grammar.max_phrase
     found = Decoder(model, HOST).decode([Sentence(sources[0])], 100)[0]

@@ -9,7 +9,7 @@ from tensor_hiero.reordering.modules.distance import Distance
 from tensor_hiero.reordering.modules.orientation import Orientation
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import SearchSettings
-from tensor_hiero.training.repetition import BEAM
+from tensor_hiero.training.repetition import SEARCH, filled
 from tensor_hiero.util.errors import InputError, suggestion
 from tensor_hiero.util.typed import from_plain
 
@@ -23,8 +23,7 @@ def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSe
     modules = {kind: cls for kind, cls in known.items() if issubclass(cls, ReorderingModule)}
     unlisted = {Distance.kind, Orientation.kind, ConvolvedOrder.kind}
     models = sorted(known.keys() - modules.keys() - unlisted)
-    if search.get("beam", 0) is None:  # until the corpus has been read
-        search = search | {"beam": BEAM[False]}
+    search = filled(search, SEARCH, repetitive=False)  # until the corpus has been read
     own = search.keys() - modules.keys() - {"modules", "orientation"}
     settings = from_plain(SearchSettings, {key: search[key] for key in own}, "search")
 

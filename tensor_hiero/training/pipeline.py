@@ -1,15 +1,13 @@
 """Training, stage by stage: corpus, alignment, grammar, language models, reordering, tuning."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
-from tensor_hiero.align.aligner import AlignSettings, train_aligner
+from tensor_hiero.align.aligner import train_aligner
 from tensor_hiero.align.sharded import Alignment, Text
 from tensor_hiero.corpus.bitext import Bitext
-from tensor_hiero.corpus.parallel import DataSettings, has_parses
 from tensor_hiero.corpus.prepared import PreparedCorpus
 from tensor_hiero.grammar.extraction.extract import Extraction, extract_grammar
 from tensor_hiero.grammar.extraction.scores import FIRST_WEIGHTS
@@ -24,20 +22,14 @@ from tensor_hiero.model.directory import check_destination, save_model
 from tensor_hiero.model.model import Model
 from tensor_hiero.reordering.base import Reordering
 from tensor_hiero.rescore.joint import Joint, JointSettings, Reader
-from tensor_hiero.search.settings import SearchSettings
 from tensor_hiero.shards.choice import workers_for
 from tensor_hiero.shards.workers import Workers
 from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.training.choice import Chosen, choose
 from tensor_hiero.training.inputs import Inputs, LanguageModelSettings, read_inputs
-from tensor_hiero.training.repetition import (
-    BEAM,
-    PRUNE_FROM,
-    is_repetitive,
-    suited_alignment,
-    suited_grammar,
-)
+from tensor_hiero.training.repetition import is_repetitive
 from tensor_hiero.training.room import check_room_for_model, check_room_to_extract, memory_budget
+from tensor_hiero.training.settings import TrainSettings
 from tensor_hiero.training.stages import Notes, Stages, digest, stages_for
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
 from tensor_hiero.training.tune.loop import Tuner, tune, tune_rescoring
@@ -47,44 +39,10 @@ from tensor_hiero.util.background import Background, Job
 from tensor_hiero.util.plugins import source_digest
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.threads import torch_threads
-from tensor_hiero.util.typed import Between, Positive
+
+__all__ = ["TrainSettings", "train"]
 
 _SHARE_FOR_REORDERING = 0.6  # of the memory budget
-
-
-@dataclass(frozen=True)
-class TrainSettings:
-    """The checked form of conf/train.yaml, which explains each key."""
-
-    data: DataSettings
-    align: dict[str, Any]
-    grammar: GrammarSettings
-    lm: LanguageModelSettings
-    search: dict[str, Any]
-    tune: Tuner
-    out: Path
-    overwrite: bool
-    work: Path | None
-    seed: Annotated[int, Between(0, 1 << 40)]
-    threads: Positive | None
-    memory: Positive
-    cluster: str | None
-    device: str
-    kernels: Literal["auto", "torch"]
-    reordering: dict[str, Any] | None = None
-    rescore: JointSettings | None = None
-
-    def __post_init__(self) -> None:
-        suited_alignment(self.align, repetitive=False)  # so that a fault shows before any work
-
-    def methods(self) -> tuple[SearchSettings, Chosen]:
-        """The search, and the reordering models that this corpus can support."""
-        search, chosen = choose(self.search, self.reordering or {})
-        optional = [method for method, own in chosen.items() if getattr(own, "optional", False)]
-        if optional and not has_parses(self.data):
-            log.info("there are no parses, so %s is left out", optional[0].kind)
-            del chosen[optional[0]]
-        return search, chosen
 
 
 class _FirstRun(NamedTuple):
@@ -104,7 +62,7 @@ def train(
 ) -> Stages:
     """Train a model and save it. `config` is kept in it as a record."""
     backend = Backend.choose(settings.device, settings.kernels, settings.threads)
-    search, chosen = settings.methods()
+    _, chosen = settings.methods()
     check_destination(settings.out, settings.overwrite)
     with (
         stages_for(settings.out, settings.work) as stages,
@@ -115,14 +73,13 @@ def train(
     ):
         space = Workspace(stages.scratch, memory_budget(settings.memory), workers)
         seed = settings.seed if tuning_seed is None else tuning_seed
-        _run_stages(settings, config, search, chosen, backend, space, stages, background, seed)
+        _run_stages(settings, config, chosen, backend, space, stages, background, seed)
     return stages
 
 
 def _run_stages(
     settings: TrainSettings,
     config: dict[str, Any],
-    search: SearchSettings,
     chosen: Chosen,
     backend: Backend,
     space: Workspace,
@@ -131,7 +88,7 @@ def _run_stages(
     seed: int,
 ) -> None:
     """When this returns, no stage's file is mapped any more, so Windows too can delete them."""
-    learn = partial(_learn, settings, search, chosen, backend, space, stages, background, seed)
+    learn = partial(_learn, settings, chosen, backend, space, stages, background, seed)
     model, repetitive = learn(first=None)
     if settings.data.learn_dev:
         first = _FirstRun(model.weights, repetitive)
@@ -146,7 +103,6 @@ def _run_stages(
 
 def _learn(
     settings: TrainSettings,
-    search: SearchSettings,
     chosen: Chosen,
     backend: Backend,
     space: Workspace,
@@ -163,15 +119,11 @@ def _learn(
         inputs = read_inputs(space, settings.data, settings.lm, chosen, notes, first is not None)
         if repetitive := first.repetitive if first else is_repetitive(inputs.corpus.source):
             notes.append("repetitive text: by default, rare rules stay and the beam is wider")
-    settings = replace(settings, grammar=suited_grammar(settings.grammar, repetitive))
-    if settings.lm.prune_from is None:
-        settings = replace(settings, lm=replace(settings.lm, prune_from=PRUNE_FROM[repetitive]))
-    if settings.search["beam"] is None:
-        search = replace(search, beam=BEAM[repetitive])
+    settings = settings.settled(repetitive)
+    search, _ = choose(settings.search, {})
     log.info("%s", backend)
     corpus = inputs.corpus
-    aligning = suited_alignment(settings.align, repetitive)
-    data = _aligned(settings, aligning, inputs, backend, space, stages)
+    data = _aligned(settings, inputs, backend, space, stages)
     spelled = digest(inputs.source.words, inputs.target.words)
     train_reordering = partial(_reordering_model, stages, spelled)
 
@@ -234,15 +186,10 @@ def _joint(readers: list[Job[Reader]], rescore: JointSettings) -> Joint:
 
 
 def _aligned(
-    settings: TrainSettings,
-    aligning: AlignSettings,
-    inputs: Inputs,
-    backend: Backend,
-    space: Workspace,
-    stages: Stages,
+    settings: TrainSettings, inputs: Inputs, backend: Backend, space: Workspace, stages: Stages
 ) -> Corpus:
     """The corpus with its word alignment: the user's if one was given, or else a new one."""
-    corpus = inputs.corpus
+    corpus, aligning = inputs.corpus, settings.aligning()
     words = corpus.source, corpus.target
 
     def make(notes: Notes) -> Alignment:
