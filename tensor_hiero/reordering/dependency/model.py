@@ -113,8 +113,9 @@ class Dependency(Reordering["Dependency.Settings", WordPairs]):
         return tuple(f"Dependency{name}" for name in ("Monotone", "Swap", "Coherence", "Unaligned"))
 
     def first_weights(self) -> dict[str, float]:
-        unaligned = -0.04 if self.variant.scores == "log_probability" else 0.07
-        return dict(zip(self.names, (0.1, 0.1, 0.0, unaligned), strict=True))
+        is_log = self.variant.scores == "log_probability"
+        weights = (0.35, 0.35, 0.15, -0.05) if is_log else (0.1, 0.1, 0.0, 0.07)
+        return dict(zip(self.names, weights, strict=True))
 
     @cached_property
     def _relation_numbers(self) -> Vocabulary:
