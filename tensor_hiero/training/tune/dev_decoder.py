@@ -15,6 +15,7 @@ from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.search.paging import excerpt, rule_counts, usable_sides
 from tensor_hiero.shards.workspace import Workspace
+from tensor_hiero.util.tensor_files import release_pages
 
 _JOBS_FOR_A_WORKER = 2
 _loading = threading.Lock()
@@ -37,7 +38,7 @@ class DevDecoder:
             model = replace(
                 model, grammar=share.grammar, features=list(map(share.of_feature, model.features))
             )
-            space.tidy()
+            release_pages()  # the whole grammar is read no more
         self.model = model
         self._options = backend, None, paged or None  # the rest of a Decoder's arguments
         if space.workers.is_remote:
@@ -51,6 +52,7 @@ class DevDecoder:
     ) -> list[list[Derivation]]:
         """With `every`, only each so many sentences, from the first on."""
         sentences = self._sentences[::every]
+        self._space.tidy()
         if isinstance(self._where, Decoder):
             return self._where.with_search(weights, beam).decode(sentences, k)
         size = -(-len(sentences) // (_JOBS_FOR_A_WORKER * self._space.workers.slots))
