@@ -17,7 +17,7 @@ from tensor_hiero.kernels.backend import HOST, PLAIN
 from tensor_hiero.kernels.compact_trie import CompactTrie
 from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.learning.hashed_weights import HashedWeights
-from tensor_hiero.model.directory import load_model
+from tensor_hiero.model.directory import FORMAT_VERSION, load_model
 from tensor_hiero.model.packing import pack, unpack
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.reordering.linear_order.pair_features import Templates
@@ -187,13 +187,24 @@ def test_converting_format_1_keeps_every_rule_and_if_asked_every_score(run, tmp_
         )
         version = json.loads((out / "manifest.json").read_text("utf-8"))["format_version"]
         new, rules = load_model(out), own_rules(old.grammar)
-        assert (status, version, len(new.grammar)) == (0, 2, len(old.grammar))
+        assert (status, version, len(new.grammar)) == (0, FORMAT_VERSION, len(old.grammar))
         is_exact = new.grammar.values_of(rules).equal(old.grammar.values_of(rules))
         assert is_exact == (not quantize or name == "imported")
         before, after = (decode(model, SENTENCES) for model in (old, new))
         assert [d.score for (d,) in after] == pytest.approx(
             [d.score for (d,) in before], abs=0 if is_exact else 0.3
         )
+
+
+def test_converting_keeps_the_network_of_format_2(run, tmp_path):
+    old = FORMAT_1.with_name("format_2") / "chart"
+    assert run("convert", f"model={old}", f"out={tmp_path / 'new'}")[0] == 0
+    before, after = (
+        run("decode", f"model={model}", f"input={old.with_name('input')}", "format=jsonl")[1]
+        for model in (old, tmp_path / "new")
+    )
+    assert '"NeuralOrder"' in before
+    assert after == before
 
 
 def test_convert_does_not_write_over_its_input(refused, tiny):
