@@ -6,7 +6,7 @@ from torch import Tensor
 
 from tensor_hiero.kernels.compact_trie import CompactTrie
 from tensor_hiero.kernels.trie import Trie
-from tensor_hiero.reordering.linear_order.format_2 import ConvolvedOrder
+from tensor_hiero.reordering.neural_order.format_2 import ConvolvedOrder
 from tensor_hiero.util.typed import to_plain
 
 

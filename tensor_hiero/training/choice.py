@@ -3,10 +3,10 @@
 from typing import Any
 
 from tensor_hiero.reordering.base import Reordering
-from tensor_hiero.reordering.linear_order.format_2 import ConvolvedOrder
 from tensor_hiero.reordering.modules.base import ReorderingModule
 from tensor_hiero.reordering.modules.distance import Distance
 from tensor_hiero.reordering.modules.orientation import Orientation
+from tensor_hiero.reordering.neural_order.format_2 import ConvolvedOrder
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import SearchSettings
 from tensor_hiero.training.repetition import SEARCH, filled

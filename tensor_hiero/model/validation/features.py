@@ -35,7 +35,6 @@ from tensor_hiero.reordering.common.orientations import DISCONTINUOUS
 from tensor_hiero.reordering.dependency.model import Dependency
 from tensor_hiero.reordering.lexicalized.kernel import LEADS, PARTS
 from tensor_hiero.reordering.lexicalized.model import Lexicalized
-from tensor_hiero.reordering.linear_order.format_2 import LAYERS, ConvolvedOrder
 from tensor_hiero.reordering.linear_order.model import LinearOrder
 from tensor_hiero.reordering.linear_order.pair_model import PairModel
 from tensor_hiero.reordering.linear_order.preorder import Preorder
@@ -46,6 +45,7 @@ from tensor_hiero.reordering.modules.parse import TreeOrders
 from tensor_hiero.reordering.modules.patterns import Patterns
 from tensor_hiero.reordering.modules.pos import Pos
 from tensor_hiero.reordering.modules.skip import Skip
+from tensor_hiero.reordering.neural_order.format_2 import LAYERS, ConvolvedOrder
 from tensor_hiero.reordering.neural_order.kernel import paths_of
 from tensor_hiero.reordering.neural_order.model import NeuralOrder
 from tensor_hiero.reordering.neural_order.network import OrderNetwork, tensors_of
