@@ -13,7 +13,6 @@ from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST
-from tensor_hiero.reordering.neural_order.encoder import Layer
 from tensor_hiero.reordering.neural_order.examples import NO_SUCCESSOR, Links
 from tensor_hiero.reordering.neural_order.grid import ACTIVATION, as_they_are, rounded, squashed
 from tensor_hiero.reordering.neural_order.network import OrderNetwork
@@ -57,14 +56,12 @@ def test_search_reads_a_sentence_as_torchs_lstm_did_in_training():
         lambda shape, spread: 2 * spread * torch.randn(shape, generator=generator), 9, 9, 32, 5
     ).encoder
     words, lengths = torch.randint(9, (3, 41), generator=generator), torch.tensor([40, 7, 1])
-    exact = encoder.encode(words, words, lengths, rounded, Layer.read_exactly)
-    trained = encoder.encode(words, words, lengths, as_they_are, Layer.read_in_training)
+    exact = encoder.encode(words, words, lengths, rounded)
+    trained = encoder.encode(words, words, lengths, as_they_are)
     errors = (exact - trained).abs() / trained.std()
     assert (errors.mean() < 0.03, errors.max() < 0.2) == (True, True)
     short = words[1:2, :8]
-    assert encoder.encode(short, short, lengths[1:2], rounded, Layer.read_exactly)[0].equal(
-        exact[1, :9]
-    )
+    assert encoder.encode(short, short, lengths[1:2], rounded)[0].equal(exact[1, :9])
 
 
 @pytest.mark.parametrize("function", [torch.sigmoid, torch.tanh])

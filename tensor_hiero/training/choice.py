@@ -9,12 +9,13 @@ from tensor_hiero.reordering.modules.orientation import Orientation
 from tensor_hiero.reordering.neural_order.format_2 import ConvolvedOrder
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import SearchSettings
-from tensor_hiero.training.repetition import SEARCH, filled
+from tensor_hiero.training.repetition import SEARCH, Choices, filled
 from tensor_hiero.util.errors import InputError, suggestion
 from tensor_hiero.util.typed import from_plain
 
 Chosen = dict[type[Reordering], object]  # each class and its checked settings, in a fixed order
-_GLUE_SPANS = 20, 60  # what btg's null stands for: without neural_order, and beside it
+# Wide glue does harm unless neural_order says which clauses should move.
+_GLUE: Choices = {"max_span": (20, 60)}
 
 
 def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSettings, Chosen]:
@@ -23,7 +24,7 @@ def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSe
     modules = {kind: cls for kind, cls in known.items() if issubclass(cls, ReorderingModule)}
     unlisted = {Distance.kind, Orientation.kind, ConvolvedOrder.kind}
     models = sorted(known.keys() - modules.keys() - unlisted)
-    search = filled(search, SEARCH, repetitive=False)  # until the corpus has been read
+    search = filled(search, SEARCH, second=False)  # until the corpus has been read
     own = search.keys() - modules.keys() - {"modules", "orientation"}
     settings = from_plain(SearchSettings, {key: search[key] for key in own}, "search")
 
@@ -36,7 +37,9 @@ def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSe
                 f"reordering=[{kind}] needs search=chart. search={settings.method} has modules "
                 f"instead: search.modules=[{','.join(sorted(modules))}]"
             )
-        given = _with_glue_span(reordering) if kind == "btg" else reordering[kind]
+        given = reordering[kind]
+        if kind == "btg" and isinstance(given, dict):
+            given = filled(given, _GLUE, second="neural_order" in reordering)
         chosen[known[kind]] = from_plain(known[kind].Settings, given, f"reordering.{kind}")
     if {"btg", "swap_glue"} <= reordering.keys():
         raise InputError("btg has inverted glue of its own, so leave swap_glue out of reordering")
@@ -54,11 +57,3 @@ def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSe
     if any(cls.uses_tree for cls in chosen) and any(cls.reorders_source for cls in chosen):
         raise InputError("trees do not fit a reordered source: leave out either preorder or parse")
     return settings, chosen
-
-
-def _with_glue_span(reordering: dict[str, Any]) -> Any:
-    """btg's keys. Wide glue does harm unless a model knows which clauses should move."""
-    given = reordering["btg"]
-    if isinstance(given, dict) and given.get("max_span", 0) is None:
-        return given | {"max_span": _GLUE_SPANS["neural_order" in reordering]}
-    return given

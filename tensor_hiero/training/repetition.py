@@ -39,7 +39,7 @@ def is_repetitive(text: Ragged) -> bool:
     return int(counts[counts > 1].sum()) > _SHARE * len(start)
 
 
-def filled(given: dict[str, Any], choices: Choices, repetitive: bool) -> dict[str, Any]:
-    """Settings, with the choice that suits the text for each null that has one."""
+def filled(given: dict[str, Any], choices: Choices, second: bool) -> dict[str, Any]:
+    """Settings, with the first or the `second` choice for each null that has choices."""
     unset = [key for key in choices if given.get(key, 0) is None]
-    return given | {key: choices[key][repetitive] for key in unset}
+    return given | {key: choices[key][second] for key in unset}

@@ -17,6 +17,7 @@ from tensor_hiero.learning.hashed_weights import HashedWeights
 from tensor_hiero.learning.linear_model import FEWEST_STEPS, LinearTraining, fit_table, score_keys
 from tensor_hiero.ragged import Ragged, expand, take
 from tensor_hiero.reordering.base import Corpus
+from tensor_hiero.reordering.common.sampling import sample_rows
 from tensor_hiero.reordering.common.target_order import Unaligned, target_keys
 from tensor_hiero.reordering.linear_order.pair_features import PairFeatures, Templates, word_pairs
 from tensor_hiero.util.typed import Positive
@@ -70,7 +71,8 @@ class PairModel:
             pairs = word_pairs(rank.shape[1], lengths, settings.window)
             left, right = (take(rank.view(-1), word) for word in pairs)
             usable = ((left != _UNRANKED) & (right != _UNRANKED)).nonzero()[:, 0]
-            sample = take(usable, _sample_pairs(len(usable), int(lengths.sum()), random))
+            wanted = _PAIRS_FOR_A_WORD * int(lengths.sum())
+            sample = take(usable, sample_rows(len(usable), wanted, random))
             features = templates.features(words, tags, backend.put(lengths))
             signs = take(right < left, sample) * 2.0 - 1
             return features.select(backend.put(sample)), backend.put(signs)
@@ -104,11 +106,6 @@ class PairModel:
         else:
             scores = pairs.score(backend, self.weights)
         return prefix_sums_of(words, pairs.left, pairs.right, scores)
-
-
-def _sample_pairs(pairs: int, words: int, random: torch.Generator) -> Tensor:
-    """The pairs to learn from this time. A long sentence has many, which say much the same."""
-    return (torch.rand(pairs, generator=random) * pairs < _PAIRS_FOR_A_WORD * words).nonzero()[:, 0]
 
 
 def prefix_sums_of(words: Tensor, left: Tensor, right: Tensor, scores: Tensor) -> Tensor:

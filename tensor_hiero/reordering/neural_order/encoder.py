@@ -1,6 +1,5 @@
 """Two layers of LSTMs that read a sentence both ways, and give each word a state."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
@@ -48,9 +47,6 @@ class Layer:
         return torch.stack([each[0] for each in states])
 
 
-Read = Callable[[Layer, Tensor], Tensor]
-
-
 @dataclass(frozen=True)
 class Encoder:
     """Place 0 is the sentence's start, place n its nth word, and the next place its end."""
@@ -59,7 +55,7 @@ class Encoder:
     tags: Tensor  # [tag, size]
     layers: list[Layer]
 
-    def encode(self, words: Tensor, tags: Tensor, lengths: Tensor, fit: Fit, read: Read) -> Tensor:
+    def encode(self, words: Tensor, tags: Tensor, lengths: Tensor, fit: Fit) -> Tensor:
         """From a batch's words and tags to [sentence, place, 2 * size]."""
         tags = tags * (tags < len(self.tags))  # a sample of a corpus may lack a tag
         words, tags = (pad(each, (1, 0), value=START) for each in (words, tags))
@@ -68,6 +64,7 @@ class Encoder:
         sentences, places = words.shape
         place, sentence = (torch.arange(n, device=words.device) for n in (places, sentences))
         turned = (lengths[:, None] + 1 - place) % places + sentence[:, None] * places
+        read = Layer.read_exactly if fit is rounded else Layer.read_in_training
         for layer in self.layers:
             both_ways = torch.stack([values, embedding(turned, values.flatten(0, 1))])
             forward, backward = read(layer, both_ways)

@@ -21,7 +21,6 @@ from tensor_hiero.reordering.linear_order.model import (
 )
 from tensor_hiero.reordering.linear_order.pair_features import word_pairs
 from tensor_hiero.reordering.linear_order.pair_model import prefix_sums_of
-from tensor_hiero.reordering.neural_order.encoder import Layer
 from tensor_hiero.reordering.neural_order.grid import ACTIVATION, rounded, squashed
 from tensor_hiero.reordering.neural_order.kernel import (
     COLUMNS,
@@ -66,9 +65,7 @@ class NeuralOrder(Reordering[NetworkSettings, Tables]):
 
     def prepare(self, batch: Batch) -> Tables:
         network, lengths, stride = self.network, batch.lengths, batch.words.shape[1]
-        states = network.encoder.encode(
-            batch.words, batch.tags, lengths, rounded, Layer.read_exactly
-        )
+        states = network.encoder.encode(batch.words, batch.tags, lengths, rounded)
         aligned = rounded(network.aligned_odds(states, rounded), ACTIVATION)
         # A pair has an order only if both its words are translated.
         chance = squashed(torch.sigmoid, aligned).view(-1)

@@ -13,8 +13,8 @@ from tensor_hiero.corpus.vocabulary import END, RESERVED, UNKNOWN
 from tensor_hiero.learning.linear_model import Optimizer
 from tensor_hiero.ragged import select, take
 from tensor_hiero.reordering.base import Corpus
+from tensor_hiero.reordering.common.sampling import sample_rows
 from tensor_hiero.reordering.common.target_order import Unaligned
-from tensor_hiero.reordering.neural_order.encoder import Layer
 from tensor_hiero.reordering.neural_order.examples import NO_SUCCESSOR, Examples, Links, Stretches
 from tensor_hiero.reordering.neural_order.grid import WEIGHT, as_they_are
 from tensor_hiero.reordering.neural_order.network import OrderNetwork, tensors_of
@@ -24,7 +24,7 @@ from tensor_hiero.util.progress import progress
 from tensor_hiero.util.typed import Between, Count, Positive
 
 _WORDS_IN_A_STEP, _FEWEST_STEPS = range(300, 1201), 200  # the steps of an epoch
-_STRETCHES_FOR_A_WORD = 2  # a long sentence has many, which say much the same
+_STRETCHES_FOR_A_WORD = 2
 _SHARES = 2.0, 1.0, 1.0, 0.5  # of the loss: pairs, spans, successors, aligned words
 _RARE = 8  # a word that was seen so often is hidden half the time, and its tag must serve
 _WARM_UP = 50  # steps, at most
@@ -106,8 +106,7 @@ def _batches(lengths: Tensor, random: torch.Generator) -> Iterator[Tensor]:
 
 def _thinned(examples: Examples, words: int, random: torch.Generator) -> Examples:
     def some(rows: Stretches) -> Stretches:
-        luck = torch.rand(len(rows.answer), generator=random) * len(rows.answer)
-        return select(rows, (luck < _STRETCHES_FOR_A_WORD * words).nonzero()[:, 0])
+        return select(rows, sample_rows(len(rows.answer), _STRETCHES_FOR_A_WORD * words, random))
 
     return examples._replace(pairs=some(examples.pairs), spans=some(examples.spans))
 
@@ -117,7 +116,7 @@ def _losses(
 ) -> tuple[Tensor, Tensor]:
     """[head] its mean loss, and [pair] whether its guess was right."""
     pairs, spans, successors, aligned = examples
-    states = network.encoder.encode(words, tags, lengths, as_they_are, Layer.read_in_training)
+    states = network.encoder.encode(words, tags, lengths, as_they_are)
     swaps = network.pair_odds(states, pairs.first, pairs.last, as_they_are)
     scores = network.successors.scores(states, lengths, as_they_are)
     chances = scores.log_softmax(2).gather(2, successors.clamp(min=0)[:, :, None])[:, :, 0]
