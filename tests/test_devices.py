@@ -21,6 +21,7 @@ from tensor_hiero.ragged import Growing
 SYSTEMS = {
     "chart": [
         "reordering=[lexicalized,linear_order,btg,dependency,neural_order]",
+        "reordering.btg.boundaries=true",
         "reordering.neural_order.width=8", "rescore=both_ways", "rescore.network.width=32",
         "rescore.network.epochs=1", "rescore.network.optimizer.options.fused=false",
         "reordering.neural_order.epochs=1", "reordering.neural_order.optimizer.options.fused=false",

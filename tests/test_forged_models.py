@@ -33,7 +33,7 @@ TRAINED = {
     "chart": [
         "reordering=[lexicalized,linear_order,btg,dependency,neural_order]", "rescore=joint",
         "reordering.neural_order.width=8", "reordering.neural_order.epochs=1",
-        "rescore.network.width=32", "rescore.network.epochs=1",
+        "rescore.network.width=32", "rescore.network.epochs=1", "reordering.btg.boundaries=true",
     ],
     "preorder": ["reordering=[preorder,swap_glue]", "data.tokenize=sentencepiece"],
     "left_to_right": [
@@ -45,8 +45,9 @@ TRAINED = {
 ANY_SIZE = r"by_tag|encoder\.tags|tokenizer\."
 ANY_VALUE = (
     r"by_(word|tag|target)|weights\.|shape_values|\.(ranks|places)$|tokenizer\.|entries\.values"
+    r"|\.(turns|starts|ends)\.values"
 )
-SCORES = r"by_(word|tag|target)|weights\.|ngrams|run_states"
+SCORES = r"by_(word|tag|target)|weights\.|ngrams|run_states|\.(turns|starts|ends)\."
 
 
 @pytest.fixture(scope="module", params=[*TRAINED, *FROZEN])

@@ -126,7 +126,7 @@ def test_a_models_config_is_never_acted_on(tiny, tmp_path):
 def test_training_resumes_after_a_full_disk_and_gives_the_same_model(
     run, tiny, tmp_path, monkeypatch, failing
 ):
-    run(*training(tiny, tmp_path / "unbroken", "reordering=[btg]"))
+    run(*training(tiny, tmp_path / "unbroken", "system=ext_hpb"))
     save, calls = stages.save_tensors, []
 
     def save_until_full(tensors, path):
@@ -137,10 +137,10 @@ def test_training_resumes_after_a_full_disk_and_gives_the_same_model(
         save(tensors, path)
 
     monkeypatch.setattr(stages, "save_tensors", save_until_full)
-    status, _, err = run(*training(tiny, tmp_path / "model", "reordering=[btg]"))
+    status, _, err = run(*training(tiny, tmp_path / "model", "system=ext_hpb"))
     assert (status, "No space left" in err, (tmp_path / "model").exists()) == (2, True, False)
     assert (
-        run(*training(tiny, tmp_path / "model", "reordering=[btg]"))[2].count("resumed")
+        run(*training(tiny, tmp_path / "model", "system=ext_hpb"))[2].count("resumed")
         == failing - 1
     )
     for name in "tensors.safetensors", "vocabulary.json", "weights.txt":

@@ -47,7 +47,7 @@ VARIANTS = {
 def system(request, tmp_path_factory):
     """A model, its rules, and a function from a finished derivation to all its feature values."""
     folder, pairs = tmp_path_factory.mktemp("all"), random_pairs(len(request.param), 25)
-    changes = (f"reordering.{change}" for change in VARIANTS[request.param])
+    changes = (f"reordering.{each}" for each in ["btg.boundaries=true", *VARIANTS[request.param]])
     settings = ALL, "lm.order=3", "reordering.neural_order.width=7"
     model = with_random_weights(train_aligned(folder, pairs, *settings, *changes), 1)
     chosen = model.config["reordering"]
@@ -58,6 +58,8 @@ def system(request, tmp_path_factory):
         plain.Lexicalized(pairs),
         plain.LinearOrder(model, chosen["linear_order"]["unaligned"]),
         plain.Btg(model),
+        plain.Boundaries(model),
+        plain.Subtrees(model),
         plain.NeuralOrder(model, chosen["neural_order"]["unaligned"]),
         plain.Dependency(
             pairs, ("hd", "dd") if kinds == "all" else (kinds,), forms, scores != "probability"

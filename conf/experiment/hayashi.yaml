@@ -3,8 +3,14 @@ systems:
   hiero: {settings: []}
   preorder: {settings: ["reordering=[preorder]"], paper: "-10.77"}
   move_to_front:
-    settings: ["reordering=[linear_order]", reordering.linear_order.unaligned=move_to_front]
+    settings:
+      - reordering=[linear_order]
+      - reordering.linear_order.examples=all
+      - reordering.linear_order.unaligned=move_to_front
     paper: "+0.76"
   attach:
-    settings: ["reordering=[linear_order]", reordering.linear_order.unaligned=attach]
+    settings:
+      - reordering=[linear_order]
+      - reordering.linear_order.examples=all
+      - reordering.linear_order.unaligned=attach
     paper: "+1.16"

@@ -7,3 +7,4 @@ defaults:
 reordering:
   btg:
     scores: probability
+    boundaries: false

@@ -10,3 +10,4 @@ grammar:
 reordering:
   btg:
     scores: probability
+    boundaries: false

@@ -31,7 +31,7 @@ from tensor_hiero.util.storage import check_folder_name, checksum, staged_folder
 from tensor_hiero.util.tensor_files import map_tensors, save_tensors
 from tensor_hiero.util.typed import from_plain, to_plain
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 TENSORS = "tensors.safetensors"
 VOCABULARY = "vocabulary.json"

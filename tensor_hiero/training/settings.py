@@ -59,9 +59,10 @@ class TrainSettings:
 
     def methods(self) -> tuple[SearchSettings, Chosen]:
         """The search, and the reordering models that this corpus can support."""
-        search, chosen = choose(self.search, self.reordering or {})
-        optional = [method for method, own in chosen.items() if getattr(own, "optional", False)]
+        asked = self.reordering or {}
+        search, chosen = choose(self.search, asked)
+        optional = [each.kind for each, own in chosen.items() if getattr(own, "optional", False)]
         if optional and not has_parses(self.data):
-            log.info("there are no parses, so %s is left out", optional[0].kind)
-            del chosen[optional[0]]
+            log.info("there are no parses, so %s is left out", optional[0])
+            return choose(self.search, {kind: asked[kind] for kind in asked.keys() - optional[:1]})
         return search, chosen

@@ -2,13 +2,16 @@
 
 import math
 from collections import Counter, defaultdict
-from itertools import combinations, groupby, pairwise
+from itertools import combinations, groupby, pairwise, product
 
 import torch
 
 from support.plain_hiero import GLUE, INVERTED, rule_occurrences
+from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.reordering.btg.boundaries import gap_keys
+from tensor_hiero.reordering.dependency.subtrees import find_parts
 
 TICKS = 1 << 20
 
@@ -167,6 +170,69 @@ class Btg:
                 InvertedGlue=node.rule == INVERTED,
             )
         return values
+
+
+class Boundaries:
+    """The two sums, over what the classifiers say of each gap."""
+
+    def __init__(self, model):
+        self.model, self.odds = model, {}
+
+    def __call__(self, tree, sentence):
+        if id(sentence) not in self.odds:
+            own = feature_of(self.model, "btg_boundaries")
+            keys = gap_keys(*(torch.tensor([[*row, 2]]) for row in numbered(self.model, sentence)))
+            self.odds[id(sentence)] = [
+                (each.find(HOST, keys[0]).sum(1) / TICKS).tolist()
+                for each in (own.turns, own.starts, own.ends)
+            ]
+        turns, starts, ends = self.odds[id(sentence)]
+        order = reordered_source(tree, "attach")
+        blocks = [node for node in tree.nodes() if not node.is_glued and node.end - node.start > 1]
+
+        def chance(odds):
+            return round(128 / (1 + math.exp(-round(32 * odds) / 32))) / 128
+
+        return {
+            "BtgTurn": sum(turns[a] for a, b in combinations(order, 2) if a == b + 1),
+            "BtgSpan": sum(chance(starts[n.start]) * chance(ends[n.end]) - 0.5 for n in blocks),
+        }
+
+
+def parts_of(sentence):
+    """Each two parts of a node, as ranges of words, in the order of their own heads."""
+    heads = sentence.parse.heads
+
+    def below(word):
+        return [word, *(w for own, head in enumerate(heads) if head == word for w in below(own))]
+
+    for word in range(len(heads)):
+        family = {own: below(own) for own, head in enumerate(heads) if head == word}
+        parts = sorted((family | {word: [word]}).items())
+        yield from combinations([range(min(each), max(each) + 1) for _, each in parts], 2)
+
+
+class Subtrees:
+    """Each two parts' log odds, shared out among their words."""
+
+    def __init__(self, model):
+        self.model, self.scores = model, {}
+
+    def __call__(self, tree, sentence):
+        if id(sentence) not in self.scores:
+            batch = Decoder(self.model, HOST).make_batch([sentence])
+            own = feature_of(self.model, "parse_subtrees")
+            found = find_parts(HOST, [sentence], Vocabulary(own.relations), batch.words, batch.tags)
+            bounds = torch.stack([*found.left, *found.right], 1).tolist()
+            pairs = [(range(a, b), range(c, d)) for a, b, c, d in bounds]
+            assert Counter(pairs) == Counter(parts_of(sentence))
+            scores = self.scores[id(sentence)] = Counter()
+            for parts, ticks in zip(pairs, own.weights.find(HOST, found.keys).sum(1), strict=True):
+                words = list(product(*parts))
+                share = 256 / round(256 * math.sqrt(len(words)))
+                scores.update(dict.fromkeys(words, int(ticks) / TICKS * share))
+        order, scores = reordered_source(tree, "attach"), self.scores[id(sentence)]
+        return {"DependencySubtrees": sum(scores[b, a] for a, b in combinations(order, 2) if b < a)}
 
 
 class Dependency:

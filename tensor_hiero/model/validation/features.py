@@ -29,10 +29,12 @@ from tensor_hiero.model.validation.tables import (
     within,
 )
 from tensor_hiero.model.validation.tries import check_trie, outline, source_sides
+from tensor_hiero.reordering.btg.boundaries import Boundaries
 from tensor_hiero.reordering.btg.kernel import WORD
 from tensor_hiero.reordering.btg.model import Btg, SwapGlue
 from tensor_hiero.reordering.common.orientations import DISCONTINUOUS
 from tensor_hiero.reordering.dependency.model import Dependency
+from tensor_hiero.reordering.dependency.subtrees import Subtrees
 from tensor_hiero.reordering.lexicalized.kernel import LEADS, PARTS
 from tensor_hiero.reordering.lexicalized.model import Lexicalized
 from tensor_hiero.reordering.linear_order.model import LinearOrder
@@ -150,6 +152,19 @@ def _btg(feature: Btg, model: Model) -> None:
 def _dependency(feature: Dependency, model: Model) -> None:
     key_map("weights", feature.weights)
     shaped("places", feature.places, torch.int8, *model.grammar.shapes.links.shape)
+
+
+@check_feature.register
+def _boundaries(feature: Boundaries, model: Model) -> None:
+    for name in "turns", "starts", "ends":
+        key_map(name, getattr(feature, name))
+    shaped("ranks", feature.ranks, torch.int8, *model.grammar.shapes.links.shape)
+
+
+@check_feature.register
+def _subtrees(feature: Subtrees, model: Model) -> None:
+    key_map("weights", feature.weights)
+    shaped("ranks", feature.ranks, torch.int8, *model.grammar.shapes.links.shape)
 
 
 @check_feature.register

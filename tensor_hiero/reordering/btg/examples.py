@@ -13,6 +13,8 @@ from tensor_hiero.grammar.extraction.phrases import (
 )
 from tensor_hiero.ragged import expand, group_offsets, offsets_of, take
 
+WIDEST_EXAMPLE = 20  # source words
+
 
 def adjacent_blocks(
     bitext: Bitext, max_span: int, corners: bool, random: torch.Generator

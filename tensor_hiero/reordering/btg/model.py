@@ -21,7 +21,7 @@ from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.learning.linear_model import LinearTraining, train_linear
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import Orientations, OwnSettings, Reordering, Training
-from tensor_hiero.reordering.btg.examples import adjacent_blocks
+from tensor_hiero.reordering.btg.examples import WIDEST_EXAMPLE, adjacent_blocks
 from tensor_hiero.reordering.btg.kernel import WORD, direction_of, join_blocks, source_odds
 from tensor_hiero.search.features import Batch, Candidates, Edges, Prepared, Scores
 from tensor_hiero.shards.workspace import Workspace
@@ -29,7 +29,6 @@ from tensor_hiero.util.typed import Count, Positive
 
 # The four boundary words, by block in source order: left first, left last, right first, right last.
 _ROLES = torch.arange(4)
-_WIDEST_EXAMPLE = 20  # source words
 
 
 @dataclass(frozen=True)
@@ -89,6 +88,7 @@ class Btg(_Glue["Btg.Settings", Tensor]):
         target_classes: Positive
         scores: Literal["probability", "log_probability"]
         examples: Literal["all", "corners"]
+        boundaries: bool = False
 
     logarithm: bool
     by_word: Tensor  # [source word, role] log odds of inversion, in ticks; role 0 has the bias
@@ -192,7 +192,7 @@ class Btg(_Glue["Btg.Settings", Tensor]):
 
 
 def _widest_example(max_span: int) -> int:
-    return min(max_span or _WIDEST_EXAMPLE, _WIDEST_EXAMPLE)
+    return min(max_span or WIDEST_EXAMPLE, WIDEST_EXAMPLE)
 
 
 def _second_column(values: Tensor) -> Tensor:

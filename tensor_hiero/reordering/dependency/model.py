@@ -23,7 +23,13 @@ from tensor_hiero.learning.naive_bayes import cross_validate, naive_bayes
 from tensor_hiero.ragged import Ragged, expand, take
 from tensor_hiero.reordering.base import Orientations, Reordering, Training
 from tensor_hiero.reordering.dependency.kernel import BITS, WordPairs, settle_pairs
-from tensor_hiero.reordering.dependency.pairs import Pairs, find_pairs, subtree_bounds, trees
+from tensor_hiero.reordering.dependency.pairs import (
+    Pairs,
+    find_pairs,
+    padded_trees,
+    subtree_bounds,
+    trees,
+)
 from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
 
 
@@ -72,6 +78,7 @@ class Dependency(Reordering["Dependency.Settings", WordPairs]):
     class Settings(Variant):
         cross_validate: bool
         optional: bool
+        subtrees: bool = False
 
     variant: Variant
     relations: list[str]
@@ -123,14 +130,9 @@ class Dependency(Reordering["Dependency.Settings", WordPairs]):
 
     def prepare(self, batch: Batch) -> WordPairs:
         backend, stride = batch.backend, batch.words.shape[1]
-        parses = trees(batch.sentences, self.variant.collapse)
-        numbered = self._relation_numbers.encode(parse.relations for parse in parses)
-        relations = backend.put(numbered.padded(spare=1)).view(-1)
-        heads = backend.put(
-            Ragged.from_lists([parse.heads for parse in parses]).padded(ROOT, 1)
-        ).view(-1)
+        names, collapse = self._relation_numbers, self.variant.collapse
+        heads, relations = padded_trees(backend, batch.sentences, names, collapse)
         position = torch.arange(len(heads), device=backend.device)
-        heads = heads + (position - position % stride) * (heads != ROOT)
 
         pairs = self.variant.find_pairs(heads)
         attributes = self.variant.attributes(pairs, batch.words.view(-1), relations)

@@ -8,8 +8,10 @@ from torch import Tensor
 
 from tensor_hiero.corpus.sentence import Parse, Sentence
 from tensor_hiero.corpus.tree import PART, ROOT
+from tensor_hiero.corpus.vocabulary import Vocabulary
+from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.extremes import lower_to, raise_to
-from tensor_hiero.ragged import expand, take
+from tensor_hiero.ragged import Ragged, expand, take
 
 
 class Pairs(NamedTuple):
@@ -59,6 +61,17 @@ def trees(sentences: Sequence[Sentence], collapse: bool) -> list[Parse]:
         else s.parse
         for s in sentences
     ]  # fmt: skip
+
+
+def padded_trees(
+    backend: Backend, sentences: Sequence[Sentence], names: Vocabulary, collapse: bool
+) -> tuple[Tensor, Tensor]:
+    """Twice [position] of a batch: the position of its head, or ROOT, and its relation."""
+    parses = trees(sentences, collapse)
+    relations = backend.put(names.encode(parse.relations for parse in parses).padded(spare=1))
+    heads = backend.put(Ragged.from_lists([parse.heads for parse in parses]).padded(ROOT, 1))
+    starts = torch.arange(len(heads), device=backend.device)[:, None] * heads.shape[1]
+    return (heads + starts * (heads != ROOT)).view(-1), relations.view(-1)
 
 
 def collapse_prepositions(words: list[str], parse: Parse) -> Parse:

@@ -1,0 +1,161 @@
+"""Our addition to btg: judge every rule by the words around its boundaries.
+
+The paper's classifier sees only glue, so search can avoid it by using another rule. And it learns
+from true blocks alone, while search offers it any two spans. Here three classifiers read each gap
+between two source words: whether the order turns there, and, as in Xiong, Zhang and Li (2010),
+whether a block can start there and whether one can end.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Self
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from tensor_hiero.corpus.vocabulary import END, START
+from tensor_hiero.grammar.table import CLOSE
+from tensor_hiero.kernels.lookup import KeyMap
+from tensor_hiero.kernels.scores import TICKS
+from tensor_hiero.learning.linear_model import LinearTraining, score_keys, train_linear
+from tensor_hiero.ragged import offsets_of, take
+from tensor_hiero.reordering.base import Reordering, Training
+from tensor_hiero.reordering.btg.examples import WIDEST_EXAMPLE
+from tensor_hiero.reordering.common.keys import template_keys
+from tensor_hiero.reordering.linear_order.kernel import sum_inversions
+from tensor_hiero.reordering.linear_order.model import sum_reversals, symbol_ranks
+from tensor_hiero.reordering.linear_order.pair_features import word_pairs
+from tensor_hiero.reordering.linear_order.pair_model import (
+    padded_parts,
+    prefix_sums_of,
+    target_ranks,
+)
+from tensor_hiero.reordering.neural_order.examples import Links
+from tensor_hiero.reordering.neural_order.grid import squashed
+from tensor_hiero.search.features import Batch, Edges, Scores, Spans
+
+# Words and tags, numbered outwards from the gap.
+_TEMPLATES = (
+    "", "w-2", "w-1", "w+1", "w+2", "t-1", "t+1", "t-1 t+1", "t-2 t-1 t+1", "t-1 t+1 t+2",
+    "w-1 t+1", "t-1 w+1", "w-2 w-1", "w-1 w+1",
+)  # fmt: skip
+
+# From some sentences' numbers and lengths: [sentence, gap] which gaps count, and their answers.
+_Question = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
+
+
+class Gaps(NamedTuple):
+    """What the classifiers say of a batch. A gap has the number of the word after it."""
+
+    turns: Tensor  # each two neighbours' log odds of swapping, as `prefix_sums_of` lays them out
+    starts: Tensor  # [sentence, gap] a probability
+    ends: Tensor
+
+
+@dataclass(frozen=True)
+class Boundaries(Reordering[LinearTraining, Gaps]):
+    """Scores the neighbours that a derivation swaps, and the two ends of each of its spans."""
+
+    kind: ClassVar[str] = "btg_boundaries"
+    bytes_for_a_word: ClassVar[int] = 400
+    uses_tags: ClassVar[bool] = True
+    is_guide: ClassVar[bool] = True
+
+    turns: KeyMap
+    starts: KeyMap
+    ends: KeyMap
+    ranks: Tensor  # [shape, symbol] each source symbol's place in target order
+
+    @classmethod
+    def train(cls, settings: LinearTraining, data: Training) -> Self:
+        """Fit the three classifiers to the word alignment."""
+
+        def examples(question: _Question) -> Iterator[tuple[Tensor, Tensor]]:
+            for words, tags, lengths, sentences in padded_parts(data):
+                counts, answers = question(sentences, lengths)
+                yield gap_keys(words, tags)[counts], answers[counts]
+
+        asked = _Questions(data)
+        (turns, starts, ends), accuracies = zip(
+            *(
+                train_linear(examples(question), "logistic", settings, data.backend, data.seed)
+                for question in (asked.turns, asked.starts, asked.ends)
+            ),
+            strict=True,
+        )
+        data.summary.append(
+            "{:.1%} of turns, {:.1%} of starts and {:.1%} of ends right in training".format(
+                *accuracies
+            )
+        )
+        return cls(turns, starts, ends, symbol_ranks(data.grammar, "attach"))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return "BtgTurn", "BtgSpan"
+
+    def first_weights(self) -> dict[str, float]:
+        return {"BtgTurn": 0.6, "BtgSpan": 1.0}
+
+    def prepare(self, batch: Batch) -> Gaps:
+        keys = gap_keys(batch.words, batch.tags)
+        turns, starts, ends = (
+            score_keys(batch.backend, each, keys) for each in (self.turns, self.starts, self.ends)
+        )
+        left, right = word_pairs(batch.words.shape[1], batch.lengths, 1)
+        return Gaps(
+            prefix_sums_of(batch.words, left, right, take(turns.view(-1), right)),
+            *(squashed(torch.sigmoid, odds.float() / TICKS) for odds in (starts, ends)),
+        )
+
+    def score_edges(self, batch: Batch, prepared: Gaps, edges: Edges) -> Scores:
+        turns = sum_inversions(batch.backend, prepared.turns, self.ranks, edges).float() / TICKS
+        sentence, start, end = edges.spans(edges.cell)
+        first = sentence * prepared.starts.shape[1]
+        block = take(prepared.starts.view(-1), first + start)
+        block = block * take(prepared.ends.view(-1), first + end) - 0.5
+        return Scores(torch.stack([turns, block * ((edges.rule > CLOSE) & (end - start > 1))], 1))
+
+    def score_reversals(self, batch: Batch, prepared: Gaps, spans: Spans) -> Scores:
+        return Scores(pad(sum_reversals(prepared.turns, spans), (0, 1)))
+
+
+def gap_keys(words: Tensor, tags: Tensor) -> Tensor:
+    """words, tags: [sentence, longest + 1], padded with END. Returns [sentence, gap, feature]."""
+    attributes = {}
+    for letter, row in ("w", words), ("t", tags):
+        longer = pad(pad(row.long(), (2, 0), value=START), (0, 1), value=END)
+        for shift, place in enumerate(("-2", "-1", "+1", "+2")):
+            attributes[letter + place] = longer[:, shift : shift + row.shape[1]]
+    return template_keys(_TEMPLATES, attributes)
+
+
+class _Questions:
+    """What the word alignment says of each gap. A block has two aligned words or more."""
+
+    def __init__(self, data: Training) -> None:
+        self._ranks, self._links = target_ranks(data, "attach"), Links(data.bitext)
+
+    def turns(self, sentences: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+        ranks = self._ranks.select(sentences).padded(spare=1)
+        return _gaps(lengths, 1, 1), ranks.roll(1, 1) > ranks
+
+    def starts(self, sentences: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+        return _gaps(lengths, 0, 2), self._ends_of_blocks(sentences)[0]
+
+    def ends(self, sentences: Tensor, lengths: Tensor) -> tuple[Tensor, Tensor]:
+        return _gaps(lengths, 2, 0), self._ends_of_blocks(sentences)[1]
+
+    def _ends_of_blocks(self, sentences: Tensor) -> list[Tensor]:
+        _, (start, end, is_whole), _, aligned = self._links.examples(sentences, WIDEST_EXAMPLE)
+        before = offsets_of(aligned.view(-1))
+        is_block = is_whole & (take(before, end) - take(before, start) > 1)
+        counts = (gap[is_block].bincount(minlength=aligned.numel()) for gap in (start, end))
+        return [each.view(aligned.shape) > 0 for each in counts]
+
+
+def _gaps(lengths: Tensor, before: int, after: int) -> Tensor:
+    """[sentence, gap] whether it has at least so many words on each side."""
+    gap = torch.arange(int(lengths.max()) + 1)
+    return (gap >= before) & (gap <= lengths[:, None] - after)
