@@ -12,6 +12,7 @@ from support.models import random_pairs, train_aligned, write
 
 from tensor_hiero import InputError
 from tensor_hiero.training import pipeline, room
+from tensor_hiero.util import heap
 from tensor_hiero.util.background import Background, stop_if_abandoned
 from tensor_hiero.util.machine import usable_cores, usable_memory
 
@@ -45,6 +46,21 @@ def test_a_containers_limits_count(tmp_path, monkeypatch, groups, files, cores, 
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         write(tmp_path / name, [text])
     assert (usable_cores(tmp_path), usable_memory(tmp_path)) == (cores, memory or unlimited)
+
+
+def test_freed_memory_is_given_back_beyond_the_limit_and_then_only_after_growth(monkeypatch):
+    held, trimmed_at = [0], []
+
+    def trim(_):
+        trimmed_at.append(held[0])
+        held[0] = 110
+
+    monkeypatch.setattr(heap, "resident_bytes", lambda: held[0])
+    own = heap.Heap()
+    own._trim = trim
+    for held[0] in 90, 150, 120, 140:
+        own.trim(beyond=100)
+    assert trimmed_at == [150, 140]
 
 
 def test_the_threads_change_nothing_in_a_model_and_no_operation_is_split(tmp_path, monkeypatch):

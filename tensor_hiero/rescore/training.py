@@ -82,7 +82,7 @@ def train_network(
     )
     network = replace(network, self_normalized=training.self_normalization > 0)
     pairs = _Pairs(bitext, source, target, backward)
-    network, loss, epochs = _fit(data.backend.put(network), pairs, data.backend, training, random)
+    network, loss, epochs = _fit(data.backend.put(network), pairs, data, training, random)
     words, jumps = loss[:2].exp().tolist()
     if not words < MOST_WORDS:
         raise InputError(f"training with {training.optimizer.name} diverged: lower its options.lr")
@@ -96,11 +96,12 @@ def train_network(
 def _fit(
     network: JointNetwork,
     pairs: _Pairs,
-    backend: Backend,
+    data: Corpus,
     training: NetworkTraining,
     random: torch.Generator,
 ) -> tuple[JointNetwork, Tensor, float]:
     """Returns the network at its best on the held-out pairs, its losses there, and its epochs."""
+    backend = data.backend
     shuffled = torch.randperm(len(pairs.bitext.source), generator=random)
     held = min(int(len(shuffled) * _HELD_OUT_SHARE), _MOST_HELD_OUT)
     can_stop = held >= _FEWEST_HELD_OUT
@@ -127,6 +128,7 @@ def _fit(
                 group["lr"] = rate * min(1, 50 * steps / total, 2 * (1 - steps / total) + 0.01)
             optimizer.step()
             bar.update(1)
+            data.space.trim()
         with torch.no_grad():
             loss = losses(network, check, lambda values: values).cpu()
         if loss[:2].sum() < best_loss[:2].sum() or not can_stop:

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.shards.workers import Workers
+from tensor_hiero.util.heap import HEAP
 from tensor_hiero.util.progress import progress
 from tensor_hiero.util.storage import discard
 from tensor_hiero.util.tensor_files import (
@@ -103,8 +104,13 @@ class Workspace:
             self.tidy()
 
     def tidy(self) -> None:
-        """Give mapped pages back to the system, if they have come to take much of the budget."""
+        """Give mapped pages and freed memory back to the system, if much of the budget is taken."""
         release_pages(self.budget / 2)
+        self.trim()
+
+    def trim(self) -> None:
+        """The same for freed memory alone, which leaves other threads their pages."""
+        HEAP.trim(self.budget / 2)
 
 
 # For importing and for tests.

@@ -19,6 +19,8 @@ from typing import IO
 import torch
 from torch import Tensor
 
+from tensor_hiero.util.heap import resident_bytes
+
 _TYPES = {
     "F64": torch.float64, "F32": torch.float32, "F16": torch.float16, "I64": torch.int64,
     "I32": torch.int32, "I16": torch.int16, "I8": torch.int8, "U8": torch.uint8, "BOOL": torch.bool,
@@ -108,18 +110,11 @@ class Column:
 
 def release_pages(beyond: float = 0) -> None:
     """If the process holds more bytes than this, drop what it has mapped. Files keep the data."""
-    if hasattr(mmap, "MADV_DONTNEED") and (not beyond or _resident_bytes() > beyond):
+    if hasattr(mmap, "MADV_DONTNEED") and (not beyond or resident_bytes() > beyond):
         with _lock:
             maps = list(_maps)
         for each in maps:
             each.madvise(mmap.MADV_DONTNEED)
-
-
-def _resident_bytes() -> int:
-    try:
-        return int(Path("/proc/self/statm").read_bytes().split()[1]) * mmap.PAGESIZE
-    except OSError:  # other systems drop mapped pages when they need the room
-        return 0
 
 
 def _map(file: IO[bytes], access: int) -> Tensor:

@@ -67,6 +67,7 @@ def train_network(settings: NetworkSettings, data: Corpus) -> OrderNetwork:
     right = total = put(torch.zeros(()))
     for step, sentences in enumerate(progress(steps, "training the order network", " steps")):
         stop_if_abandoned()
+        data.space.trim()
         words, tags = (each.select(sentences).padded(END, 1) for each in (source, data.tags))
         words[torch.rand(words.shape, generator=random) < hidden[words]] = UNKNOWN
         examples = _thinned(links.examples(sentences, settings.window), words.numel(), random)
