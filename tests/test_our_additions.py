@@ -110,3 +110,10 @@ def test_without_parses_an_optional_dependency_takes_its_additions_with_it(tmp_p
     pairs = [(source.text, target, links) for source, target, links in clauses(2)[:5]]
     model = train_aligned(tmp_path, pairs, "reordering=[dependency_if_parsed]")
     assert len(model.features) == 1  # the language model
+
+
+def test_sentences_of_one_word_give_no_examples_and_still_a_model(tmp_path):
+    pairs = [(Sentence([word], ["N"], Parse([-1], ["root"])), word.upper(), "0-0") for word in "ab"]
+    model = train_aligned(tmp_path, pairs, "reordering=[btg,dependency]")
+    ((best,),) = decode(model, ["a b"], beam=10)
+    assert best.words == ["A", "B"]
