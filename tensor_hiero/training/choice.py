@@ -20,7 +20,6 @@ from tensor_hiero.util.typed import from_plain
 
 Chosen = dict[type[Reordering], object]  # each class and its checked settings, in a fixed order
 _GLUE, _WIDE_GLUE = 20, 60  # wide glue does harm unless a model says which clauses should move
-_SUBTREES = LinearTraining(Optimizer("Adagrad", {"lr": 0.05}), epochs=2, min_count=2)
 
 
 def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSettings, Chosen]:
@@ -80,7 +79,7 @@ def _our_additions(chosen: Chosen) -> Chosen:
     if isinstance(btg, Btg.Settings) and btg.boundaries:
         added[Boundaries] = LinearTraining(btg.optimizer, btg.epochs, btg.min_count)
     if isinstance(dependency, Dependency.Settings) and dependency.subtrees:
-        added[Subtrees] = _SUBTREES
+        added[Subtrees] = LinearTraining(Optimizer("Adagrad", {"lr": 0.05}), epochs=2, min_count=2)
         if not {Btg, SwapGlue} & chosen.keys():
             added[SwapGlue] = SwapGlue.Settings(straight=True, max_span=_WIDE_GLUE)
     return added
