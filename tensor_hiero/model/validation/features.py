@@ -158,18 +158,18 @@ def _dependency(feature: Dependency, model: Model) -> None:
 def _boundaries(feature: Boundaries, model: Model) -> None:
     for name in "turns", "starts", "ends":
         key_map(name, getattr(feature, name))
-    shaped("ranks", feature.ranks, torch.int8, *model.grammar.shapes.links.shape)
+    _ranks(feature.ranks, model)
 
 
 @check_feature.register
 def _subtrees(feature: Subtrees, model: Model) -> None:
     key_map("weights", feature.weights)
-    shaped("ranks", feature.ranks, torch.int8, *model.grammar.shapes.links.shape)
+    _ranks(feature.ranks, model)
 
 
 @check_feature.register
 def _linear_order(feature: LinearOrder, model: Model) -> None:
-    shaped("ranks", feature.ranks, torch.int8, *model.grammar.shapes.links.shape)
+    _ranks(feature.ranks, model)
     _pair_model(feature.pairs)
 
 
@@ -181,7 +181,7 @@ def _preorder(feature: Preorder, model: Model) -> None:
 @check_feature.register
 def _neural_order(feature: NeuralOrder, model: Model) -> None:
     shapes, network = model.grammar.shapes, feature.network
-    shaped("ranks", feature.ranks, torch.int8, *shapes.links.shape)
+    _ranks(feature.ranks, model)
     paths = shaped("paths", feature.paths, torch.int8, *shapes.links.shape)
     require(paths.equal(paths_of(shapes)), "paths", "are not those of the grammar")
     within("the paths' first steps", paths[:, 0], 0, paths.shape[1])
@@ -197,7 +197,7 @@ def _neural_order(feature: NeuralOrder, model: Model) -> None:
 
 @check_feature.register
 def _convolved_order(feature: ConvolvedOrder, model: Model) -> None:
-    shaped("ranks", feature.ranks, torch.int8, *model.grammar.shapes.links.shape)
+    _ranks(feature.ranks, model)
     network = feature.pairs
     width = len(shaped("output", network.output, torch.float32, None))
     shaped("words", network.words, torch.float32, len(model.source), width)
@@ -257,6 +257,10 @@ def _pos(feature: Pos, model: Model) -> None:
     require(tags >= RESERVED + len(model.tagger.names), "keeps_word", "lacks some tags")
     shaped("always_kept", feature.symbols.always_kept, torch.bool, len(model.source))
     _patterns(feature.patterns, tags + len(model.source))
+
+
+def _ranks(ranks: Tensor, model: Model) -> None:
+    shaped("ranks", ranks, torch.int8, *model.grammar.shapes.links.shape)
 
 
 def _one_for_each_rule(name: str, table: Tensor, model: Model, rows: int) -> None:

@@ -23,8 +23,7 @@ from tensor_hiero.ragged import offsets_of, take
 from tensor_hiero.reordering.base import Reordering, Training
 from tensor_hiero.reordering.btg.examples import WIDEST_EXAMPLE
 from tensor_hiero.reordering.common.keys import template_keys
-from tensor_hiero.reordering.linear_order.kernel import sum_inversions
-from tensor_hiero.reordering.linear_order.model import sum_reversals, symbol_ranks
+from tensor_hiero.reordering.linear_order.model import sum_reversals, sum_swaps, symbol_ranks
 from tensor_hiero.reordering.linear_order.pair_features import word_pairs
 from tensor_hiero.reordering.linear_order.pair_model import (
     padded_parts,
@@ -110,7 +109,7 @@ class Boundaries(Reordering[LinearTraining, Gaps]):
         )
 
     def score_edges(self, batch: Batch, prepared: Gaps, edges: Edges) -> Scores:
-        turns = sum_inversions(batch.backend, prepared.turns, self.ranks, edges).float() / TICKS
+        turns = sum_swaps(batch.backend, prepared.turns, self.ranks, edges)
         sentence, start, end = edges.spans(edges.cell)
         first = sentence * prepared.starts.shape[1]
         block = take(prepared.starts.view(-1), first + start)

@@ -6,6 +6,7 @@ from typing import Literal
 import torch
 from torch import Tensor
 
+from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.grammar.shapes import Shape
 from tensor_hiero.ragged import Ragged, take
 
@@ -27,6 +28,11 @@ def target_keys(first_links: Tensor, starts_row: Tensor, unaligned: Unaligned) -
         return first_links.long()
     own = torch.arange(len(first_links)) * ((first_links >= 0) | starts_row)
     return take(first_links, own.cummax(0).values).long()
+
+
+def first_links_of(bitext: Bitext) -> Ragged:
+    """[sentence, source word] its first target position, or -1 if it has none."""
+    return Ragged(bitext.source_reach[:, 0], bitext.source.offsets)
 
 
 def true_pair_orders(first_links: Ragged) -> Tensor:

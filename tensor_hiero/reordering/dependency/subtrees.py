@@ -20,15 +20,13 @@ from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
 from tensor_hiero.kernels.backend import HOST, Backend
 from tensor_hiero.kernels.lookup import KeyMap
-from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.learning.linear_model import LinearTraining, score_keys, train_linear
 from tensor_hiero.ragged import Ragged, take
 from tensor_hiero.reordering.base import Orientations, Reordering, Training
 from tensor_hiero.reordering.common.keys import template_keys
-from tensor_hiero.reordering.common.target_order import true_pair_orders
+from tensor_hiero.reordering.common.target_order import first_links_of, true_pair_orders
 from tensor_hiero.reordering.dependency.pairs import find_pairs, padded_trees, subtree_bounds
-from tensor_hiero.reordering.linear_order.kernel import sum_inversions
-from tensor_hiero.reordering.linear_order.model import sum_reversals, symbol_ranks
+from tensor_hiero.reordering.linear_order.model import sum_reversals, sum_swaps, symbol_ranks
 from tensor_hiero.reordering.linear_order.pair_model import padded_parts
 from tensor_hiero.search.features import Batch, Edges, Scores, Spans
 
@@ -85,7 +83,7 @@ class Subtrees(Reordering[LinearTraining, Tensor]):
         """Fit the classifier to the order that most links give each two parts."""
         names, sentences = Vocabulary(), data.sentences
         names.learn(each.parse.relations for each in sentences if each.parse)
-        first_links = _first_links(data.bitext)
+        first_links = first_links_of(data.bitext)
 
         def examples() -> Iterator[tuple[Tensor, Tensor]]:
             for words, tags, _, rows in padded_parts(data):
@@ -129,15 +127,14 @@ class Subtrees(Reordering[LinearTraining, Tensor]):
         return pad(scores[:, :-1, :-1].cumsum(1).cumsum(2), (1, 0, 1, 0))
 
     def score_edges(self, batch: Batch, prepared: Tensor, edges: Edges) -> Scores:
-        inverted = sum_inversions(batch.backend, prepared, self.ranks, edges)
-        return Scores((inverted.float() / TICKS)[:, None])
+        return Scores(sum_swaps(batch.backend, prepared, self.ranks, edges)[:, None])
 
     def score_reversals(self, batch: Batch, prepared: Tensor, spans: Spans) -> Scores:
         return Scores(sum_reversals(prepared, spans))
 
     def classify(self, batch: Batch, bitext: Bitext) -> Orientations:
         parts, odds = self._judged(batch)
-        votes = parts.votes(_first_links(bitext))
+        votes = parts.votes(first_links_of(bitext))
         return Orientations(odds[votes != 0] > 0, votes[votes != 0] > 0)
 
 
@@ -164,7 +161,3 @@ def find_parts(
             attributes[f"{which}tag{number}"] = take(tags, place)
     attributes["distance"] = torch.bucketize(bounds[1][0] - bounds[0][1] + 1, sizes)
     return Parts(head // stride, bounds[0], bounds[1], template_keys(_TEMPLATES, attributes))
-
-
-def _first_links(bitext: Bitext) -> Ragged:
-    return Ragged(bitext.source_reach[:, 0], bitext.source.offsets)

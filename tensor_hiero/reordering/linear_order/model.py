@@ -16,9 +16,14 @@ from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import TICKS
-from tensor_hiero.ragged import Ragged, take
+from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import Orientations, OwnSettings, Reordering, Training
-from tensor_hiero.reordering.common.target_order import Unaligned, target_keys, true_pair_orders
+from tensor_hiero.reordering.common.target_order import (
+    Unaligned,
+    first_links_of,
+    target_keys,
+    true_pair_orders,
+)
 from tensor_hiero.reordering.linear_order.kernel import sum_inversions
 from tensor_hiero.reordering.linear_order.pair_model import PairModel, PairSettings
 from tensor_hiero.search.derivation import Derivation
@@ -35,6 +40,11 @@ def symbol_ranks(grammar: Grammar, unaligned: Unaligned) -> Tensor:
     return keys.argsort(dim=1, stable=True).argsort(dim=1).to(torch.int8)
 
 
+def sum_swaps(backend: Backend, prefix: Tensor, ranks: Tensor, edges: Edges) -> Tensor:
+    """[edge] the scores of the pairs that it inverts, from their prefix sums."""
+    return sum_inversions(backend, prefix, ranks, edges).float() / TICKS
+
+
 def sum_reversals(prefix: Tensor, spans: Spans) -> Tensor:
     """[span, 1] the scores of all the pairs within it, from their prefix sums."""
     stride, table = prefix.shape[1], prefix.view(-1)
@@ -46,7 +56,7 @@ def sum_reversals(prefix: Tensor, spans: Spans) -> Tensor:
 def guess_pairs(prefix: Tensor, bitext: Bitext) -> Orientations:
     """What such sums say of the pairs that the bitext's links put in an order."""
     scores = prefix.diff(dim=1).diff(dim=2)
-    order = true_pair_orders(Ragged(bitext.source_reach[:, 0], bitext.source.offsets))
+    order = true_pair_orders(first_links_of(bitext))
     return Orientations(scores[order != 0] > 0, order[order != 0] > 0)
 
 
@@ -94,7 +104,7 @@ class PairOrder(Reordering[OwnSettings, Tensor]):
         return Scores(take(self._values(batch, prepared, candidates.edges), candidates.edge))
 
     def _values(self, batch: Batch, prefix: Tensor, edges: Edges) -> Tensor:
-        return (sum_inversions(batch.backend, prefix, self.ranks, edges).float() / TICKS)[:, None]
+        return sum_swaps(batch.backend, prefix, self.ranks, edges)[:, None]
 
     def classify(self, batch: Batch, bitext: Bitext) -> Orientations:
         return guess_pairs(self.prepare(batch), bitext)

@@ -9,14 +9,14 @@ from torch.nn.functional import pad
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.grammar.table import Grammar
-from tensor_hiero.kernels.scores import TICKS, to_ticks
+from tensor_hiero.kernels.scores import to_ticks
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import Orientations, Reordering, Training
-from tensor_hiero.reordering.linear_order.kernel import sum_inversions
 from tensor_hiero.reordering.linear_order.model import (
     guess_pairs,
     reordered_source,
     sum_reversals,
+    sum_swaps,
     symbol_ranks,
 )
 from tensor_hiero.reordering.linear_order.pair_features import word_pairs
@@ -85,8 +85,7 @@ class NeuralOrder(Reordering[NetworkSettings, Tables]):
 
     def score_edges(self, batch: Batch, prepared: Tables, edges: Edges) -> Scores:
         values = score_within(batch.backend, prepared, self.paths, edges)
-        inverted = sum_inversions(batch.backend, prepared.pairs, self.ranks, edges)
-        values[:, PAIRS] = inverted.float() / TICKS
+        values[:, PAIRS] = sum_swaps(batch.backend, prepared.pairs, self.ranks, edges)
         return Scores(values)
 
     def score_reversals(self, batch: Batch, prepared: Tables, spans: Spans) -> Scores:
