@@ -7,4 +7,5 @@ threads: null             # null uses every core
 memory: null              # megabytes for search on the device
 device: auto              # auto, cpu, cuda, cuda:N or mps
 kernels: auto             # auto, or torch to leave the device's fused kernels out
+project: true             # also project an H100's and a small card's speed, from a trace
 plugins: []               # modules or .py files that define your own reordering models

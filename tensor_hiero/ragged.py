@@ -85,22 +85,25 @@ class Growing:
     """A tensor that rows are added to."""
 
     def __init__(self, rows: Tensor) -> None:
-        self.rows = self._room = rows
+        self.rows = self.room = rows
+        self.size = rows.shape[0]  # `len` of a tensor is a call into Python
+
+    def extend(self, count: int) -> slice:
+        """Make room for more rows, which the caller fills. Returns where in `room` they are."""
+        new = slice(self.size, self.size + count)
+        if new.stop > self.room.shape[0]:
+            # The host's memory is taken only once it is touched.
+            factor = 4 if self.room.device.type == "cpu" else 2
+            larger = self.room.new_empty((factor * new.stop, *self.room.shape[1:]))
+            larger[: self.size] = self.rows
+            self.room = larger
+        self.rows, self.size = self.room[: new.stop], new.stop
+        return new
 
     def append(self, rows: Tensor, index: Tensor | None = None) -> slice:
         """Add the rows, or those of them in `index`. Returns where they now are."""
-        start = self.rows.shape[0]  # `len` of a tensor is a call into Python
-        new = slice(start, start + (rows if index is None else index).shape[0])
-        if new.stop > self._room.shape[0]:
-            self._room = rows.new_empty((4 * new.stop, *rows.shape[1:]))
-            self._room[: new.start] = self.rows
-        if index is None:
-            self._room[new] = rows
-        elif rows.shape[1:] == (1,):  # see `take`
-            torch.index_select(rows.squeeze(1), 0, index, out=self._room[new].squeeze(1))
-        else:
-            torch.index_select(rows, 0, index, out=self._room[new])
-        self.rows = self._room[: new.stop]
+        new = self.extend((rows if index is None else index).shape[0])
+        self.room[new] = rows if index is None else take(rows, index)
         return new
 
 
@@ -146,12 +149,16 @@ class Ragged:
         offsets = self.offsets[rows.start : rows.stop + 1]
         return Ragged(self.values[offsets[0] : offsets[-1]].clone(), offsets - offsets[0])
 
+    def sums(self) -> Tensor:
+        """[row] the sum of its values, which are whole numbers."""
+        return take(offsets_of(self.values), self.offsets).diff()
+
     def padded(self, fill: int = 0, spare: int = 0) -> Tensor:
         """[row, longest + spare], with `fill` after the end of each row."""
         sizes = self.sizes
         longest = int(sizes.max()) if len(self) else 0
         dense = self.values.new_full((len(self), longest + spare), fill)
-        dense[expand(sizes)] = self.values
+        dense[expand(sizes, len(self.values))] = self.values
         return dense
 
     def to_lists(self) -> list[list[int]]:

@@ -1,15 +1,10 @@
 import logging
-import os
 
 import pytest
-import torch
 from support.models import SHARED, TINY, train_aligned
 from support.serving import both_models, serving, train_both_ways
 
 from tensor_hiero.cli import main
-
-if not torch.cuda.is_available():
-    os.environ["TRITON_INTERPRET"] = "1"  # Triton reads it when it is imported
 
 
 @pytest.fixture

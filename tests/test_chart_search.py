@@ -3,13 +3,16 @@
 import math
 import random
 
-import numpy as np
 import pytest
 from support import plain_lm
 from support.models import KERNELS, decode, imported, train_aligned, values, write
 from support.plain_hiero import Rule, all_derivations, best_of_each_string
 
-from tensor_hiero.search import match
+from tensor_hiero.corpus.sentence import Sentence
+from tensor_hiero.decoding.decoder import Decoder
+from tensor_hiero.kernels.backend import PLAIN, Backend
+from tensor_hiero.kernels.simulation.device import SimulatedDevice
+from tensor_hiero.search.match import match_grammar
 
 SIDES = ["w", "w", "w", "ww", "w1", "1w", "w1w", "1w2", "w1w2", "12"]
 
@@ -109,15 +112,13 @@ def test_table_limit_keeps_each_sides_best_rules(tmp_path):
     assert [d.words for d in decode(model, ["a"], 9, table_limit=2)[0]] == [["w4"], ["w3"]]
 
 
-def test_matching_one_short_sentence_stays_within_its_stack(tmp_path, monkeypatch):
-    """A hole may follow each of a rule's words, and every width of each waits on the stack."""
-    words, stacks = " ".join("a" * 9), []
+def test_matching_one_short_sentence_stays_within_its_stack(tmp_path):
+    """A hole may follow each of a rule's words. The simulated device checks every index."""
+    words = " ".join("a" * 9)
     model = train_aligned(tmp_path, [(words, words.upper(), [(n, n) for n in range(9)])])
-
-    def guarded(rows, columns):
-        stacks.append((rows, np.full((rows + 500, columns), -1)))
-        return stacks[-1][1]
-
-    monkeypatch.setattr(match, "scratch", guarded)
-    decode(model, [" ".join("a" * 13)], beam=5)
-    assert stacks and all((stack[rows:] == -1).all() for rows, stack in stacks)
+    sentences = [Sentence(list("a" * 13))]
+    with SimulatedDevice():
+        found = match_grammar(Decoder(model, Backend.choose("meta")).make_batch(sentences))
+        found = sorted(zip(*(column.tolist() for column in found), strict=True))
+    expected = match_grammar(Decoder(model, PLAIN).make_batch(sentences))
+    assert found == sorted(zip(*(column.tolist() for column in expected), strict=True))

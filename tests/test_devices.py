@@ -1,4 +1,4 @@
-"""What can be shown of the accelerator path without an accelerator."""
+"""What can be shown without an accelerator of one that runs plain torch."""
 
 import itertools
 import random
@@ -8,14 +8,15 @@ import pytest
 import torch
 from support.audit import Audit, unsupported
 from support.models import decode, random_pairs, random_sentence, train_aligned, train_model
-from support.second_device import DEVICE, SecondDevice
 
 from tensor_hiero import InputError
 from tensor_hiero.corpus.tree import from_dependencies
 from tensor_hiero.decoding.decoder import Decoder
+from tensor_hiero.decoding.numbered import Numbered
 from tensor_hiero.decoding.placement import device_bytes
 from tensor_hiero.kernels.backend import HOST, Backend, is_out_of_memory
 from tensor_hiero.kernels.extremes import lower_to, raise_to
+from tensor_hiero.kernels.simulation.device import DEVICE, SimulatedDevice
 from tensor_hiero.ragged import Growing
 
 SYSTEMS = {
@@ -44,9 +45,9 @@ def system(request, tmp_path_factory):
 
 
 def test_the_simulated_device_refuses_what_a_real_one_would():
-    with SecondDevice():
+    with SimulatedDevice(kernels=False):
         there = torch.ones(2, device=DEVICE)
-        assert (there + there).tolist() == [2, 2]
+        assert ((there + there).tolist(), there.is_cpu) == ([2, 2], False)
         for wrong in lambda: there + torch.ones(2), there.numpy, there.double:
             with pytest.raises((RuntimeError, TypeError)):
                 wrong()
@@ -58,13 +59,13 @@ def test_decoding_gives_the_hosts_results_with_work_that_does_not_grow_with_the_
         [(d.words, d.score) for d in each]
         for each in decode(model, SENTENCES, 3, 20, table_limit=model.search.table_limit)
     ]
-    with SecondDevice() as device:
+    with SimulatedDevice(kernels=False) as device:
         decoder = Decoder(model, Backend.choose("meta"))
         for copies in 1, 8:
-            before = device.operations.total(), device.waits
+            before = device.launches.total(), device.waits
             found = decoder.decode(SENTENCES * copies, 3)
             assert [[(d.words, d.score) for d in each] for each in found] == expected * copies
-            counts.append((device.operations.total() - before[0], device.waits - before[1]))
+            counts.append((device.launches.total() - before[0], device.waits - before[1]))
         moved = device.bytes_moved
         decoder.decode(SENTENCES[:1])
     assert counts[1][1] <= counts[0][1]
@@ -79,7 +80,7 @@ def test_decoding_gives_the_hosts_results_with_work_that_does_not_grow_with_the_
 def test_chart_search_waits_for_the_device_a_few_times_for_each_width(tmp_path, models, most):
     model = train_aligned(tmp_path, random_pairs(0, 20), f"reordering=[{models}]", "search.beam=9")
     waits = []
-    with SecondDevice() as device:
+    with SimulatedDevice(kernels=False) as device:
         decoder = Decoder(model, Backend.choose("meta"))
         for length in 1, 16, 20:  # the first ranks the rules
             before = device.waits
@@ -93,7 +94,7 @@ def test_a_paged_model_moves_only_the_rules_that_a_batch_can_use(system):
     expected = [d.words for (d,) in Decoder(model, HOST).decode(SENTENCES)]
     moved = []
     for paged in False, True:
-        with SecondDevice() as device:
+        with SimulatedDevice(kernels=False) as device:
             decoder = Decoder(model, Backend.choose("meta"), paged=paged)
             decoder.decode(SENTENCES[:1])
             moved.append(device.bytes_moved)
@@ -106,7 +107,7 @@ def test_extremes_by_halves_equal_the_hosts():
     values = torch.randint(-2, 2, (60,)) << 32 | torch.randint(1 << 32, (60,))
     index = torch.randint(9, (50,))
     for how, operation in ("amax", raise_to), ("amin", lower_to):
-        with SecondDevice():
+        with SimulatedDevice(kernels=False):
             found = operation(
                 *(each.to(DEVICE) for each in (values[:10], index, values[10:]))
             ).cpu()
@@ -117,11 +118,11 @@ def test_training_and_search_use_only_what_cuda_and_mps_support(system):
     _, folder, settings = system
     settings = [*settings, "tune.rounds=1", "align.model1_iterations=1", "align.hmm_iterations=1"]
     expected, searching, training = train_model(folder, *settings), Audit(), Audit()
-    with SecondDevice(lambda: searching):
+    with SimulatedDevice(False, lambda: searching):
         Decoder(expected, Backend.choose("meta")).decode(SENTENCES, 3)
-    with SecondDevice(lambda: training) as device:
+    with SimulatedDevice(False, lambda: training) as device:
         found = train_model(folder, *settings, "device=meta")
-    assert device.operations["addmm_"] > 0  # the aligner's
+    assert device.launches["addmm_"] > 0  # the aligner's
     assert found.weights == pytest.approx(expected.weights, abs=1e-4)
     assert len(searching.seen) > 80
     assert unsupported(searching.seen | training.seen) == set()
@@ -144,17 +145,17 @@ def test_the_audit_finds_what_it_should():
 
 def test_running_out_of_memory_halves_the_batch(system, monkeypatch):
     decoder, sizes = Decoder(system[0], HOST), []
-    expected, real = [each[0].words for each in decoder.decode(SENTENCES)], decoder.make_batch
+    expected, real = [each[0].words for each in decoder.decode(SENTENCES)], Numbered.padded
 
-    def make_batch(sentences):
-        sizes.append(len(sentences))
-        if sum(len(sentence.words) for sentence in sentences) > 8:
+    def padded(numbered, device):
+        sizes.append(len(numbered.lengths))
+        if numbered.lengths.sum() > 8:
             raise torch.OutOfMemoryError
-        return real(sentences)
+        return real(numbered, device)
 
-    monkeypatch.setattr(decoder, "make_batch", make_batch)
+    monkeypatch.setattr(Numbered, "padded", padded)
     assert [each[0].words for each in decoder.decode(SENTENCES)] == expected
-    assert sizes[:3] == [4, 2, 1]
+    assert sizes[:2] == [4, 2]
     with pytest.raises(InputError, match="does not fit"):
         decoder.decode([random_sentence(random.Random(0), 9)])
 
@@ -187,7 +188,7 @@ def test_a_model_that_does_not_fit_is_paged(cramped, caplog, step):
         "ranking": lambda held: held.shape == (sides,) and not held.any(),
     }[step]
     expected = scores_of(Decoder(model, HOST))
-    with SecondDevice():
+    with SimulatedDevice(kernels=False):
         decoder = Decoder(model, Backend.choose("meta"))
         assert (decoder.paged, scores_of(decoder)) == (step == "moving", expected)
     assert (decoder.paged, decoder.backend.device) == (True, DEVICE)
@@ -197,7 +198,7 @@ def test_a_model_that_does_not_fit_is_paged(cramped, caplog, step):
 def test_a_language_model_that_does_not_fit_goes_to_the_cpu_only_under_auto(cramped, caplog):
     model, room = cramped
     room[0] = lambda held: held is model.features[0].ngrams.rest
-    with SecondDevice():
+    with SimulatedDevice(kernels=False):
         named = Backend.choose("meta")
         with pytest.raises(InputError, match=r"does not fit .*out of memory.*device=cpu"):
             Decoder(model, named)
@@ -210,7 +211,7 @@ def test_a_language_model_that_does_not_fit_goes_to_the_cpu_only_under_auto(cram
 def test_paging_counts_the_language_model(cramped, monkeypatch):
     model, room = cramped
     room[0] = lambda held: False
-    with SecondDevice() as device:
+    with SimulatedDevice(kernels=False) as device:
         backend, bare = Backend.choose("meta"), replace(model, features=[])
         Decoder(model, backend, paged=False)
         assert device.bytes_moved <= device_bytes(model, backend) < 2 * device.bytes_moved
@@ -279,7 +280,7 @@ def test_each_librarys_words_for_running_out_of_memory():
         "CUDA error: CUBLAS_STATUS_ALLOC_FAILED when calling `cublasCreate(handle)`",
         "MPS backend out of memory (MPS allocated: 8.97 GB)",
         "Invalid buffer size: 14.58 GB",
-        "Triton Error [CUDA]: out of memory",
+        "CUDA's driver says CUDA_ERROR_OUT_OF_MEMORY",
     ):
         assert is_out_of_memory(RuntimeError(text))
     assert not is_out_of_memory(RuntimeError("CUDA error: an illegal memory access"))

@@ -15,7 +15,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.align.forms import LEVELS, Forms
-from tensor_hiero.kernels.jit import Array, helper, kernel
+from tensor_hiero.kernels.jit import Array, kernel
 from tensor_hiero.ragged import take
 
 _PRIOR = 1e-4  # a count for every pair of short stems
@@ -129,7 +129,6 @@ def _compare(
         found[pair] = (max(dice - _CHANCE_LIKENESS, 0.0) / (1 - _CHANCE_LIKENESS)) ** 2
 
 
-@helper
 def _count_bits(value: int) -> int:
     bits, count = np.uint64(value), 0
     while bits:  # the compiler knows this loop, and makes one instruction of it

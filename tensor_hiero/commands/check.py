@@ -25,9 +25,9 @@ from tensor_hiero.commands.config import Config, load_config
 from tensor_hiero.corpus.annotations import Annotated, annotate, find_annotations
 from tensor_hiero.corpus.files import require_file
 from tensor_hiero.corpus.text import read_lines
-from tensor_hiero.decoding.lines import LineTranslator, Translation
+from tensor_hiero.decoding.lines import LineTranslator
+from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.grammar.spelling import Speller
-from tensor_hiero.kernels import dispatch
 from tensor_hiero.kernels.backend import Backend, first_line
 from tensor_hiero.model.model import Model
 from tensor_hiero.training.pipeline import TrainSettings, train
@@ -36,7 +36,8 @@ from tensor_hiero.util.progress import log
 from tensor_hiero.util.storage import discard_folder
 from tensor_hiero.util.typed import Amount, Positive, from_plain
 
-_FIRST_LINES, _MOST_LINES = 8, 4096
+_FIRST_LINES, _MOST_LINES, _LINES_TO_TRACE = 8, 1 << 17, 300
+_PHRASES = 4096  # that lines are made of
 _LENGTHS = 5, 30  # tokens in a made-up line
 _ROUNDING = 0.01  # of a score: a device's exp and log differ from the CPU's in the last bits
 # The default's features, trained just enough to have something to compute.
@@ -59,6 +60,7 @@ class CheckSettings:
     memory: Positive | None
     device: str
     kernels: Literal["auto", "torch"]
+    project: bool = True
 
 
 class _Timed(NamedTuple):
@@ -81,43 +83,59 @@ def check(settings: CheckSettings) -> bool:
 
 def _compare(folder: Path, host: Backend, other: Backend, settings: CheckSettings) -> bool:
     reference = LineTranslator.load(folder, host)
-    lines, origin = _text(reference.model, settings)
+    text, origin = _text(reference.model, settings)
+    lines = list(islice(text, _FIRST_LINES))
     _row("versions", _versions())
     _row("model", f"{settings.model or 'a small one'}, {len(reference.model.grammar):,} rules")
     try:
         tested = LineTranslator.load(folder, other, memory=settings.memory)
-        expected, found = _race(reference, tested, lines, settings.seconds)
+        expected, found = _race(reference, tested, lines, text, settings.seconds)
     except (RuntimeError, TypeError) as error:  # an operation or a type that the device lacks
         _row("result", f"FAILED on {_hardware(other)}: {first_line(error)}")
         return False
-    if tested.decoder.backend != other:
-        _row("result", f"FAILED: the model does not fit in {_hardware(other)}")
+    if (used := tested.decoder.backend) != other:
+        cause = "the model does not fit in" if used.device != other.device else "kernels differ on"
+        _row("result", f"FAILED: {cause} {_hardware(other)}")
         return False
     count = len(expected.translations)
     _row("text", f"{count:,} lines {origin}")
     for backend, timed in (host, expected), (other, found):
         _row(str(backend.device), f"{count / timed.seconds:,.1f} lines a second")
-        _row("", _hardware(backend), *_kernels(backend))
+        _row("", _hardware(backend), _kernels(backend))
+    if settings.project:
+        _print_projection(reference.model, lines[: min(count, _LINES_TO_TRACE)])
     agree, verdict = _verdict(lines, expected.translations, found.translations)
     _row("result", *verdict)
     return agree
 
 
+def _print_projection(model: Model, lines: list[Annotated]) -> None:
+    from tensor_hiero.decoding.projection import assumptions, project  # it imports Numba
+
+    log.info("tracing a GPU's path for %d lines", len(lines))
+    summaries = [each.summary() for each in project(model, lines)]
+    _row("projected", *summaries, *(f"if {each}" for each in assumptions()))
+
+
 def _race(
-    reference: LineTranslator, tested: LineTranslator, lines: list[Annotated], seconds: float
+    reference: LineTranslator,
+    tested: LineTranslator,
+    lines: list[Annotated],
+    more: Iterator[Annotated],
+    seconds: float,
 ) -> tuple[_Timed, _Timed]:
     """Both sides' results for the most lines that the time allows.
 
-    The number doubles each round. The first compiles kernels, so it is never the one reported.
+    `lines` doubles each round. The first compiles kernels, so it is never the one reported.
     """
-    size = _FIRST_LINES
     for translator in reference, tested:
-        _timed(translator, lines[:size])
+        _timed(translator, lines)
     while True:
-        size *= 2
-        log.info("translating %d lines on each side", min(size, len(lines)))
-        expected, found = _timed(reference, lines[:size]), _timed(tested, lines[:size])
-        if size >= len(lines) or expected.seconds + found.seconds > seconds / 4:
+        wanted = 2 * len(lines)
+        lines += islice(more, len(lines))
+        log.info("translating %d lines on each side", len(lines))
+        expected, found = _timed(reference, lines), _timed(tested, lines)
+        if len(lines) < wanted or expected.seconds + found.seconds > seconds / 4:
             return expected, found
 
 
@@ -168,28 +186,28 @@ def _model_folder(settings: CheckSettings) -> Iterator[Path]:
         discard_folder(folder)
 
 
-def _text(model: Model, settings: CheckSettings) -> tuple[list[Annotated], str]:
+def _text(model: Model, settings: CheckSettings) -> tuple[Iterator[Annotated], str]:
     """The lines to translate, and where they are from."""
     if source := settings.input:
         files = find_annotations(source, settings.annotations, model.needs, "annotations")
         text = read_lines(source, settings.encoding)
         annotated = annotate(text, str(source), files, model.needs, settings.encoding)
         if lines := list(islice(annotated, _MOST_LINES)):
-            return lines, f"of {source}"
+            return iter(lines), f"of {source}"
         raise InputError(f"{source} is empty")
     if model.needs.parse or model.needs.tree:
         raise InputError(f"{settings.model} reads parses: give input=FILE, with them beside it")
     choose = random.Random(1)
     if settings.model is None:
         made = (demo.generate_pair(choose)[0] for _ in range(_MOST_LINES))
-        return list(map(Annotated, made)), "like those it was trained on"
-    return list(map(Annotated, _made_up(model, choose))), "made of the model's phrases"
+        return map(Annotated, made), "like those it was trained on"
+    return map(Annotated, _made_up(model, choose)), "made of the model's phrases"
 
 
 def _made_up(model: Model, choose: random.Random) -> Iterator[str]:
     """Lines of rules' source sides end to end, so that search has rules to choose among."""
     rules = range(model.grammar.first_rule, len(model.grammar))
-    drawn = torch.tensor(choose.choices(rules, k=_MOST_LINES) if rules else [], dtype=torch.int64)
+    drawn = torch.tensor(choose.choices(rules, k=_PHRASES) if rules else [], dtype=torch.int64)
     phrases = [
         [model.source.words[symbol] for symbol in rule.source if symbol >= 0]
         for rule in Speller(model.grammar)(drawn)
@@ -205,7 +223,7 @@ def _made_up(model: Model, choose: random.Random) -> Iterator[str]:
 
 def _versions() -> str:
     found = []
-    for name in "tensor-hiero", "torch", "triton", "numba":
+    for name in "tensor-hiero", "torch", "numba", "numba-cuda":
         try:
             found.append(f"{name} {metadata.version(name)}")
         except metadata.PackageNotFoundError:
@@ -224,13 +242,11 @@ def _hardware(backend: Backend) -> str:
     return str(backend.device)
 
 
-def _kernels(backend: Backend) -> list[str]:
-    if backend.triton:
-        return [f"Triton kernel {name}: {state}" for name, state in dispatch.states().items()]
+def _kernels(backend: Backend) -> str:
     if backend.fused:
-        return ["fused kernels, compiled by Numba"]
-    lacks_triton = backend.device.type == "cuda" and backend.asked[1] == "auto"
-    return ["plain torch" + ("; fused kernels need NVIDIA and Triton" if lacks_triton else "")]
+        return "fused kernels, compiled by Numba"
+    lacks = backend.device.type == "cuda" and backend.asked[1] == "auto"
+    return "plain torch" + ("; fused kernels need NVIDIA and the extra [gpu]" if lacks else "")
 
 
 def _row(label: str, *lines: str) -> None:

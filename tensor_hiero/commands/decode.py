@@ -7,7 +7,7 @@ import json
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -18,9 +18,11 @@ from tensor_hiero.commands.files_read import files_for_decoding
 from tensor_hiero.corpus.annotations import Annotated, Needs, annotate, find_annotations
 from tensor_hiero.corpus.files import name_of, require_file
 from tensor_hiero.corpus.text import is_garbled, not_text, stream_lines
+from tensor_hiero.decoding.chunks import Chunk, in_order
 from tensor_hiero.decoding.lines import LineTranslator, SearchChanges, lacks_tree
 from tensor_hiero.decoding.output import Detail, Writer
 from tensor_hiero.decoding.source_line import TextSettings
+from tensor_hiero.decoding.translation import Parcel
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model.directory import MANIFEST, WEIGHTS, load_model
 from tensor_hiero.model.model import Model
@@ -33,8 +35,7 @@ from tensor_hiero.util.storage import STANDARD_STREAM, checksum
 from tensor_hiero.util.streaming import windows
 from tensor_hiero.util.typed import Positive, from_plain
 
-_WINDOW = 1000  # lines for each thread, sorted by length among themselves
-_WINDOW_FOR_A_WORKER = 250
+_WINDOW_FOR_A_WORKER = 250  # lines
 _PATIENCE = 0.01  # seconds to wait for another line before answering those in hand
 
 
@@ -65,19 +66,22 @@ class DecodeSettings:
 
 
 class _Window(NamedTuple):
-    """Lines that are translated together."""
+    """Lines that go to a worker of a cluster together."""
 
     lines_before: int
     lines: list[Annotated]
 
 
-class _Answer(NamedTuple):
-    """What a window gave."""
+class _Written(NamedTuple):
+    """What a chunk gave."""
 
-    text: str  # as it is to be written
-    errors: list[str | None]  # for each line
+    texts: list[str]  # for each line, as it is to be written
+    errors: list[tuple[int, str]]  # each with its line's number
     empty_trees: int
     statistics: RuleStatistics
+
+
+_Answer = list[tuple[Chunk, _Written]]  # for a window
 
 
 @dataclass
@@ -90,13 +94,13 @@ class _Tally:
     statistics: RuleStatistics = field(default_factory=RuleStatistics)
 
     def add(self, answer: _Answer) -> None:
-        for error in answer.errors:
-            self.lines += 1
-            if error:
-                self.failed += 1
-                log.error("line %d has no translation: %s", self.lines, error)
-        self.empty_trees += answer.empty_trees
-        self.statistics.merge(answer.statistics)
+        for number, error in sorted(each for _, written in answer for each in written.errors):
+            log.error("line %d has no translation: %s", number, error)
+        for _, written in answer:
+            self.lines += len(written.texts)
+            self.failed += len(written.errors)
+            self.empty_trees += written.empty_trees
+            self.statistics.merge(written.statistics)
 
 
 _loading = threading.Lock()
@@ -124,7 +128,12 @@ def decode(settings: DecodeSettings) -> int:
     # A file is checked through first, so that a fault in it costs no time spent translating.
     is_file = source != STANDARD_STREAM and source.is_file()
     total = _count(read(), source, settings.encoding) if is_file else None
-    batches = _windows(read(), _window_size(settings, backend), is_file)
+    nbest = _nbest(settings)
+    size = (
+        translator.chunker.window(nbest) if translator else _WINDOW_FOR_A_WORKER * 10 // (nbest + 9)
+    )
+    # A pipe's window also ends when no line follows, as its writer may wait for the answer.
+    batches = windows(read(), max(size, 1), None if is_file else _PATIENCE)
     with _answers(batches, translator, settings, backend) as answers:
         tally = _write(answers, settings.output, total)
 
@@ -149,33 +158,31 @@ def _read_input(
     return annotate(stream_lines(source, encoding), name_of(source), annotations, needs, encoding)
 
 
-def _window_size(settings: DecodeSettings, backend: Backend) -> int:
-    """How many lines to translate together: fewer with n-best lists, which take memory."""
-    lines = _WINDOW_FOR_A_WORKER if settings.cluster else _WINDOW * backend.workers
-    return max(lines * 10 // (_nbest(settings) + 9), 1)
-
-
-def _windows(lines: Iterator[Annotated], size: int, is_file: bool) -> Iterator[_Window]:
-    """A pipe's window also ends when no line follows, as its writer may wait for the answer."""
+def _numbered(batches: Iterator[list[Annotated]]) -> Iterator[_Window]:
     lines_before = 0
-    for window in windows(lines, size, None if is_file else _PATIENCE):
-        yield _Window(lines_before, window)
-        lines_before += len(window)
+    for lines in filter(None, batches):
+        yield _Window(lines_before, lines)
+        lines_before += len(lines)
 
 
 @contextmanager
 def _answers(
-    batches: Iterator[_Window],
+    batches: Iterator[list[Annotated]],
     translator: LineTranslator | None,
     settings: DecodeSettings,
     backend: Backend,
 ) -> Iterator[Iterator[_Answer]]:
     """Each window's answer in order, from this process's translator or else from a cluster."""
     if translator:
-        yield map(partial(_answer, translator, settings), batches)
+        with closing(
+            translator.stream(batches, _nbest(settings), partial(_format, settings))
+        ) as each:
+            yield each
         return
     with workers_for(settings.cluster, backend, settings.model) as workers:
-        yield workers.map(partial(_answer_on_a_worker, *_portable(settings), backend), batches)
+        yield workers.map(
+            partial(_answer_on_a_worker, *_portable(settings), backend), _numbered(batches)
+        )
 
 
 def _write(answers: Iterator[_Answer], output: Path | None, total: int | None) -> _Tally:
@@ -186,10 +193,11 @@ def _write(answers: Iterator[_Answer], output: Path | None, total: int | None) -
         progress(None, "translating", " lines", total, show=total is not None) as bar,
     ):
         for answer in answers:
-            out.write(answer.text)
+            texts = in_order((chunk, written.texts) for chunk, written in answer)
+            out.write("".join(texts))
             out.flush()
             tally.add(answer)
-            bar.update(len(answer.errors))
+            bar.update(len(texts))
     return tally
 
 
@@ -233,17 +241,19 @@ def _nbest(settings: DecodeSettings) -> int:
     return 1 if settings.format == "text" else settings.nbest
 
 
-def _answer(translator: LineTranslator, settings: DecodeSettings, window: _Window) -> _Answer:
-    """Translate a window, and put the results in the chosen format."""
-    found = translator.translate(window.lines, _nbest(settings), window.lines_before + 1)
+def _format(
+    settings: DecodeSettings, translator: LineTranslator, chunk: Chunk, parcel: Parcel
+) -> _Written:
+    """Put a chunk's translations in the chosen format."""
+    found = list(zip(chunk.numbers, translator.opened(parcel), strict=True))
     write = getattr(Writer(translator.model, settings.details), settings.format)
     statistics = RuleStatistics()
     if settings.report:
-        statistics.add(*(part for translation in found for part in translation.derivations))
-    return _Answer(
-        "".join(write(number, each) for number, each in enumerate(found, window.lines_before)),
-        [each.error for each in found],
-        sum(map(lacks_tree, window.lines)) if translator.model.needs.tree else 0,
+        statistics.add(*(part for _, translation in found for part in translation.derivations))
+    return _Written(
+        [write(number - 1, each) for number, each in found],
+        [(number, each.error) for number, each in found if each.error],
+        sum(map(lacks_tree, chunk.annotated())) if translator.model.needs.tree else 0,
         statistics,
     )
 
@@ -264,7 +274,9 @@ def _answer_on_a_worker(
 ) -> _Answer:
     with _loading:
         translator = _loaded(settings, version, backend)
-    return _answer(translator, settings, window)
+    finish, first_line = partial(_format, settings), window.lines_before + 1
+    (answer,) = translator.stream([window.lines], _nbest(settings), finish, first_line)
+    return answer
 
 
 @lru_cache(1)

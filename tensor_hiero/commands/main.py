@@ -129,6 +129,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         advice = "lower memory=, or on a GPU use device=cpu"
         log.error("out of memory (%s): %s", first_line(error), advice)
         status = 2
-    if arguments is None and "triton" not in sys.modules:  # that would report leaks
+    if arguments is None:
         gc.freeze()  # spares the exit a last collection
     sys.exit(status)

@@ -32,6 +32,10 @@ class Vocabulary:
             self.words.append(word)
         return number
 
+    def number(self, word: str) -> int:
+        """The word's number, or UNKNOWN."""
+        return self._numbers.get(word, UNKNOWN)
+
     def learn(self, sentences: Iterable[Sequence[str]]) -> Ragged:
         """Number the sentences' words, adding the new ones."""
         return Ragged.from_lists([[self.add(word) for word in words] for words in sentences])

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END
 from tensor_hiero.kernels.backend import HOST
-from tensor_hiero.kernels.jit import Array, helper, kernel
+from tensor_hiero.kernels.jit import Array, kernel
 from tensor_hiero.kernels.sorting import group_by
 from tensor_hiero.ragged import Ragged, sum_by
 
@@ -43,13 +43,11 @@ def induce_classes(sentences: Ragged, vocabulary_size: int, classes: int) -> Ten
     return class_of
 
 
-@helper
 def _growth(count: int, more: int) -> float:
     """How much n log n grows."""
     return (count + more) * math.log(max(count + more, 1)) - count * math.log(max(count, 1))
 
 
-@helper
 def _count_in(pairs: Array, neighbours: Array, group: int, itself: int, sign: int) -> None:
     for other in range(len(pairs)):
         pairs[other, group] += sign * neighbours[0, other]

@@ -1,40 +1,45 @@
 """Tokens in, derivations out: batching, threads, and the search itself."""
 
-import copy
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.sentence import FORCED, Sentence
-from tensor_hiero.corpus.vocabulary import END
-from tensor_hiero.decoding.placement import Placement
+from tensor_hiero.corpus.sentence import Sentence
+from tensor_hiero.decoding.batches import cut_batches, seconds_for_a_word
+from tensor_hiero.decoding.numbered import Numbered
+from tensor_hiero.decoding.pipeline.lanes import Lanes
+from tensor_hiero.decoding.pipeline.protocol import Ask, in_a_lane
+from tensor_hiero.decoding.pipeline.workers import Workers
+from tensor_hiero.decoding.placement import Placement, build_hash_tables
+from tensor_hiero.decoding.trial import Trial
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend, is_out_of_memory
 from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.model.model import Model
+from tensor_hiero.search.allowance import Allowance, Crowded
 from tensor_hiero.search.chart.search import fill_chart
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.search.features import Batch, Feature
+from tensor_hiero.search.found import Found
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.kbest import read_derivations
 from tensor_hiero.search.left_to_right.search import fill_stacks
 from tensor_hiero.search.paging import excerpt, usable_sides
 from tensor_hiero.search.ranking import Ranking
 from tensor_hiero.search.scoring import BatchScorer, Scorer
-from tensor_hiero.util.errors import InputError
+from tensor_hiero.util.errors import InputError, MachineError
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.tensor_files import release_pages
+from tensor_hiero.util.threads import torch_threads
 
 _SEARCHES = {"chart": fill_chart, "left_to_right": fill_stacks}
-_HOST_MEGABYTES, _DEVICE_MEGABYTES = 120, 4000  # for each batch in flight, unless told otherwise
-# About the bytes that a source word takes: for its matches, and for each unit of beam.
-_BYTES = {"chart": (30_000, 130), "left_to_right": (10_000, 70)}
-# In such bytes. A smaller batch is mostly Python, where threads only wait for each other.
-_WORTH_A_THREAD = 25_000_000
+_HOST_MEGABYTES, _PLAIN_DEVICE_MEGABYTES = 120, 4000  # for each batch, unless told otherwise
 BYTES_FOR_A_RULE = 70  # on a device, with its share of the tries; a model of format 1 has most
 
 
@@ -47,6 +52,8 @@ class _Tables(NamedTuple):
 
 class Decoder:
     """A model on a device, ready to translate sentences that are already tokenised."""
+
+    takes_whole_requests = False  # if set, a translator cuts no chunks of its own before `decode`
 
     def __init__(
         self,
@@ -64,6 +71,13 @@ class Decoder:
         self._placed = Placement(model, backend, paged)
         self._start_afresh()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For a worker, which has one core and no device."""
+        host = Backend(
+            torch.device("cpu"), self.backend.fused, 1, asked=("cpu", self.backend.asked[1])
+        )
+        return _on_a_worker, (self.model, host, self.room, self.paged)
+
     @property
     def backend(self) -> Backend:
         """The one that was given, unless the model did not fit its device."""
@@ -75,51 +89,92 @@ class Decoder:
 
     def _start_afresh(self) -> None:
         backend = self.backend
-        usual = _HOST_MEGABYTES if backend.on_host else _DEVICE_MEGABYTES
-        self._bytes = 1e6 * (self._megabytes / backend.workers if self._megabytes else usual)
+        self.room: float  # the bytes for one batch
+        if self._megabytes:
+            self.room = 1e6 * self._megabytes / backend.workers
+        elif backend.on_host:
+            self.room = 1e6 * _HOST_MEGABYTES
+        else:
+            self.room = backend.spare_bytes() if backend.fused else 1e6 * _PLAIN_DEVICE_MEGABYTES
         self._whole: _Tables | None = None
+        self._variant: Decoder | None = None
+        self.trial = Trial(self.model, backend) if backend.launch else None
+        self.workers = Workers(backend.workers, 1, Decoder.prepare_to_share)
 
     def with_search(self, weights: dict[str, float], beam: int) -> "Decoder":
-        """Shares what is on the device."""
-        other = copy.copy(self)
+        """Shares what is on the device, and the workers."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _whole=None, _variant=None)
         other.model = replace(
             self.model, weights=weights, search=replace(self.model.search, beam=beam)
         )
-        other._start_afresh()
         return other
 
     def decode(self, sentences: Sequence[Sentence], k: int = 1) -> list[list[Derivation]]:
         """Each sentence's k best distinct derivations. An empty sentence has none."""
-        found: list[list[Derivation]] = [[] for _ in sentences]
-        batches = self._batches(sentences)
-        if self.backend.on_host:
-            self._rank_whole()  # once, before the threads share it
-        results = self.backend.map(
-            lambda batch: self._decode_within_memory([sentences[n] for n in batch], k), batches
-        )
-        for batch, result in zip(batches, results, strict=True):
-            for index, derivations in zip(batch, result, strict=True):
-                found[index] = derivations
-        return found
+        return self.decode_by(partial(self.search, k=k), sentences, k)
+
+    def decode_by(
+        self, search: Callable[[Numbered], Found], sentences: Sequence[Sentence], k: int
+    ) -> list[list[Derivation]]:
+        """`decode`, with the search itself done elsewhere."""
+        with torch_threads(1):
+            numbered = Numbered.of(self.model, sentences)
+        return search(numbered).unpacked(sentences, self.model.target)
+
+    def search(self, numbered: Numbered, k: int) -> Found:
+        """Cut the sentences into batches, and search those on every core or on the device."""
+        cores, settings = 1 if in_a_lane() else self.backend.workers, self.model.search
+        batches = cut_batches(numbered.lengths, settings, self.room, cores)
+        with torch_threads(1):
+            if len(batches) == 1 and numbered.lengths.all():
+                return self._search_within_memory(numbered, k)
+            if cores == 1 or len(batches) < 2:
+                parts = [self._search_within_memory(numbered.select(each), k) for each in batches]
+            else:
+                self._rank_whole()  # once, before the lanes share it
+                work = partial(_search_as, self.model.weights, settings.beam, k)
+                seconds = int(numbered.lengths.sum()) * seconds_for_a_word(settings)
+                with Lanes(self.workers, self) as lanes:
+                    jobs = list(map(numbered.select, batches))
+                    parts = lanes.results(lanes.submit(work, jobs, seconds))
+        empty = np.flatnonzero(numbered.lengths == 0)
+        parts.append(Found.nothing(len(empty), len(self.model.feature_names)))
+        return Found.joined(parts).select(np.concatenate([*batches, empty]).argsort())
+
+    def search_together(self, requests: list[Numbered], k: int) -> list[Found]:
+        """`search` for each request, in batches that are cut from them all."""
+        found = self.search(Numbered.joined(requests), k)
+        bounds = accumulate((len(each.lengths) for each in requests), initial=0)
+        return [found.select(np.arange(start, end)) for start, end in pairwise(bounds)]
+
+    def prepare_to_share(self) -> None:
+        """Build now what each worker would otherwise build for itself."""
+        if self.backend.fused_on_host:
+            build_hash_tables(self._placed.features)
 
     def make_batch(self, sentences: list[Sentence]) -> Batch:
         """Number and tag the sentences' words, and put them on the device."""
-        model, put = self.model, self.backend.put
-        words = model.source.encode(sentence.words for sentence in sentences)
-        copies = model.target.encode(
-            [word.rpartition(FORCED)[2] for word in s.words] for s in sentences
-        )
-        tags = model.tagger.tag(sentences, words) if model.tagger else words
-        padded = (put(rows.padded(END, spare=1)) for rows in (words, copies, tags))
-        return Batch(self.backend, self._placed.grammar, sentences, put(words.sizes), *padded)
+        return self._batch_of(Numbered.of(self.model, sentences))[0]
 
     def ordered_batch(self, sentences: list[Sentence]) -> Batch:
         """With the words in the order that search reads them."""
-        batch = self.make_batch(sentences)
+        return self._ordered(Numbered.of(self.model, sentences))[0]
+
+    def _batch_of(self, numbered: Numbered) -> tuple[Batch, Tensor]:
+        """Also returns [sentence, word] the spellings of their copies."""
+        lengths, (*columns, spellings) = numbered.padded(self.backend.device)
+        batch = Batch(self.backend, self._placed.grammar, numbered.sentences(), lengths, *columns)
+        return batch, spellings
+
+    def _ordered(self, numbered: Numbered) -> tuple[Batch, Tensor, bool]:
+        """`_batch_of`, and whether a feature has reordered the sentences."""
+        (batch, spellings), is_reordered = self._batch_of(numbered), False
         for feature in self._placed.features:
             if orders := feature.source_orders(batch):
-                batch = self.make_batch(list(map(Sentence.select, batch.sentences, orders)))
-        return batch
+                sentences, is_reordered = list(map(Sentence.select, batch.sentences, orders)), True
+                batch, spellings = self._batch_of(Numbered.of(self.model, sentences))
+        return batch, spellings, is_reordered
 
     def _rank(
         self, backend: Backend, grammar: Grammar, features: list[Feature]
@@ -143,53 +198,77 @@ class Decoder:
             *self._rank(alone, alone.put(share.grammar), features), share.grammar.runs, share.rules
         )
 
-    def _batches(self, sentences: Sequence[Sentence]) -> list[list[int]]:
-        """Sentences of similar length together, the longest first, in equal shares of words."""
-        lengths = [len(sentence.words) for sentence in sentences]
-        beam = self.model.search.beam or 100_000
-        for_matches, for_a_candidate = _BYTES[self.model.search.method]
-        for_a_word = for_matches + beam * for_a_candidate
-        workers = min(self.backend.workers, max(sum(lengths) * for_a_word // _WORTH_A_THREAD, 1))
-        room = self._bytes / for_a_word
-        share = sum(lengths) / (workers * math.ceil(sum(lengths) / room / workers) or 1)
-        batches: dict[int, list[int]] = {}
-        before = 0
-        for index in sorted(range(len(lengths)), key=lambda index: -lengths[index]):
-            if lengths[index]:
-                batches.setdefault(int(before / share), []).append(index)
-                before += lengths[index]
-        return list(batches.values())
-
-    def _decode_within_memory(self, sentences: list[Sentence], k: int) -> list[list[Derivation]]:
+    def _search_within_memory(self, numbered: Numbered, k: int) -> Found:
+        count, parts = len(numbered.lengths), 0
         try:
-            return self._decode_batch(sentences, k)
+            if self.trial and (sample := self.trial.sample(numbered)):
+                self._try_kernels(self.trial, sample, k)
+            return self._search_batch(numbered, k)
+        except Crowded as crowded:
+            parts = crowded.parts
         except (RuntimeError, MemoryError) as error:
             if not is_out_of_memory(error):
                 raise
         # Out here the error is gone, and with it the tensors that its frames held.
-        if len(sentences) == 1:
+        if count == 1:
             if not self.backend.on_host:
                 self._whole = None  # it too holds the device's tables
             if self._placed.retreat():
                 self._start_afresh()
-                return self._decode_within_memory(sentences, k)
+                return self._search_within_memory(numbered, k)
             raise InputError(
-                f"a sentence of {len(sentences[0].words)} tokens does not fit in the memory of "
+                f"a sentence of {numbered.lengths[0]} tokens does not fit in the memory of "
                 f"{self.backend.device}: lower search.beam"
             )
-        log.warning("out of memory with %d sentences at once; halving the batch", len(sentences))
-        self._bytes /= 2
-        halves = sentences[: len(sentences) // 2], sentences[len(sentences) // 2 :]
-        return [found for half in halves for found in self._decode_within_memory(half, k)]
+        if not parts:
+            log.warning("out of memory with %d sentences at once; halving the batch", count)
+            self.room, parts = self.room / 2, 2
+        shares = np.array_split(np.arange(count), min(parts, count))
+        return Found.joined([self._search_within_memory(numbered.select(s), k) for s in shares])
 
-    def _decode_batch(self, sentences: list[Sentence], k: int) -> list[list[Derivation]]:
-        search = self.model.search
+    def _try_kernels(self, trial: Trial, sample: Numbered, k: int) -> None:
+        """If the device's kernels fail or differ, go on without them."""
+        plain = self.with_search(self.model.weights, self.model.search.beam)
+        plain._placed = self._placed.unfused()
+        expected = plain._search_batch(sample, k)
+        try:
+            if trial.passes(sample, self._search_batch(sample, k), expected):
+                return
+            cause = "their results differ"
+        except MachineError as error:
+            cause = str(error)
+        log.warning("the fused kernels failed their check, so plain torch is used: %s", cause)
+        self._placed = plain._placed
+        self._start_afresh()
+
+    def _search_batch(self, numbered: Numbered, k: int) -> Found:
+        search, known = self.model.search, len(self.model.target)
+        allowance = Allowance(self.room, is_divisible=len(numbered.lengths) > 1)
         with torch.inference_mode():
-            batch = self.ordered_batch(sentences)
+            batch, spellings, is_reordered = self._ordered(numbered)
             tables = self._rank_whole() or self._page_in(batch)
-            scorer = BatchScorer(tables.scorer, replace(batch, grammar=tables.scorer.grammar))
+            batch = replace(batch, grammar=tables.scorer.grammar)
+            scorer = BatchScorer(tables.scorer, batch, allowance)
             items = Items(scorer, keep_all_arcs=max(k, tables.scorer.rescored) > 1)
             goals = _SEARCHES[search.method](scorer, tables.ranking, items, search.beam or None)
-            return read_derivations(
-                scorer, items, goals, k, self.model.target, tables.runs, tables.rule_numbers
-            )
+            found = read_derivations(scorer, items, goals, k, spellings, known, tables.runs)
+        if tables.rule_numbers is not None:
+            found.steps.values[:, 0] = tables.rule_numbers.numpy()[found.steps.values[:, 0]]
+        return found._replace(reordered=list(batch.sentences)) if is_reordered else found
+
+
+def _search_as(
+    weights: dict[str, float], beam: int, k: int, decoder: Decoder, _: Ask, batch: Numbered
+) -> Found:
+    """A worker's decoder may have other weights. It keeps the latest that it was asked for."""
+    for each in filter(None, (decoder, decoder._variant)):
+        if (each.model.weights, each.model.search.beam) == (weights, beam):
+            return each._search_within_memory(batch, k)
+    decoder._variant = decoder.with_search(weights, beam)
+    return decoder._variant._search_within_memory(batch, k)
+
+
+def _on_a_worker(model: Model, backend: Backend, room: float, paged: bool) -> Decoder:
+    decoder = Decoder(model, backend, paged=paged)
+    decoder.room = room
+    return decoder

@@ -1,24 +1,21 @@
 """Lines of text in, translations out."""
 
 import dataclasses
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from tensor_hiero.corpus.annotations import Annotated
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.text import is_garbled
-from tensor_hiero.decoding.alignment import WordAlignment
-from tensor_hiero.decoding.assembly import Assembled, Assembler
+from tensor_hiero.decoding.assembly import Assembler
+from tensor_hiero.decoding.chunks import Chunk, Chunker, Finish, in_order
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.decoding.glossary import Glossary
 from tensor_hiero.decoding.protection import at_risk, lost
 from tensor_hiero.decoding.source_line import LineReader, SourceLine, SourceSentence, TextSettings
+from tensor_hiero.decoding.translation import Outcome, Parcel, Translation
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model.directory import load_model
 from tensor_hiero.model.model import Model
@@ -27,31 +24,7 @@ from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import Count
 
 LONGEST_LINE = 100_000  # characters
-
-
-@dataclass(frozen=True)
-class Translation:
-    """One line's translation, with its score and feature values."""
-
-    text: str
-    score: float  # weights times features; minus infinity if `error` is set
-    features: dict[str, float]
-    alternatives: list["Translation"] = field(default_factory=list)  # the next best, if asked for
-    error: str | None = None  # why the line has no translation
-    derivations: list[Derivation] = field(default_factory=list, repr=False, compare=False)
-
-    @cached_property
-    def alignment(self) -> WordAlignment:
-        """Which words of the line gave which words of `text`. It is worked out when first read."""
-        return vars(self).pop("_align", lambda: WordAlignment([], [], []))()
-
-    def aligned_by(self, align: Callable[[], WordAlignment]) -> "Translation":
-        """Say how to work out `alignment`. This is no field, as it holds on to the model."""
-        vars(self)["_align"] = align
-        return self
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"alignment": self.alignment, **vars(self)}
+Decode = Callable[[Sequence[Sentence], int], list[list[Derivation]]]
 
 
 def lacks_tree(line: Annotated) -> bool:
@@ -86,6 +59,7 @@ class LineTranslator:
         self._assembler = Assembler(self.model, text.mend_words)
         self._names = self.model.feature_names
         self._warned_of_tags = False
+        self.chunker = Chunker(decoder)
 
     @classmethod
     def load(
@@ -108,16 +82,40 @@ class LineTranslator:
         self, lines: Sequence[Annotated], nbest: int, first_line: int = 1
     ) -> list[Translation]:
         """One result for each line. first_line: the number that warnings give the first."""
-        read = [self._source(line, number) for number, line in enumerate(lines, first_line)]
+        size = self.chunker.window(nbest)
+        windows = (lines[start : start + size] for start in range(0, len(lines), size))
+        return [
+            translation
+            for chunks in self.stream(windows, nbest, _as_it_is, first_line)
+            for translation in in_order((own, self.opened(parcel)) for own, parcel in chunks)
+        ]
+
+    def stream(
+        self,
+        windows: Iterable[Sequence[Annotated]],
+        nbest: int,
+        finish: Finish,
+        first_line: int = 1,
+    ) -> Generator[list[tuple[Chunk, Any]], None, None]:
+        """For each window, its chunks with what `finish` made of each, wherever that ran."""
+        return self.chunker.run(self, map(self._checked, windows), nbest, finish, first_line)
+
+    def translate_chunk(self, chunk: Chunk, nbest: int, decode: Decode) -> Parcel:
+        """Read the lines, have `decode` search them, and write their translations."""
+        read = list(map(self._source, chunk.annotated(), chunk.numbers))
         sources = [each for each in read if isinstance(each, SourceLine)]
         parts = [(each, part) for line in sources for each in line.sentences for part in each.parts]
-        found = iter(self._search(parts, nbest))
-        return [
+        found = iter(self._search(decode, parts, nbest))
+        outcomes = [
             self._best(line, [[next(found) for _ in each.parts] for each in line.sentences], nbest)
             if isinstance(line, SourceLine)
-            else self._failure(line)
+            else Outcome(None, [], line)
             for line in read
         ]
+        return Parcel.of(outcomes, len(self._names))
+
+    def opened(self, parcel: Parcel) -> list[Translation]:
+        return parcel.translations(self._names, self._assembler)
 
     def _source(self, line: Annotated, number: int) -> SourceLine | str:
         """The line as search takes it, or why it has no translation."""
@@ -126,8 +124,6 @@ class LineTranslator:
         if is_garbled(line.text):
             return "it has bytes that are not text. Name the encoding, as in encoding=cp932"
         source = self._read(line)
-        if self.model.needs.tags and source.sentences and not line.annotations:
-            self._warn_of_missing_tags()
         if self.model.needs.tree and lacks_tree(line):
             log.warning("line %d has an empty tree, so no tree rule reorders it", number)
         for sentence in source.sentences:
@@ -140,7 +136,7 @@ class LineTranslator:
         return source
 
     def _search(
-        self, parts: list[tuple[SourceSentence, Sentence]], nbest: int
+        self, decode: Decode, parts: list[tuple[SourceSentence, Sentence]], nbest: int
     ) -> list[list[Derivation]]:
         """Each part's best derivations among those that keep its numbers and protected spans.
 
@@ -149,7 +145,7 @@ class LineTranslator:
         found: list[list[Derivation]] = [[] for _ in parts]
         pending = {place: part for place, (_, part) in enumerate(parts)}
         while pending:
-            results, again = self.decoder.decode(list(pending.values()), nbest), {}
+            results, again = decode(list(pending.values()), nbest), {}
             for (place, part), derivations in zip(pending.items(), results, strict=True):
                 found[place] = derivations
                 if not derivations or not (risks := at_risk(self.model, parts[place][0], part)):
@@ -161,32 +157,23 @@ class LineTranslator:
             pending = again
         return found
 
-    def _best(self, line: SourceLine, found: list[list[list[Derivation]]], k: int) -> Translation:
+    def _best(self, line: SourceLine, found: list[list[list[Derivation]]], k: int) -> Outcome:
         if not all(map(all, found)):
-            return self._failure("the grammar cannot cover it, and the model has no pass-through")
-        best, *others = (self._result(line, each) for each in self._assembler.best(line, found, k))
-        best.alternatives.extend(others)
-        return best
+            return Outcome(
+                None, [], "the grammar cannot cover it, and the model has no pass-through"
+            )
+        return Outcome(line, self._assembler.best(line, found, k))
 
-    def _result(self, line: SourceLine, assembled: Assembled) -> Translation:
-        parts = [part for sentence in assembled.sentences for part in sentence.derivations]
-        values = (
-            parts[0].values
-            if len(parts) == 1
-            else sum((part.values for part in parts), np.zeros(len(self._names)))
-        )
-        features = dict(zip(self._names, values.tolist(), strict=True))
-        score = sum((part.score for part in parts), 0.0)
-        translation = Translation(assembled.text, score, features, derivations=parts)
-        return translation.aligned_by(partial(self._assembler.alignment, line, assembled))
-
-    def _failure(self, cause: str) -> Translation:
-        return Translation("", -math.inf, dict.fromkeys(self._names, 0.0), error=cause)
-
-    def _warn_of_missing_tags(self) -> None:
-        if not self._warned_of_tags:
+    def _checked(self, lines: Sequence[Annotated]) -> Sequence[Annotated]:
+        wants_tags = self.model.needs.tags and not self._warned_of_tags
+        if wants_tags and any(line.text.strip() and not line.annotations for line in lines):
             self._warned_of_tags = True
             log.warning(
                 "the model was trained with tags and the input has none, so each word gets its "
                 "usual tag; annotations=FILE gives it real ones"
             )
+        return lines
+
+
+def _as_it_is(translator: LineTranslator, chunk: Chunk, parcel: Parcel) -> Parcel:
+    return parcel

@@ -5,7 +5,7 @@ import math
 from typing import Any, Literal
 
 from tensor_hiero.decoding.derivation_tree import Analyser
-from tensor_hiero.decoding.lines import Translation
+from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.model.model import Model
 
 Detail = Literal["alignment", "derivation"]

@@ -1,6 +1,8 @@
 """Where a model's tables are kept: whole on the device, paged to it, or on the host after all."""
 
+import copy
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 from torch import Tensor
@@ -38,6 +40,12 @@ class Placement:
             return False
         self._move()
         return True
+
+    def unfused(self) -> "Placement":
+        """The same tables, for plain torch."""
+        other = copy.copy(self)
+        other.backend = self.backend.unfused()
+        return other
 
     def _choose_less(self) -> bool:
         device = self.backend.device
@@ -79,18 +87,26 @@ class Placement:
 
 def device_bytes(model: Model, backend: Backend) -> int:
     """About what the whole model takes on a device, with its language models and networks."""
-    sides = len(model.grammar.side_offsets) * _BYTES_FOR_A_SIDE
-    return sides + _bytes_in([model.grammar, *model.features], backend.triton)
-
-
-def _bytes_in(held: Any, hashed: bool) -> int:
-    if isinstance(held, Tensor):
-        return held.nbytes
-    if isinstance(held, list | tuple):
-        return sum(_bytes_in(each, hashed) for each in held)
-    if not dataclasses.is_dataclass(held):
-        return 0
-    size = _bytes_in([getattr(held, each.name) for each in dataclasses.fields(held)], hashed)
-    if hashed and isinstance(held, Ngrams):
-        size += len(held.entries.keys) * _BYTES_FOR_AN_NGRAM
+    size = len(model.grammar.side_offsets) * _BYTES_FOR_A_SIDE
+    for part in _parts_of([model.grammar, *model.features]):
+        if isinstance(part, Tensor):
+            size += part.nbytes
+        elif isinstance(part, Ngrams) and backend.fused:
+            size += len(part.entries.keys) * _BYTES_FOR_AN_NGRAM
     return size
+
+
+def build_hash_tables(features: list[Feature]) -> None:
+    """Language models build theirs only once they have been asked often enough."""
+    for part in _parts_of(features):
+        if isinstance(part, Ngrams):
+            part.entries.tables_for(len(part.entries.keys))
+
+
+def _parts_of(held: Any) -> Iterator[Any]:
+    """Itself, and all that its lists and dataclasses hold."""
+    yield held
+    if dataclasses.is_dataclass(held):
+        held = [getattr(held, each.name) for each in dataclasses.fields(held)]
+    for each in held if isinstance(held, list | tuple) else ():
+        yield from _parts_of(each)

@@ -7,8 +7,9 @@ from typing import Literal
 
 from tensor_hiero.corpus.annotations import annotate, find_annotations
 from tensor_hiero.corpus.text import clean_line
-from tensor_hiero.decoding.lines import LineTranslator, SearchChanges, Translation
+from tensor_hiero.decoding.lines import LineTranslator, SearchChanges
 from tensor_hiero.decoding.source_line import TextSettings
+from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.typed import Positive, from_plain

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.evaluate.ngram_matches import clipped_matches, ngram_totals
-from tensor_hiero.kernels.jit import Array, helper
+from tensor_hiero.kernels.jit import Array
 from tensor_hiero.ragged import Ragged, take
 
 ORDER = 4
@@ -29,7 +29,6 @@ def bleu_counts(hypotheses: Ragged, sentence: Tensor, references: Sequence[Ragge
     return torch.cat([matched, ngram_totals(sizes, ORDER), nearest], 1)
 
 
-@helper
 def bleu(counts: Array) -> float:
     """From 0 to 100, with sacreBLEU's smoothing of orders that have no match."""
     total, smoothing = 0.0, 1.0

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.evaluate.ngram_matches import clipped_matches, ngram_totals
-from tensor_hiero.kernels.jit import Array, helper, kernel
+from tensor_hiero.kernels.jit import Array, kernel
 from tensor_hiero.ragged import Ragged, offsets_of, take
 
 ORDER = 6
@@ -54,7 +54,6 @@ def _best_references(counts: Array, best: Array) -> None:
                 best[row] = other
 
 
-@helper
 def chrf(counts: Array) -> float:
     """From 0 to 100."""
     precision = recall = orders = 0.0

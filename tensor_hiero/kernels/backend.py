@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
-from importlib.util import find_spec
+from pkgutil import resolve_name
 from typing import Any, Literal, TypeVar
 
 import torch
@@ -20,6 +20,7 @@ from tensor_hiero.util.threads import side_by_side
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 Held = TypeVar("Held")
+Launch = Callable[[Any, int, tuple[Any, ...]], None]  # of a row kernel, its rows and its arguments
 _BYTES_FOR_TABLES = 1.5e9  # on the host, more would also take too long to rank when a model loads
 _OUT_OF_MEMORY = "|".join(
     [
@@ -38,13 +39,10 @@ class Backend:
     """A device, and the way that kernels and jobs run on it."""
 
     device: torch.device
-    fused: bool  # the Numba kernels run
+    fused: bool  # kernels run, and not their plain torch versions
     threads: int
-    triton: bool = False
-    asked: tuple[str, Literal["auto", "torch"]] = (
-        "cpu",
-        "auto",
-    )  # the device and kernels as the user named them
+    launch: Launch | None = None  # runs a row kernel on a device other than the host
+    asked: tuple[str, Literal["auto", "torch"]] = ("cpu", "auto")  # as the user named them
 
     @classmethod
     def choose(
@@ -59,27 +57,37 @@ class Backend:
         if threads is not None and threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}")
         chosen = _find_device(device)
-        fused, nvidia = kernels == "auto", chosen.type == "cuda" and torch.version.hip is None
-        triton = fused and nvidia and find_spec("triton") is not None
-        return cls(
-            chosen,
-            fused and chosen.type == "cpu",
-            threads or usable_cores(),
-            triton,
-            (device, kernels),
-        )
+        launch = None
+        if kernels == "auto" and chosen.type in LAUNCHERS:
+            launch = LAUNCHERS[chosen.type](chosen)
+        fused = kernels == "auto" and (chosen.type == "cpu" or launch is not None)
+        return cls(chosen, fused, threads or usable_cores(), launch, (device, kernels))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another machine chooses for itself what `auto` means, and gives a job one thread."""
         return _on_a_worker, self.asked
 
     def __str__(self) -> str:
-        kernels = "fused" if self.fused or self.triton else "torch"
+        kernels = "fused" if self.fused else "torch"
         return f"device={self.device}, {kernels} kernels, threads={self.threads}"
 
-    @property
+    @functools.cached_property
     def on_host(self) -> bool:
         return self.device.type == "cpu"
+
+    @property
+    def fused_on_host(self) -> bool:
+        """Whether kernels that were written for the host alone can run."""
+        return self.fused and self.on_host
+
+    @property
+    def for_kernels(self) -> "Backend":
+        """Where to do the walks that have no plain torch version: here, or else on the host."""
+        return self if self.fused else HOST
+
+    def unfused(self) -> "Backend":
+        """The same device, with the plain torch versions."""
+        return dataclasses.replace(self, fused=False, launch=None)
 
     @property
     def workers(self) -> int:
@@ -123,6 +131,15 @@ class Backend:
 
 HOST = Backend(torch.device("cpu"), fused=True, threads=1)
 PLAIN = Backend(torch.device("cpu"), fused=False, threads=1)  # its look-ups build no hash table
+
+
+def _cuda_launcher(device: torch.device) -> Launch | None:
+    """By name, since the launcher builds on this module."""
+    return resolve_name("tensor_hiero.kernels.cuda.launcher:launcher_for")(device)
+
+
+# For each type of device that can run row kernels, what makes its launcher.
+LAUNCHERS: dict[str, Callable[[torch.device], Launch | None]] = {"cuda": _cuda_launcher}
 
 
 @functools.cache

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import PLAIN, Backend
-from tensor_hiero.kernels.jit import Array, helper
+from tensor_hiero.kernels.jit import Array
 from tensor_hiero.kernels.trie import Trie, child_key
 from tensor_hiero.ragged import distinct_keys, narrowest, take
 
@@ -84,7 +84,6 @@ class CompactTrie:
         return symbols
 
 
-@helper
 def find_child(symbols: Array, first: int, end: int, symbol: int) -> int:
     """Binary search among the children `first` to `end`, which are some. 0 if it is not there."""
     node, size = first, end - first

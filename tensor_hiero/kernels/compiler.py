@@ -1,105 +1,146 @@
-"""Compile a kernel to a C function, with Numba. Only a cache miss imports this."""
+"""Compile kernels for the CPU with Numba, which keeps them in the user's cache."""
 
-from collections.abc import Callable, Iterable
+import functools
+import pickle
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core.event import Listener, install_listener
 from numba.extending import intrinsic, overload, register_jitable
 
-from tensor_hiero.kernels.signature import ArrayKind, Signature, prefetch
+from tensor_hiero.kernels import primitives
+from tensor_hiero.kernels.arguments import Entry, Kinds, Parameter, entry_for
+from tensor_hiero.kernels.backend import first_line
+from tensor_hiero.kernels.sources import Function, defined, digest_of, name_for, with_compiled_calls
+from tensor_hiero.util.cache import cache_folder
+from tensor_hiero.util.errors import MachineError
+from tensor_hiero.util.progress import log
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}  # no reference counts, no checks for zero
-_registered: set[Callable[..., Any]] = set()
-
-
-def compile_entry(
-    loop: Callable[..., Any], signature: Signature, helpers: Iterable[Callable[..., Any]]
-) -> Any:
-    """A C function that makes arrays of a row of numbers, runs the loop, and returns 1."""
-    for function in set(helpers) - _registered:
-        register_jitable(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-        _registered.add(function)
-    names = {
-        "loop": numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(loop),
-        "integers": _array_maker(ArrayKind("int64", 1, True)),
-        "floats": _array_maker(ArrayKind("float64", 1, True)),
-    }
-    for place, kind in enumerate(signature.arguments):
-        if isinstance(kind, ArrayKind):
-            names[f"array{place}"] = _array_maker(kind)
-    exec(_entry_source(signature), names)
-    return numba.cfunc(numba.int64(numba.int64, numba.int64), **_OPTIONS)(names["entry"])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}  # no checks for division by zero
+_CACHE_FAULTS = OSError, EOFError, pickle.UnpicklingError
+_lock = threading.Lock()
 
 
-def _entry_source(signature: Signature) -> str:
-    arguments = (_argument(place, kind) for place, kind in enumerate(signature.arguments))
-    lines = ["def entry(results, parameters):"]
-    for place, (name, kind) in enumerate(signature.parameters().items()):
-        lines.append(f"{name} = {_element('parameters', place, kind)}")
-    lines.append(f"result = loop({', '.join(arguments)})")
-    for place, kind in enumerate(signature.results):
-        value = f"result[{place}]" if signature.returns_tuple else "result"
-        lines.append(f"{_element('results', place, kind)} = {value}")
-    return "\n    ".join([*lines, "return 1"])
+def compile_for_cpu(body: Function, kinds: Kinds, by_rows: bool) -> Function:
+    """A function of flattened arguments. If `by_rows`, the first is the number of rows."""
+    entry = entry_for(kinds)
+    if by_rows:
+        rows, *arguments = entry.arguments
+        lines = [f"for row in range({rows}):", f"    body({', '.join(['row', *arguments])})"]
+    else:
+        lines = [f"return body({', '.join(entry.arguments)})"]
+    return compile_entry(name_for(body, kinds, _own_digest()), entry, lines, _inlined(body))
 
 
-def _element(row: str, place: int, kind: type) -> str:
-    return f"{'floats' if kind is float else 'integers'}({row}, ({place + 1},), ())[{place}]"
+def compile_entry(name: str, entry: Entry, lines: list[str], body: Function) -> Function:
+    """A function of these lines, which call `body`. The name must change whenever its code does."""
+    if numba.config.DISABLE_JIT:
+        raise MachineError("kernels cannot be compiled while NUMBA_DISABLE_JIT is set: unset it")
+    names = entry.names | {"body": body, "array_at": _array_at}
+    function = defined(name, [each.name for each in entry.parameters], lines, names)
+    with _lock:
+        try:
+            return _compiled(function, tuple(map(_type_of, entry.parameters)))
+        except Exception as error:  # compilers raise all kinds
+            raise MachineError(
+                f"Numba {numba.__version__} cannot compile the kernel {body.__name__} "
+                f"({type(error).__name__}: {first_line(error)}): upgrade numba and llvmlite"
+            ) from error
 
 
-def _argument(place: int, kind: ArrayKind | type) -> str:
-    if not isinstance(kind, ArrayKind):
-        return f"number{place} != 0" if kind is bool else f"number{place}"
-    shape, strides = (
-        "".join(f"{part}{place}_{n}, " for n in range(kind.dimensions))
-        for part in ("size", "stride")
-    )
-    return f"array{place}(address{place}, ({shape}), ({'' if kind.contiguous else strides}))"
+def _compiled(function: Function, signature: tuple[Any, ...]) -> Function:
+    """A cache that is full or damaged costs only the time to compile again."""
+    folder = cache_folder("kernels", copy_if_read_only=True)
+    try:
+        with _caching_in(folder), install_listener("numba:compile", _Announcer()):
+            return numba.njit(signature, cache=True, nogil=True, **_OPTIONS)(function)
+    except _CACHE_FAULTS:
+        for path in folder.glob(f"*/*.{function.__name__}-*"):
+            with suppress(OSError):
+                path.unlink()
+        return numba.njit(signature, nogil=True, **_OPTIONS)(function)
 
 
-def _array_maker(kind: ArrayKind) -> Any:
-    """`numba.carray`, but for strided arrays too, and without counting references."""
-    dtype = np.dtype(kind.dtype)
-    made = numba.types.Array(
-        numba.from_dtype(dtype), kind.dimensions, "C" if kind.contiguous else "A"
-    )
+@contextmanager
+def _caching_in(folder: Path) -> Iterator[None]:
+    """Only for a while, since the program around us may use Numba too."""
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = before
 
+
+class _Announcer(Listener):
+    """Says once why the first run is slow."""
+
+    has_spoken = False
+
+    def on_start(self, event: Any) -> None:
+        if not _Announcer.has_spoken:
+            _Announcer.has_spoken = True
+            log.info("compiling CPU kernels; they are cached in %s", numba.config.CACHE_DIR)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+@functools.cache
+def _own_digest() -> str:
+    return digest_of(__file__)
+
+
+@functools.cache
+def _inlined(function: Function) -> Function:
+    if function is primitives.prefetch:
+        return function  # overloaded below
+    own = with_compiled_calls(function, _inlined)
+    return register_jitable(forceinline=True, **_OPTIONS)(own)
+
+
+def _type_of(parameter: Parameter) -> Any:
+    if parameter.is_address:
+        return numba.int64
+    number = numba.from_dtype(np.dtype(parameter.dtype))
+    dimensions = parameter.strided_dimensions
+    return numba.types.Array(number, dimensions, "A") if dimensions else number
+
+
+@intrinsic
+def _pointer(_: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, shape, strides = arguments
-        array, size = cgutils.create_struct_proxy(made)(context, builder), ir.IntType(64)
-        count, dense = size(1), list[Any]()
-        for length in reversed(cgutils.unpack_tuple(builder, shape, kind.dimensions)):
-            dense.insert(0, builder.mul(count, size(dtype.itemsize)))
-            count = builder.mul(count, length)
-        array.data = builder.inttoptr(address, array.data.type)
-        array.nitems = count
-        array.itemsize = size(dtype.itemsize)
-        array.shape = shape
-        array.strides = cgutils.pack_array(builder, dense) if kind.contiguous else strides
-        return array._getvalue()
+        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
 
-    return intrinsic(lambda _, address, shape, strides: (made(address, shape, strides), generate))
+    return numba.types.voidptr(numba.int64), generate
 
 
-@overload(prefetch, jit_options={"forceinline": True, **_OPTIONS})
-def _compiled_prefetch(array: Any, index: Any) -> Any:
+@register_jitable(forceinline=True)
+def _array_at(address: int, shape: tuple[int, ...], dtype: type) -> Any:
+    return numba.carray(_pointer(address), shape, dtype)
+
+
+@overload(primitives.prefetch, jit_options={"forceinline": True, **_OPTIONS})
+def _prefetch(array: Any, index: Any) -> Any:
     def start(array: Any, index: Any) -> Any:
-        _prefetch_address(np.int64(array.ctypes.data) + np.int64(index) * array.strides[0])
+        _start_loading(_pointer(np.int64(array.ctypes.data) + np.int64(index) * array.strides[0]))
 
     return start
 
 
 @intrinsic
-def _prefetch_address(_: Any, address: Any) -> Any:
+def _start_loading(_: Any, pointer: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [arguments[0].type, word, word, word])
         function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         # To read, into every level of the cache, as data.
-        builder.call(function, [builder.inttoptr(arguments[0], pointer), word(0), word(3), word(1)])
+        builder.call(function, [arguments[0], word(0), word(3), word(1)])
         return context.get_dummy_value()
 
-    return numba.void(numba.int64), generate
+    return numba.void(numba.types.voidptr), generate

@@ -1,111 +1,124 @@
-"""How to write a fused loop for the CPU: mark it `@kernel`, and what it calls `@helper`.
+"""How to write a fused kernel.
 
-A kernel takes tensors, arrays and numbers, and returns what its annotation says: nothing, a
-number, or a tuple of numbers. It allocates nothing, so its callers pass in the outputs. It runs
-free of the interpreter lock, and is compiled when first called with arguments of some kinds.
+A `@row_kernel` is the work of one row, with the row's number as its first argument. Call it with a
+backend and the number of rows in that place: a CPU runs the rows in a loop, and a GPU gives each a
+thread. So a row must not read what another writes, and only `claim` and `raise_at` may write where
+another does. Its tensors are contiguous. A `@kernel` is a whole loop, for the host alone.
+
+Both take tensors, numbers and named tuples of them, and see a tensor as an array. They allocate
+nothing, so their callers pass in the outputs. They run free of the interpreter lock, and are
+compiled when first called with arguments of some kinds. Any function that they call is compiled
+into them. Indexing by `np.uint64` spares the test for a negative index.
 """
 
-import ctypes
 import functools
-import struct
-import typing
-from collections.abc import Callable, Iterable
-from typing import Any
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-import numpy.typing as npt
-from torch import Tensor
+import torch
 
-from tensor_hiero.kernels.machine_code import HELPERS, entry_point
-from tensor_hiero.kernels.signature import ArrayKind, Signature, prefetch
+from tensor_hiero.kernels.arguments import Flat, Kinds, flatten
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.primitives import (
+    Array,
+    across,
+    claim,
+    nearest,
+    prefetch,
+    product,
+    raise_at,
+    signed,
+)
+from tensor_hiero.kernels.sources import Function
 
-__all__ = ["GOLDEN", "Array", "helper", "kernel", "mix", "prefetch", "scratch"]
-
-Array = npt.NDArray[Any]
+__all__ = [
+    "GOLDEN", "Array", "Flat", "Room", "RowKernel", "across", "claim", "kernel", "mix",
+    "nearest", "own_room", "prefetch", "product", "raise_at", "room_for", "row_kernel", "scratch",
+    "signed", "wide_kernel",
+]  # fmt: skip
 
 GOLDEN = -0x61C8864680B583EB  # 2**64 / phi as a signed integer: the usual hash multiplier
-_NUMBERS = {"b": bool, "i": int, "u": int, "f": float}  # by NumPy's letter for a type
+WARP = 32  # the threads that share a row of a wide kernel
+_thread = threading.local()
 
 
-def kernel(loop: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a loop that Python calls. Tensors among its arguments arrive as arrays."""
-    returned = loop.__annotations__["return"]
-    is_tuple = typing.get_origin(returned) is tuple
-    results = typing.get_args(returned) if is_tuple else () if returned is None else (returned,)
-    layout = _row_of(results)
-    make_room = ctypes.c_char * layout.size
-    entries: dict[tuple[Any, ...], tuple[Callable[..., int], Callable[..., bytes]]] = {}
+class _OnHost:
+    """A kernel's compiled versions for the CPU, one for each list of kinds of argument."""
 
-    @functools.wraps(loop)
-    def call(*arguments: Any) -> Any:
-        kinds, numbers = _flattened(arguments)
-        if not (known := entries.get(kinds)):
-            signature = Signature(tuple(map(_named, kinds)), results, is_tuple)
-            parameters = _row_of(signature.parameters().values())
-            known = entries[kinds] = entry_point(loop, signature), parameters.pack
-        entry, pack = known
-        # One row of bytes costs ctypes far less than dozens of arguments would.
-        room = make_room() if results else None
-        if not entry(room, pack(*numbers)):
-            raise RuntimeError(f"the kernel {loop.__name__} raised an error")
-        if room is None:
-            return None
-        return layout.unpack(room) if is_tuple else layout.unpack(room)[0]
+    def __init__(self, body: Function, by_rows: bool) -> None:
+        self._body, self._by_rows = body, by_rows
+        self._entries: dict[Kinds, Function] = {}
 
-    return call
+    def __call__(self, *arguments: Any) -> Any:
+        kinds: list[Any] = []
+        numbers: list[Any] = []
+        flatten(arguments, kinds, numbers, on_host=True)
+        if not (entry := self._entries.get(key := tuple(kinds))):
+            from tensor_hiero.kernels.compiler import compile_for_cpu  # Numba is slow to import
+
+            entry = self._entries[key] = compile_for_cpu(self._body, key, self._by_rows)
+        return entry(*numbers)
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Let kernels call this function. It is compiled into each one that does."""
-    HELPERS.add(function)
-    return function
+class RowKernel:
+    """The work of one row, ready to run on any number of rows of any fused backend."""
+
+    def __init__(self, body: Function, threads_for_a_row: int) -> None:
+        self.body, self.threads_for_a_row = body, threads_for_a_row
+        self.on_host = _OnHost(body, by_rows=True)
+
+    def __call__(self, backend: Backend, rows: int, *arguments: Any) -> None:
+        if backend.launch is None:
+            self.on_host(rows, *arguments)
+        elif rows:
+            backend.launch(self, rows, arguments)
+
+
+def kernel(loop: Function) -> Callable[..., Any]:
+    """Compile a loop for the host."""
+    return functools.wraps(loop)(_OnHost(loop, by_rows=False))
+
+
+def row_kernel(body: Function) -> RowKernel:
+    """Compile the work of one row, for a loop on a CPU and for a thread on a GPU."""
+    return RowKernel(body, 1)
+
+
+def wide_kernel(body: Function) -> RowKernel:
+    """A row kernel whose row is a vector. It writes only inside loops over `across(...)`."""
+    return RowKernel(body, WARP)
+
+
+class Room(NamedTuple):
+    """Where a row kernel's rows work. A CPU's all use its start, which then stays in the cache."""
+
+    cells: Any  # int64, with any contents
+    is_spread: bool
+
+
+def room_for(backend: Backend, total: int) -> Room:
+    """Room for the next launch, whose rows need so many integers together."""
+    if not backend.on_host:
+        return Room(torch.empty(total, dtype=torch.int64, device=backend.device), True)
+    if getattr(_thread, "size", -1) < total:  # the system gives only the pages that are touched
+        _thread.size, _thread.cells = 2 * total, torch.from_numpy(scratch(2 * total))
+    return Room(_thread.cells, False)
+
+
+def own_room(room: Room, start: int, size: int) -> Array:
+    """A row's part of the room. start: what all the rows before it need."""
+    start *= room.is_spread
+    return room.cells[start : start + size]
 
 
 def scratch(*shape: int) -> Array:
-    """Room for a kernel to work in, of int64 with any contents."""
+    """Room for a host kernel to work in, of int64 with any contents."""
     return np.empty(shape, np.int64)
 
 
-@helper
 def mix(value: int, more: int) -> int:
     """Fold one more integer into a 64-bit hash."""
     value = ((value ^ more) + GOLDEN) * GOLDEN  # without the sum, zeros would leave 0 unchanged
     return value ^ (value >> 29) & 0x7FFFFFFFF
-
-
-def _row_of(kinds: Iterable[type]) -> struct.Struct:
-    return struct.Struct("".join({int: "q", float: "d", bool: "?7x"}[each] for each in kinds))
-
-
-def _flattened(arguments: tuple[Any, ...]) -> tuple[tuple[Any, ...], list[Any]]:
-    """The kind of each argument, and all as numbers: an array is its address, shape and strides."""
-    kinds: list[Any] = []
-    numbers: list[Any] = []
-    for each in arguments:
-        if isinstance(each, np.ndarray):
-            dense, shape = each.flags.c_contiguous, each.shape
-            kinds.append((each.dtype, len(shape), dense))
-            numbers.append(each.ctypes.data)
-            numbers += shape if dense else shape + each.strides
-        elif isinstance(each, Tensor):
-            if not each.is_cpu:
-                raise TypeError(f"a CPU kernel was given a tensor on {each.device}")
-            dense, shape = each.is_contiguous(), each.shape
-            kinds.append((each.dtype, len(shape), dense))
-            numbers.append(each.data_ptr())
-            numbers += shape
-            if not dense:
-                numbers += [stride * each.itemsize for stride in each.stride()]
-        else:
-            number = _NUMBERS[each.dtype.kind](each) if isinstance(each, np.generic) else each
-            kinds.append(type(number))
-            numbers.append(number)
-    return tuple(kinds), numbers
-
-
-def _named(kind: Any) -> ArrayKind | type:
-    if isinstance(kind, tuple):
-        return ArrayKind(str(kind[0]).removeprefix("torch."), *kind[1:])
-    if kind not in _NUMBERS.values():
-        raise TypeError(f"a kernel takes tensors, arrays and numbers, not {kind.__name__}")
-    return kind

@@ -1,23 +1,30 @@
 """Distinct k-best derivations of a forest, by Huang and Chiang's (2005) lazy algorithm.
 
-The walk is sequential and touches few arcs, so it runs on the host whatever the device. An item
-keeps only the best derivation of each string, which is told by a 64-bit hash of its words.
+The walk is sequential within a sentence and touches few arcs, so it has no plain torch version. An
+item keeps only the best derivation of each string, which is told by a 64-bit hash of its words.
 """
 
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-import numpy as np
-import torch
 from torch import Tensor
 
-from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, scratch
-from tensor_hiero.kernels.lookup import Interner
-from tensor_hiero.kernels.trie import Trie
-from tensor_hiero.ragged import Ragged
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.jit import (
+    GOLDEN,
+    Array,
+    Room,
+    claim,
+    own_room,
+    room_for,
+    row_kernel,
+    signed,
+)
+from tensor_hiero.kernels.rows import add_up_sizes
+from tensor_hiero.kernels.sorting import group_by
+from tensor_hiero.ragged import Ragged, take
 
 
-@dataclass(frozen=True)
-class Forest:
+class Forest(NamedTuple):
     """An arc makes an item from `run 0, first item, run 1, second item, run 2`.
 
     Item 0 is the empty string, which fills the holes that an arc does not have.
@@ -28,10 +35,21 @@ class Forest:
     second: Tensor  # [arc]
     score: Tensor  # [arc] in ticks, with the best derivations of its two items
     runs: Tensor  # [arc, 3] nodes of the run trie, or ~word for a single word
+    run_keys: Tensor  # [node] of that trie
+    goals: Tensor  # [goal] items, or 0 for a sentence that has no derivation
+    items: int  # no item's number is so large
+    height: int  # no derivation is so deep
 
 
-@dataclass(frozen=True)
-class KBestLists:
+class Wanted(NamedTuple):
+    """A list goes on past `k`, to `most`, while it is within `margin` ticks of its best."""
+
+    k: int
+    most: int
+    margin: int
+
+
+class KBestLists(NamedTuple):
     """Each goal's best derivations, no two with the same words."""
 
     offsets: Tensor  # [goal + 1] the derivations of each goal, best first
@@ -41,61 +59,227 @@ class KBestLists:
     arcs: Ragged  # [derivation, arc]: parents before children, in target order
 
 
+class _Walk(NamedTuple):
+    """What the walk keeps. Sentences share no item but 0, and no derivation but its one."""
+
+    arcs: Any  # [arc] in order of their heads
+    offsets: Any  # [item + 1] its arcs there
+    items: Any  # [item, column]
+    pool: Any  # [derivation, column]
+    used: Any  # [1] rows of the pool that were asked for
+
+
+class _Lists(NamedTuple):
+    """`KBestLists` while kernels fill it in."""
+
+    offsets: Any
+    tops: Any  # [derivation] its row of the pool
+    scores: Any
+    word_offsets: Any
+    arc_offsets: Any
+
+
 PLACES = 64
-# The columns of a derivation. Until it is popped it is a node of its item's skew heap.
+# The columns of a derivation. Until it is popped it is a node of its item's skew heap. After that,
+# the same two columns count its words and its arcs.
 _ARC, _FIRST, _SECOND, _SCORE, _LOW, _HIGH, _NEXT, _HASH, _POWER = range(9)
+_WORD_COUNT, _ARC_COUNT = _LOW, _HIGH
 # The columns of an item.
-_ARCS, _BEST, _LATEST, _HEAP, _POPPED = range(5)
+_BEST, _LATEST, _HEAP, _POPPED = range(4)
 _UNKNOWN, _NONE = -1, -2
+_POOL_FOR_AN_ARC = 2  # a guess
 
 
-def k_best(
-    forest: Forest, runs: Trie, goals: Tensor, k: int, most: int = 0, margin: int = 0
-) -> KBestLists:
-    """goals: [goal] items, or -1 for a sentence that has no derivation.
-
-    A list goes on past `k`, to `most`, while its scores are within `margin` ticks of its best.
-    """
-    head, first, second, score, arc_runs = (part.cpu() for part in vars(forest).values())
-    # Numbered afresh, the items fit the processor's cache.
-    number = Interner()
-    _, head, first, second, goals = (
-        number(items)
-        for items in (head.new_zeros(1), head, first, second, goals.cpu().clamp(min=0))
-    )
-    room = 1 << 14
+def k_best(backend: Backend, forest: Forest, wanted: Wanted) -> KBestLists:
+    """backend: a fused one, where the forest is."""
+    forest, goals, new = _renumbered(forest), len(forest.goals), forest.head.new_empty
+    by_head, offsets = group_by(backend, forest.head, forest.items), new(goals + 1)
+    size = _POOL_FOR_AN_ARC * len(forest.head) + 1024
     while True:
-        offsets = torch.zeros(len(goals) + 1, dtype=torch.int64)
-        found = torch.zeros((room, 3), dtype=torch.int64)
-        words, origins, arcs = torch.empty((3, 4 * room), dtype=torch.int64)
-        items = np.full((number.count, 5), _UNKNOWN, np.int64)
-        if _k_best(
-            head, first, second, score, arc_runs, runs.keys, goals, k, max(k, most), margin,
-            items, scratch(len(head)), scratch(room, 9), scratch(4 * room),
-            offsets, found, words, origins, arcs,
-        ):  # fmt: skip
+        items = forest.head.new_full((forest.items, _POPPED + 1), _UNKNOWN)
+        walk = _Walk(*by_head, items, new((size, _POWER + 1)), forest.head.new_ones(1))
+        _begin(backend, 1, walk)
+        room = room_for(backend, goals * forest.height)
+        _find(backend, goals, forest, walk, wanted, offsets, room)
+        if int(walk.used) <= size:
             break
-        room *= 4
-    scores, word_offsets, arc_offsets = found[: int(offsets[-1]) + 1].T.contiguous()
+        size *= 4
+
+    count = add_up_sizes(backend, offsets)
+    lists = _Lists(offsets, new(count), new(count), new(count + 1), new(count + 1))
+    _list(backend, goals, forest.goals, walk, lists)
+    words, origins = new((2, add_up_sizes(backend, lists.word_offsets)))
+    arcs = new(add_up_sizes(backend, lists.arc_offsets))
+    room = room_for(backend, count * (forest.height + 1))
+    _read_off(backend, count, forest, walk.pool, lists, words, origins, arcs, room)
     return KBestLists(
-        offsets,
-        scores[1:],
-        Ragged(words[: int(word_offsets[-1])], word_offsets),
-        origins[: int(word_offsets[-1])],
-        Ragged(arcs[: int(arc_offsets[-1])], arc_offsets),
+        offsets, lists.scores, Ragged(words, lists.word_offsets), origins,
+        Ragged(arcs, lists.arc_offsets),
+    )  # fmt: skip
+
+
+def _renumbered(forest: Forest) -> Forest:
+    """Without the items that it does not use, the others fit the processor's cache."""
+    number = forest.head.new_zeros(forest.items).index_fill_(0, forest.head, 1).cumsum_(0)
+    head, first, second, goals = (
+        take(number, items) for items in (forest.head, forest.first, forest.second, forest.goals)
+    )
+    return forest._replace(
+        head=head, first=first, second=second, goals=goals, items=int(number[-1]) + 1
     )
 
 
-@helper
+@row_kernel
+def _begin(_: int, walk: _Walk) -> None:
+    """Item 0 has one derivation, with no words."""
+    pool = walk.pool
+    walk.items[0, _BEST] = pool[0, _HASH] = pool[0, _WORD_COUNT] = pool[0, _ARC_COUNT] = 0
+    pool[0, _NEXT], pool[0, _POWER], pool[0, _SCORE] = _NONE, 1, 0
+
+
+@row_kernel
+def _find(sentence: int, forest: Any, walk: _Walk, wanted: Any, sizes: Array, room: Room) -> None:
+    """Find the goal's derivations, which form a linked list, and count those that are wanted."""
+    goal, items, pool, count = forest.goals[sentence], walk.items, walk.pool, 0
+    stack = own_room(room, sentence * forest.height, forest.height)
+    while goal > 0 and count < max(wanted.k, wanted.most):
+        before = items[goal, _LATEST]
+        if not _advance(goal, forest, walk, stack) or items[goal, _LATEST] == before:
+            break
+        gap = pool[items[goal, _BEST], _SCORE] - pool[items[goal, _LATEST], _SCORE]
+        if count >= wanted.k and gap > wanted.margin:
+            break
+        count += 1
+    sizes[sentence + 1] = count
+
+
+@row_kernel
+def _list(sentence: int, goals: Array, walk: _Walk, lists: _Lists) -> None:
+    top = walk.items[goals[sentence], _BEST]
+    for place in range(lists.offsets[sentence], lists.offsets[sentence + 1]):
+        lists.tops[place], lists.scores[place] = top, walk.pool[top, _SCORE]
+        lists.word_offsets[place + 1] = walk.pool[top, _WORD_COUNT]
+        lists.arc_offsets[place + 1] = walk.pool[top, _ARC_COUNT]
+        top = walk.pool[top, _NEXT]
+
+
+@row_kernel
+def _read_off(
+    row: int,
+    forest: Any,
+    pool: Array,
+    lists: _Lists,
+    words: Array,
+    origins: Array,
+    arcs: Array,
+    room: Room,
+) -> None:
+    """The stack holds a derivation, its next run, and where that run starts."""
+    stack = own_room(room, row * (forest.height + 1), forest.height + 1)
+    word_count, arc_count = lists.word_offsets[row], lists.arc_offsets[row]
+    stack[0], depth = 3 * lists.tops[row] * PLACES, 1
+    while depth:
+        depth -= 1
+        run_of, place = stack[depth] // PLACES, stack[depth] % PLACES
+        derivation, part = run_of // 3, run_of % 3
+        arc = pool[derivation, _ARC]
+        if part == 0:
+            arcs[arc_count], arc_count = arc, arc_count + 1
+        run = signed(forest.runs[arc, part])
+        while run:
+            words[word_count], run = _pop_word(forest.run_keys, run)
+            origins[word_count] = arc * PLACES + place
+            word_count, place = word_count + 1, place + 1
+        if part < 2:
+            child = pool[derivation, _FIRST + part]
+            stack[depth] = (run_of + 1) * PLACES + place + (child > 0)
+            stack[depth + 1] = 3 * child * PLACES
+            depth += 2 if child else 1
+
+
+def _advance(goal: int, forest: Any, walk: _Walk, stack: Array) -> bool:
+    """Find the goal's next derivation. Returns False if the pool ran out."""
+    items, pool = walk.items, walk.pool
+    stack[0], depth = goal, 1
+    while depth:
+        item = stack[depth - 1]
+        popped, needed = items[item, _POPPED], 0
+        if items[item, _HEAP] == _UNKNOWN:
+            items[item, _HEAP], arcs = _NONE, walk.arcs[walk.offsets[item] : walk.offsets[item + 1]]
+            new = claim(walk.used, len(arcs))
+            if new + len(arcs) > len(pool):
+                return False
+            for index in range(len(arcs)):
+                arc = arcs[index]
+                _offer(walk, item, new + index, arc, _UNKNOWN, _UNKNOWN, forest.score[arc])
+        elif popped >= 0:
+            # Offer the neighbours of the last one popped. Each pair is reached by one route.
+            arc, first, second = pool[popped, _ARC], pool[popped, _FIRST], pool[popped, _SECOND]
+            first_side = signed(second != items[forest.second[arc], _BEST])
+            for side in range(first_side, 2):
+                if pool[pool[popped, _FIRST + side], _NEXT] == _UNKNOWN:
+                    needed = forest.second[arc] if side else forest.first[arc]
+            for side in range(2 if needed else first_side, 2):
+                old = pool[popped, _FIRST + side]
+                later = pool[old, _NEXT]
+                if later >= 0:
+                    new = claim(walk.used, 1)
+                    if new >= len(pool):
+                        return False
+                    total = pool[popped, _SCORE] - pool[old, _SCORE] + pool[later, _SCORE]
+                    one, other = (first, later) if side else (later, second)
+                    _offer(walk, item, new, arc, one, other, total)
+            items[item, _POPPED] = popped if needed else _NONE
+        elif items[item, _HEAP] == _NONE:
+            pool[items[item, _LATEST], _NEXT] = _NONE
+            depth -= 1
+        else:
+            top = items[item, _HEAP]
+            for side in range(2):
+                if pool[top, _FIRST + side] == _UNKNOWN:
+                    child = (forest.second if side else forest.first)[pool[top, _ARC]]
+                    pool[top, _FIRST + side] = items[child, _BEST]
+                    needed = child if items[child, _BEST] == _UNKNOWN else needed
+            if not needed:
+                depth -= _pop(forest, walk, item)
+        if needed:
+            stack[depth] = needed
+            depth += 1
+    return True
+
+
+def _offer(walk: _Walk, item: int, new: int, arc: int, first: int, second: int, score: int) -> None:
+    pool = walk.pool
+    pool[new, _ARC], pool[new, _FIRST], pool[new, _SECOND] = arc, first, second
+    pool[new, _SCORE], pool[new, _NEXT] = score, _UNKNOWN
+    pool[new, _LOW] = pool[new, _HIGH] = _NONE
+    walk.items[item, _HEAP] = _merge(pool, walk.items[item, _HEAP], new)
+
+
+def _pop(forest: Any, walk: _Walk, item: int) -> int:
+    """Take the top of the item's heap. Returns 1 if it is a new string, and else 0."""
+    items, pool = walk.items, walk.pool
+    items[item, _POPPED] = top = items[item, _HEAP]
+    items[item, _HEAP] = _merge(pool, pool[top, _LOW], pool[top, _HIGH])
+    _sum_up(pool, top, forest.runs[pool[top, _ARC]], forest.run_keys)
+    twin = items[item, _BEST]
+    while twin >= 0:
+        if pool[twin, _HASH] == pool[top, _HASH]:
+            return 0
+        twin = pool[twin, _NEXT]
+    if items[item, _BEST] < 0:
+        items[item, _BEST] = top
+    else:
+        pool[items[item, _LATEST], _NEXT] = top
+    items[item, _LATEST] = top
+    return 1
+
+
 def _merge(pool: Array, one: int, other: int) -> int:
-    """Merge two skew heaps. Among equal scores the earlier arc wins, then the older entry."""
+    """Merge two skew heaps."""
     root = last = _NONE
     while one >= 0 or other >= 0:
-        if one < 0 or (
-            other >= 0
-            and (pool[other, _SCORE], pool[one, _ARC], one)
-            > (pool[one, _SCORE], pool[other, _ARC], other)
-        ):
+        if one < 0 or (other >= 0 and _is_better(pool, other, one)):
             one, other = other, one
         if last < 0:
             root = one
@@ -108,14 +292,15 @@ def _merge(pool: Array, one: int, other: int) -> int:
     return root
 
 
-@helper
-def _fill(pool: Array, new: int, arc: int, first: int, second: int, score: int) -> None:
-    pool[new, _ARC], pool[new, _FIRST], pool[new, _SECOND] = arc, first, second
-    pool[new, _SCORE], pool[new, _NEXT] = score, _UNKNOWN
-    pool[new, _LOW] = pool[new, _HIGH] = _NONE
+def _is_better(pool: Array, one: int, other: int) -> bool:
+    """Among equal scores the earlier arc wins, then the older entry."""
+    if pool[one, _SCORE] != pool[other, _SCORE]:
+        return pool[one, _SCORE] > pool[other, _SCORE]
+    if pool[one, _ARC] != pool[other, _ARC]:
+        return pool[one, _ARC] < pool[other, _ARC]
+    return one < other
 
 
-@helper
 def _pop_word(keys: Array, run: int) -> tuple[int, int]:
     """The first word of a run, and the rest of it."""
     if run < 0:
@@ -123,169 +308,18 @@ def _pop_word(keys: Array, run: int) -> tuple[int, int]:
     return keys[run] & 0xFFFFFFFF, keys[run] >> 32
 
 
-@helper
-def _hash_words(pool: Array, derivation: int, runs: Array, keys: Array) -> None:
-    value, power = 0, 1
+def _sum_up(pool: Array, derivation: int, runs: Array, keys: Array) -> None:
+    """Hash its words, and count them and its arcs."""
+    value, power, words, arcs = 0, 1, 0, 1
     for part in range(3):
-        run = np.int64(runs[part])
+        run = signed(runs[part])
         while run:
             word, run = _pop_word(keys, run)
-            value, power = value * GOLDEN + word + 1, power * GOLDEN
+            value, power, words = value * GOLDEN + word + 1, power * GOLDEN, words + 1
         if part < 2:
             child = pool[derivation, _FIRST + part]
             value = value * pool[child, _POWER] + pool[child, _HASH]
             power *= pool[child, _POWER]
+            words, arcs = words + pool[child, _WORD_COUNT], arcs + pool[child, _ARC_COUNT]
     pool[derivation, _HASH], pool[derivation, _POWER] = value, power
-
-
-@helper
-def _child(children: tuple[Array, Array], side: int, arc: int) -> int:
-    """Indexing the tuple by `side` could raise, and a kernel that can raise is never cached."""
-    return children[1][arc] if side else children[0][arc]
-
-
-@helper
-def _advance(
-    goal: int,
-    children: tuple[Array, Array],
-    score: Array,
-    runs: Array,
-    keys: Array,
-    items: Array,
-    next_arc: Array,
-    pool: Array,
-    used: int,
-    stack: Array,
-) -> int:
-    """Find the goal's next derivation. Returns the pool's new size, or -1 if it ran out."""
-    stack[0], depth = goal, 1
-    while depth:
-        item = stack[depth - 1]
-        popped, needed = items[item, _POPPED], 0
-        if items[item, _HEAP] == _UNKNOWN:
-            arc, items[item, _HEAP] = items[item, _ARCS], _NONE
-            while arc >= 0:
-                if used == len(pool):
-                    return -1
-                _fill(pool, used, arc, _UNKNOWN, _UNKNOWN, score[arc])
-                items[item, _HEAP] = _merge(pool, items[item, _HEAP], used)
-                arc, used = next_arc[arc], used + 1
-        elif popped >= 0:
-            # Offer the neighbours of the last one popped. Each pair is reached by one route.
-            arc = pool[popped, _ARC]
-            sides = range(int(pool[popped, _SECOND] != items[children[1][arc], _BEST]), 2)
-            for side in sides:
-                if pool[pool[popped, _FIRST + side], _NEXT] == _UNKNOWN:
-                    needed = _child(children, side, arc)
-            if not needed:
-                if used + 2 > len(pool):
-                    return -1
-                for side in sides:
-                    old = pool[popped, _FIRST + side]
-                    new = pool[old, _NEXT]
-                    if new >= 0:
-                        total = pool[popped, _SCORE] - pool[old, _SCORE] + pool[new, _SCORE]
-                        _fill(pool, used, arc, pool[popped, _FIRST], pool[popped, _SECOND], total)
-                        pool[used, _FIRST + side] = new
-                        items[item, _HEAP] = _merge(pool, items[item, _HEAP], used)
-                        used += 1
-                items[item, _POPPED] = _NONE
-        elif items[item, _HEAP] == _NONE:
-            pool[items[item, _LATEST], _NEXT] = _NONE
-            depth -= 1
-        else:
-            top = items[item, _HEAP]
-            for side in range(2):
-                if pool[top, _FIRST + side] == _UNKNOWN:
-                    child = _child(children, side, pool[top, _ARC])
-                    pool[top, _FIRST + side] = items[child, _BEST]
-                    needed = child if items[child, _BEST] == _UNKNOWN else needed
-            if not needed:
-                items[item, _HEAP] = _merge(pool, pool[top, _LOW], pool[top, _HIGH])
-                items[item, _POPPED] = top
-                _hash_words(pool, top, runs[pool[top, _ARC]], keys)
-                twin = items[item, _BEST]
-                while twin >= 0 and pool[twin, _HASH] != pool[top, _HASH]:
-                    twin = pool[twin, _NEXT]
-                if twin < 0:
-                    if items[item, _BEST] < 0:
-                        items[item, _BEST] = top
-                    else:
-                        pool[items[item, _LATEST], _NEXT] = top
-                    items[item, _LATEST] = top
-                    depth -= 1
-        if needed:
-            stack[depth] = needed
-            depth += 1
-    return used
-
-
-@kernel
-def _k_best(
-    head: Array,
-    first: Array,
-    second: Array,
-    score: Array,
-    runs: Array,
-    keys: Array,
-    goals: Array,
-    k: int,
-    most: int,
-    margin: int,
-    items: Array,
-    next_arc: Array,
-    pool: Array,
-    stack: Array,
-    offsets: Array,
-    found: Array,
-    words: Array,
-    origins: Array,
-    arcs: Array,
-) -> bool:
-    """Returns False if any of the buffers was too small."""
-    for arc in range(len(head)):
-        next_arc[arc], items[head[arc], _ARCS] = items[head[arc], _ARCS], arc
-    items[0, _BEST] = count = word_count = arc_count = 0
-    pool[0, _NEXT], pool[0, _HASH], pool[0, _POWER] = _NONE, 0, 1
-    for sentence in range(len(goals)):
-        goal, used = goals[sentence], np.int64(1)
-        for rank in range(most if goal > 0 else 0):
-            before = items[goal, _LATEST]
-            used = _advance(
-                goal, (first, second), score, runs, keys, items, next_arc, pool, used, stack
-            )
-            if used < 0 or count + 1 == len(found):
-                return False
-            if items[goal, _LATEST] == before:
-                break
-            gap = pool[items[goal, _BEST], _SCORE] - pool[items[goal, _LATEST], _SCORE]
-            if rank >= k and gap > margin:
-                break
-            # Read it off. The stack holds a derivation, its next run, and where that run starts.
-            stack[0], depth = 3 * items[goal, _LATEST] * PLACES, 1
-            while depth:
-                depth -= 1
-                run_of, place = stack[depth] // PLACES, stack[depth] % PLACES
-                derivation, part = run_of // 3, run_of % 3
-                arc = pool[derivation, _ARC]
-                if part == 0:
-                    if arc_count == len(arcs):
-                        return False
-                    arcs[arc_count], arc_count = arc, arc_count + 1
-                run = np.int64(runs[arc, part])
-                while run:
-                    if word_count == len(words):
-                        return False
-                    words[word_count], run = _pop_word(keys, run)
-                    origins[word_count] = arc * PLACES + place
-                    word_count, place = word_count + 1, place + 1
-                if part < 2:
-                    child = pool[derivation, _FIRST + part]
-                    stack[depth] = (run_of + 1) * PLACES + place + (child > 0)
-                    stack[depth + 1] = 3 * child * PLACES
-                    depth += 2 if child else 1
-            count += 1
-            found[count, 0] = pool[items[goal, _LATEST], _SCORE]
-            found[count, 1], found[count, 2] = word_count, arc_count
-        offsets[sentence + 1] = count
-    return True
+    pool[derivation, _WORD_COUNT], pool[derivation, _ARC_COUNT] = words, arcs

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, prefetch
+from tensor_hiero.kernels.jit import GOLDEN, Array, kernel, prefetch
 from tensor_hiero.util.cache import cache_folder
 from tensor_hiero.util.tensor_files import zeros_on_disk
 
@@ -45,7 +45,7 @@ class KeyMap:
         """
         assert self.values is not None
         self._asked[0] += lookups
-        worth_it = self._asked[0] > len(self.keys) // _KEYS_FOR_A_SEARCH
+        worth_it = "slots" in vars(self) or self._asked[0] > len(self.keys) // _KEYS_FOR_A_SEARCH
         return self.slots if worth_it else _NO_SLOTS, self.keys, self.values
 
     @cached_property
@@ -58,7 +58,7 @@ class KeyMap:
 
     def find(self, backend: Backend, keys: Tensor) -> Tensor:
         """Each key's value (its place, if the map has no values), or 0 if it is absent."""
-        if backend.fused:
+        if backend.fused_on_host:
             found = torch.empty(keys.shape, dtype=torch.int64)
             _find(self.slots, keys.reshape(-1).contiguous(), found.view(-1))
             return found
@@ -99,14 +99,12 @@ def empty_slots(entries: int) -> Array:
     return np.zeros((1 << (2 * entries + 1).bit_length(), 2), np.int64)
 
 
-@helper
 def home_slot(slots: Array, key: int) -> int:
     """Where probing for a key starts."""
     mixed = (key ^ (key >> 29)) * GOLDEN
     return (mixed >> 30) & (len(slots) - 1)
 
 
-@helper
 def slot_of(slots: Array, key: int) -> np.uint64:
     """The slot that holds the key, or the empty one where it belongs."""
     slot = np.uint64(home_slot(slots, key))
@@ -115,7 +113,6 @@ def slot_of(slots: Array, key: int) -> np.uint64:
     return slot
 
 
-@helper
 def value_of(tables: Tables, key: int) -> int:
     """The key's value, or 0: from the slots if there are any, and else by binary search."""
     slots, keys, values = tables
@@ -129,7 +126,6 @@ def value_of(tables: Tables, key: int) -> int:
     return values[place] * (keys[place] == key)
 
 
-@helper
 def _slot_of_next(slots: Array, keys: Array, index: int) -> np.uint64:
     prefetch(slots, home_slot(slots, keys[min(index + _AHEAD, len(keys) - 1)]))
     return slot_of(slots, keys[index])

@@ -19,7 +19,6 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.dispatch import fused_or
 from tensor_hiero.kernels.lookup import KeyMap
 from tensor_hiero.kernels.ngrams_kernel import (
     EXTENDS_LEFT,
@@ -29,6 +28,7 @@ from tensor_hiero.kernels.ngrams_kernel import (
     Room,
     join_in_blocks,
 )
+from tensor_hiero.kernels.ngrams_thread import join_one
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.kernels.trie import child_key
 from tensor_hiero.ragged import take
@@ -103,14 +103,17 @@ def join_states(
     edge, first, second: [candidate].
     Returns the boundaries' log probability, the new state's estimate, and that state.
     """
-    if backend.fused:
-        (value, rest), state = torch.empty((2, len(edge))), torch.empty_like(edge)
-        join_in_blocks(
-            *ngrams.entries.tables_for(len(edge)), ngrams.last_words, ngrams.prefixes, ngrams.rest,
-            runs, edge, states, first, second, value, rest, state, *ngrams.room_to_join(),
-        )  # fmt: skip
-        return value, rest, state
-    return fused_or(_join_plain, "ngrams", backend, ngrams, runs, edge, states, first, second)
+    if not backend.fused:
+        return _join_plain(backend, ngrams, runs, edge, states, first, second)
+    count, contexts = edge.shape[0], (ngrams.last_words, ngrams.prefixes, ngrams.rest)
+    joined = ngrams.rest.new_empty(count), ngrams.rest.new_empty(count), torch.empty_like(edge)
+    given = runs, edge, states, first, second
+    if backend.on_host:
+        tables = ngrams.entries.tables_for(count)
+        join_in_blocks(*tables, *contexts, *given, *joined, *ngrams.room_to_join())
+    else:
+        join_one(backend, count, ngrams.entries.slots_on_device, *contexts, *given, *joined)
+    return joined
 
 
 def _join_plain(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel, prefetch, scratch
+from tensor_hiero.kernels.jit import GOLDEN, Array, kernel, prefetch, scratch
 from tensor_hiero.kernels.lookup import Tables, home_slot, value_of
 from tensor_hiero.kernels.scores import TICKS
 
@@ -39,7 +39,6 @@ class Room(NamedTuple):
         return cls(recent, newest, head, scratch(4, _BLOCK), scratch(4, _BLOCK * order + 1))
 
 
-@helper
 def _score_boundaries(
     tables: Tables, words: Array, prefixes: Array, new: Array, lookups: Array
 ) -> None:

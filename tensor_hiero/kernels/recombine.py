@@ -1,15 +1,23 @@
 """Merge each group's candidates that have the same state, and rank the survivors."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import PLAIN, Backend
-from tensor_hiero.kernels.dispatch import fused_or
-from tensor_hiero.kernels.jit import GOLDEN, Array, kernel, scratch
+from tensor_hiero.kernels.jit import (
+    GOLDEN,
+    Array,
+    Room,
+    across,
+    own_room,
+    room_for,
+    row_kernel,
+    wide_kernel,
+)
+from tensor_hiero.kernels.rows import add_up_sizes, dense
 from tensor_hiero.kernels.sorting import (
     best_first_plain,
     position_in,
@@ -19,7 +27,7 @@ from tensor_hiero.kernels.sorting import (
 )
 from tensor_hiero.ragged import expand, group_offsets, take
 
-_LARGEST_GROUP_TO_COMPARE = 2000  # on average; the GPU kernel's work is a group's size squared
+_ROOM_FOR_A_CANDIDATE = 12  # four lists, and a hash table of under eight slots for each
 
 
 class Survivors(NamedTuple):
@@ -35,13 +43,29 @@ def fold_keys(columns: list[Tensor], backend: Backend = PLAIN) -> Tensor:
     key = columns[0]
     for column in columns[1:]:
         if backend.fused:
-            _fold(key, column, key := torch.empty_like(column))
+            folded = column.new_empty(column.shape)
+            _fold(backend, column.shape[0], dense(key), dense(column), folded)
+            key = folded
         else:
-            key = fused_or(_fold_plain, "fold", backend, key, column)
+            key = _folded(key, column)
     return key
 
 
-def _fold_plain(backend: Backend, keys: Tensor, column: Tensor) -> Tensor:
+def fold_where_there_is_room(
+    backend: Backend, keys: Tensor, minor: Tensor, offsets: Tensor, beams: Tensor
+) -> Tensor:
+    """Fold `minor` into the keys, but only in groups that have fewer candidates than their beam."""
+    if not backend.fused:
+        sizes = offsets.diff()
+        has_room = (sizes < beams).repeat_interleave(sizes, output_size=len(keys))
+        return _folded(keys, minor * has_room)
+    folded = keys.new_empty(keys.shape)
+    _fold_if_room(backend, beams.shape[0], dense(keys), dense(minor), offsets, beams, folded)
+    return folded
+
+
+def _folded(keys: Any, column: Any) -> Any:
+    """Of two tensors, or in a kernel of two numbers."""
     keys = keys * GOLDEN
     return (keys ^ (keys >> 29) & 0x7FFFFFFFF) * GOLDEN + column
 
@@ -49,25 +73,18 @@ def _fold_plain(backend: Backend, keys: Tensor, column: Tensor) -> Tensor:
 def recombine(backend: Backend, keys: Tensor, scores: Tensor, offsets: Tensor) -> Survivors:
     """keys, scores: [candidate] int64.  offsets: [group + 1].  Ties go to the earlier."""
     if not backend.fused:
-        plain = len(keys) > _LARGEST_GROUP_TO_COMPARE * len(offsets)
-        return fused_or(
-            _plain,
-            "recombine",
-            replace(backend, triton=False) if plain else backend,
-            keys,
-            scores,
-            offsets,
-        )
-    winners, item_of = torch.empty((2, len(keys)), dtype=torch.int64)
-    kept = torch.empty_like(offsets)
-    longest = int(offsets.diff().max())
-    slots = scratch(1 << (4 * longest).bit_length())
-    work = scratch(4, longest)
-    _recombine(keys.contiguous(), scores, offsets, winners, kept, item_of, slots, *work)
-    return Survivors(winners[: int(kept[-1])], kept, item_of)
+        return _plain(keys, scores, offsets)
+    groups, room = offsets.shape[0] - 1, room_for(backend, _ROOM_FOR_A_CANDIDATE * keys.shape[0])
+    ranked = Survivors(
+        torch.empty_like(scores), torch.empty_like(offsets), torch.empty_like(scores)
+    )
+    _rank_states(backend, groups, dense(keys), scores, offsets, ranked, room)
+    winners = scores.new_empty(add_up_sizes(backend, ranked.offsets))
+    _close_up(backend, groups, offsets, ranked, winners)
+    return Survivors(winners, ranked.offsets, ranked.item_of)
 
 
-def _plain(backend: Backend, keys: Tensor, scores: Tensor, offsets: Tensor) -> Survivors:
+def _plain(keys: Tensor, scores: Tensor, offsets: Tensor) -> Survivors:
     group, groups = expand(offsets.diff(), len(keys))[0], len(offsets) - 1
     ranked = best_first_plain(scores, group, groups)
     # A stable sort by key leaves equal states together, group by group, the best one first.
@@ -83,54 +100,73 @@ def _plain(backend: Backend, keys: Tensor, scores: Tensor, offsets: Tensor) -> S
     return Survivors(take(ranked, winning_ranks), kept, item_of)
 
 
-@kernel
-def _fold(keys: Array, column: Array, folded: Array) -> None:
-    for row in range(len(keys)):
-        key = keys[row] * GOLDEN
-        folded[row] = (key ^ (key >> 29) & 0x7FFFFFFFF) * GOLDEN + column[row]
+@row_kernel
+def _fold(row: int, keys: Array, column: Array, folded: Array) -> None:
+    folded[row] = _folded(keys[row], column[row])
 
 
-@kernel
-def _recombine(
-    keys: Array,
-    scores: Array,
-    offsets: Array,
-    winners: Array,
-    kept: Array,
-    item_of: Array,
-    slots: Array,
-    leaders: Array,
-    order: Array,
-    ascending: Array,
-    items: Array,
+@wide_kernel
+def _fold_if_room(
+    group: int, keys: Array, minor: Array, offsets: Array, beams: Array, folded: Array
 ) -> None:
-    kept[0] = 0
-    for group in range(len(offsets) - 1):
-        start, end = offsets[group], offsets[group + 1]
-        bits = 2
-        while 1 << bits < 4 * (end - start):
-            bits += 1
-        mask = np.uint64((1 << bits) - 1)
-        for index in range(1 << bits if end > start else 0):
-            slots[index] = -1
-        states, best = 0, -(1 << 62)
-        for candidate in range(np.uint64(start), np.uint64(end)):
-            key = keys[candidate]
-            slot = np.uint64((key ^ (key >> 29)) * GOLDEN) >> np.uint64(64 - bits)
-            while slots[slot] >= 0 and keys[leaders[slots[slot]]] != key:
-                slot = (slot + np.uint64(1)) & mask
-            if slots[slot] < 0:
-                slots[slot], leaders[states] = states, candidate
-                states += 1
-            elif scores[candidate] > scores[leaders[slots[slot]]]:
-                leaders[slots[slot]] = candidate
-            item_of[candidate], best = slots[slot], max(best, scores[candidate])
-        for state in range(states):
-            order[state] = sort_key(best - scores[leaders[state]], leaders[state] - start)
-        sort_distinct(order, ascending, states)
-        for rank in range(states):
-            winner = start + position_in(ascending[rank])
-            winners[kept[group] + rank], items[item_of[winner]] = winner, kept[group] + rank
-        for candidate in range(np.uint64(start), np.uint64(end)):
-            item_of[candidate] = items[item_of[candidate]]
-        kept[group + 1] = kept[group] + states
+    start, size = offsets[group], offsets[group + 1] - offsets[group]
+    has_room = np.int64(size < beams[group])
+    for index in across(size):
+        at = np.uint64(start + index)
+        folded[at] = _folded(keys[at], minor[at] * has_room)
+
+
+@row_kernel
+def _rank_states(
+    group: int, all_keys: Array, all_scores: Array, offsets: Array, ranked: Any, room: Room
+) -> None:
+    """Leave the winners at the start of the group's own places, and count items within it."""
+    start, end = offsets[group], offsets[group + 1]
+    ranked.offsets[group + 1], size, bits = 0, end - start, 2
+    if size == 0:
+        return
+    while 1 << bits < 4 * size:
+        bits += 1
+    own = own_room(room, _ROOM_FOR_A_CANDIDATE * start, 4 * size + (1 << bits))
+    leaders, order, ascending = own[:size], own[size : 2 * size], own[2 * size : 3 * size]
+    ranks, slots = own[3 * size : 4 * size], own[4 * size :]
+    keys, scores, state_of = all_keys[start:end], all_scores[start:end], ranked.item_of[start:end]
+    for index in range(len(slots)):
+        slots[index] = -1
+
+    # Number the states as they appear, through a hash table, and find each one's best candidate.
+    states, best, mask = 0, -(1 << 62), np.uint64(len(slots) - 1)
+    for candidate in range(size):
+        key = keys[candidate]
+        slot = np.uint64((key ^ (key >> 29)) * GOLDEN) >> np.uint64(64 - bits)
+        state = slots[slot]
+        while state >= 0 and keys[np.uint64(leaders[np.uint64(state)])] != key:
+            slot = (slot + np.uint64(1)) & mask
+            state = slots[slot]
+        if state < 0:
+            slots[slot] = state = states
+            leaders[np.uint64(state)], states = candidate, states + 1
+        elif scores[candidate] > scores[np.uint64(leaders[np.uint64(state)])]:
+            leaders[np.uint64(state)] = candidate
+        state_of[candidate], best = state, max(best, scores[candidate])
+
+    for state in range(states):
+        order[state] = sort_key(best - scores[np.uint64(leaders[state])], leaders[state])
+    sort_distinct(order, ascending, states)
+    for rank in range(states):
+        winner = position_in(ascending[rank])
+        ranked.winners[np.uint64(start + rank)] = start + winner
+        ranks[np.uint64(state_of[np.uint64(winner)])] = rank
+    for candidate in range(size):
+        state_of[candidate] = ranks[np.uint64(state_of[candidate])]
+    ranked.offsets[group + 1] = states
+
+
+@wide_kernel
+def _close_up(group: int, offsets: Array, ranked: Any, winners: Array) -> None:
+    """Put the groups' winners end to end, and count items through all of them."""
+    start, first = offsets[group], ranked.offsets[group]
+    for rank in across(ranked.offsets[group + 1] - first):
+        winners[np.uint64(first + rank)] = ranked.winners[np.uint64(start + rank)]
+    for index in across(offsets[group + 1] - start):
+        ranked.item_of[np.uint64(start + index)] += first

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.dispatch import fused_or
-from tensor_hiero.kernels.jit import Array, kernel
+from tensor_hiero.kernels.jit import Array, row_kernel
+from tensor_hiero.kernels.rows import dense
 from tensor_hiero.ragged import take
 
 TICKS = 1 << 20  # in one unit of score
@@ -28,12 +28,23 @@ def add_weighted(backend: Backend, scores: Tensor, values: Tensor, weights: Tens
     scores: [row] int64.  values: [row, feature] float32.  weights: [feature] float32.
     """
     if backend.fused:
-        _add_weighted(scores, values.contiguous(), weights)
+        _add_to_one(backend, scores.shape[0], scores, dense(values), weights)
     else:
-        scores += fused_or(_weigh_plain, "scores", backend, values, weights)
+        scores += _weighed(values, weights)
 
 
-def _weigh_plain(backend: Backend, values: Tensor, weights: Tensor) -> Tensor:
+def add_weighted_twice(
+    backend: Backend, scores: Tensor, priorities: Tensor, values: Tensor, weights: Tensor
+) -> None:
+    """`add_weighted` for two totals at once."""
+    if backend.fused:
+        _add_to_both(backend, scores.shape[0], scores, priorities, dense(values), weights)
+    else:
+        scores += (ticks := _weighed(values, weights))
+        priorities += ticks
+
+
+def _weighed(values: Tensor, weights: Tensor) -> Tensor:
     return to_ticks(values * weights).sum(1, dtype=torch.int64)
 
 
@@ -42,31 +53,34 @@ def add_parts(
 ) -> Tensor:
     """[candidate] its edge's own score and its two items'."""
     if not backend.fused:
-        return fused_or(_add_parts_plain, "parts", backend, own, edge, items, first, second)
-    _add_parts(own, edge, items, first, second, scores := torch.empty_like(edge))
+        return take(own, edge) + take(items, first) + take(items, second)
+    scores = torch.empty_like(edge)
+    _add_parts(backend, edge.shape[0], dense(own), edge, dense(items), first, second, scores)
     return scores
 
 
-def _add_parts_plain(
-    backend: Backend, own: Tensor, edge: Tensor, items: Tensor, first: Tensor, second: Tensor
-) -> Tensor:
-    return take(own, edge) + take(items, first) + take(items, second)
-
-
-@kernel
+@row_kernel
 def _add_parts(
-    own: Array, edges: Array, items: Array, firsts: Array, seconds: Array, scores: Array
+    row: int, own: Array, edges: Array, items: Array, firsts: Array, seconds: Array, scores: Array
 ) -> None:
-    for row in range(len(scores)):
-        below = items[np.uint64(firsts[row])] + items[np.uint64(seconds[row])]
-        scores[row] = own[np.uint64(edges[row])] + below
+    below = items[np.uint64(firsts[row])] + items[np.uint64(seconds[row])]
+    scores[row] = own[np.uint64(edges[row])] + below
 
 
-@kernel
-def _add_weighted(scores: Array, values: Array, weights: Array) -> None:
-    for row in range(len(scores)):
-        total = np.int64(0)
-        for column in range(len(weights)):
-            product = values[row, column] * weights[column]
-            total += np.int64(np.rint(product * np.float32(TICKS)))
-        scores[row] += total
+@row_kernel
+def _add_to_one(row: int, scores: Array, values: Array, weights: Array) -> None:
+    scores[row] += _row_in_ticks(values, row, weights)
+
+
+@row_kernel
+def _add_to_both(row: int, scores: Array, priorities: Array, values: Array, weights: Array) -> None:
+    ticks = _row_in_ticks(values, row, weights)
+    scores[row] += ticks
+    priorities[row] += ticks
+
+
+def _row_in_ticks(values: Array, row: int, weights: Array) -> int:
+    total = 0
+    for column in range(len(weights)):
+        total += round(values[row, column] * weights[column] * np.float32(TICKS))
+    return total

@@ -4,17 +4,23 @@ This stands in for cube pruning's heap. A row is a cube; a group is a chart cell
 it twice a level: to pick rules for matched source sides, and to pick items for rules' holes.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.dispatch import fused_or
 from tensor_hiero.kernels.extremes import largest_of_each
+from tensor_hiero.kernels.jit import room_for
+from tensor_hiero.kernels.rows import add_up_sizes
 from tensor_hiero.kernels.scores import IMPOSSIBLE
-from tensor_hiero.kernels.select_kernel import choose_sums, count_sums, room_for
+from tensor_hiero.kernels.select_kernel import (
+    FIRST_GUESS,
+    GUESSES,
+    choose_sums,
+    count_sums,
+    room_needed,
+)
 from tensor_hiero.kernels.sorting import best_first_plain, true_places
 from tensor_hiero.ragged import expand, offsets_of, sum_by, take
 from tensor_hiero.util.errors import InputError
@@ -23,8 +29,7 @@ UNLIMITED = 1 << 40
 _PROBES = 7
 
 
-@dataclass(frozen=True)
-class SortedLists:
+class SortedLists(NamedTuple):
     """Lists of scores, each in descending order, in one flat tensor."""
 
     scores: Tensor  # [entry] int64
@@ -64,30 +69,54 @@ def best_sums(
     The result is ordered by row, first entry and second entry, and ties go to the earlier.
     """
     if not backend.fused:
-        return _in_two_steps(backend, base, first, second, offsets, limits)
+        return _in_two_steps(base, first, second, offsets, limits)
     kept = torch.empty_like(offsets)
-    sizes = first.lists.sizes, first.which, second.lists.sizes, second.which
-    total, most, rows = count_sums(*sizes, offsets, limits, kept)
-    row, one, two = torch.empty((3, total), dtype=torch.int64)
-    is_done = choose_sums(
-        base, *_arrays(first), *_arrays(second), offsets, kept, row, one, two, *room_for(most, rows)
-    )
-    if not is_done:
+    count_sums(backend, limits.shape[0], first, second, offsets, limits, kept)
+    return _fused(backend, base, (first, second), offsets, kept, add_up_sizes(backend, kept))
+
+
+def _fused(
+    backend: Backend,
+    base: Tensor,
+    choices: tuple[Choice, Choice],
+    offsets: Tensor,
+    kept: Tensor,
+    total: int,
+) -> Sums:
+    chosen = Sums(base.new_empty(total), base.new_empty(total), base.new_empty(total), kept)
+    groups, guesses = kept.shape[0] - 1, base.new_full((GUESSES,), FIRST_GUESS)
+    room = room_for(backend, room_needed(groups, base.shape[0], total))
+    choose_sums(backend, groups, base, *choices, offsets, chosen, guesses, room)
+    if backend.on_host and not guesses.tolist()[-1]:
         raise InputError("the model's weights or values are too large to add up: scale them down")
-    return Sums(row, one, two, kept)
+    return chosen
 
 
 def best_of(
     backend: Backend, base: Tensor, choice: Choice | None, offsets: Tensor, limits: Tensor
 ) -> Sums:
     """`best_sums` with one list to draw from, or with none."""
-    zero = base.new_zeros(1)
-    nothing = Choice(SortedLists(zero, zero, zero + 1), torch.zeros_like(base))
+    nothing = _nothing(base)
     if backend.fused:
         return best_sums(backend, base, choice or nothing, nothing, offsets, limits)
-    lists = (choice or nothing).by_row()
-    row, entry, kept = fused_or(_extend, "select", backend, base, lists, offsets, limits)
+    row, entry, kept = _extend(base, (choice or nothing).by_row(), offsets, limits)
     return Sums(row, entry, torch.zeros_like(row), kept)
+
+
+def so_many_of(
+    backend: Backend, base: Tensor, choice: Choice, offsets: Tensor, kept: Tensor, total: int
+) -> Sums:
+    """`best_of` for a caller that has `kept_offsets` and their last. It then need not wait."""
+    if not backend.fused:
+        return best_of(backend, base, choice, offsets, kept.diff())
+    nothing = _nothing(base)
+    return _fused(backend, base, (choice, nothing), offsets, kept, total)
+
+
+def _nothing(base: Tensor) -> Choice:
+    """A dimension that adds nothing: each row draws from one list of one zero."""
+    zero = base.new_zeros(1)
+    return Choice(SortedLists(zero, zero, base.new_ones(1)), torch.zeros_like(base))
 
 
 def kept_offsets(sizes: Tensor, offsets: Tensor, limits: Tensor) -> Tensor:
@@ -95,25 +124,21 @@ def kept_offsets(sizes: Tensor, offsets: Tensor, limits: Tensor) -> Tensor:
     return offsets_of(torch.minimum(take(offsets_of(sizes), offsets).diff(), limits))
 
 
-def _arrays(choice: Choice) -> tuple[Tensor, ...]:
-    return choice.lists.scores, choice.lists.starts, choice.lists.sizes, choice.which
-
-
 def _in_two_steps(
-    backend: Backend, base: Tensor, first: Choice, second: Choice, offsets: Tensor, limits: Tensor
+    base: Tensor, first: Choice, second: Choice, offsets: Tensor, limits: Tensor
 ) -> Sums:
     """The best sums overall are among the best that use the top of the second list."""
     ones, twos = first.by_row(), second.by_row()
     top = take(twos.scores, twos.starts * (twos.sizes > 0))
     ones = SortedLists(ones.scores, ones.starts, ones.sizes * (twos.sizes > 0))
-    row, one, offsets = fused_or(_extend, "select", backend, base + top, ones, offsets, limits)
+    row, one, offsets = _extend(base + top, ones, offsets, limits)
     base, twos = take(base, row) + take(ones.scores, one), Choice(twos, row).by_row()
-    kept, two, offsets = fused_or(_extend, "select", backend, base, twos, offsets, limits)
+    kept, two, offsets = _extend(base, twos, offsets, limits)
     return Sums(take(row, kept), take(one, kept), two, offsets)
 
 
 def _extend(
-    backend: Backend, base: Tensor, lists: SortedLists, offsets: Tensor, limits: Tensor
+    base: Tensor, lists: SortedLists, offsets: Tensor, limits: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
     """With a list for each row. Returns the row and the entry of each sum, and their offsets."""
     group, kept = expand(offsets.diff(), len(base))[0], kept_offsets(lists.sizes, offsets, limits)

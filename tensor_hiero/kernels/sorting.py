@@ -5,7 +5,7 @@ from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.extremes import largest_of_each
-from tensor_hiero.kernels.jit import Array, helper, kernel, scratch
+from tensor_hiero.kernels.jit import Array, Room, kernel, own_room, room_for, row_kernel, signed
 from tensor_hiero.ragged import expand, group_offsets, take
 
 # A sort key is a score's gap to the best of its group, above a position in the group.
@@ -16,7 +16,7 @@ _BLOCK = 64
 
 def group_by(backend: Backend, group: Tensor, groups: int) -> tuple[Tensor, Tensor]:
     """The order that sorts `group`, and where each group starts in it: [row], [group + 1]."""
-    if not backend.fused:
+    if not backend.fused_on_host:
         ascending, order = group.sort(stable=True)
         return order, group_offsets(ascending, groups)
     order, offsets = torch.empty_like(group), torch.zeros(groups + 2, dtype=torch.int64)
@@ -29,8 +29,8 @@ def best_first(backend: Backend, scores: Tensor, offsets: Tensor) -> Tensor:
     if not backend.fused:
         return best_first_plain(scores, expand(offsets.diff(), len(scores))[0], len(offsets) - 1)
     order = torch.empty_like(scores)
-    longest = int(offsets.diff().max()) if len(offsets) > 1 else 0
-    _best_first(scores, offsets, order, scratch(longest), scratch(longest))
+    room = room_for(backend, 2 * len(scores))
+    _best_first(backend, len(offsets) - 1, scores, offsets, order, room)
     return order
 
 
@@ -62,19 +62,16 @@ def _group_by(group: Array, order: Array, offsets: Array) -> None:
         offsets[group[row] + 1] += 1
 
 
-@helper
 def sort_key(gap: int, position: int) -> int:
     """One integer that sorts by distance from the best score, and then by position."""
     return min(gap, WIDEST_GAP) << POSITION_BITS | position
 
 
-@helper
 def position_in(key: int) -> int:
     """The position that `sort_key` packed."""
     return key & ((1 << POSITION_BITS) - 1)
 
 
-@helper
 def sort_distinct(keys: Array, ascending: Array, size: int) -> None:
     """Sort `keys[:size]`, all different, into `ascending`. The keys are overwritten.
 
@@ -97,22 +94,22 @@ def sort_distinct(keys: Array, ascending: Array, size: int) -> None:
             for place in range(start, end):
                 from_left = right == end or (left < middle and keys[left] < keys[right])
                 ascending[place] = keys[left if from_left else right]
-                left += from_left
-                right += 1 - from_left
+                left += signed(from_left)
+                right += 1 - signed(from_left)
         width *= 2
 
 
-@kernel
-def _best_first(scores: Array, offsets: Array, order: Array, keys: Array, ascending: Array) -> None:
-    for group in range(len(offsets) - 1):
-        start, size = offsets[group], offsets[group + 1] - offsets[group]
-        if size == 0:
-            continue
-        best = scores[start]
-        for index in range(1, size):
-            best = max(best, scores[start + index])
-        for index in range(size):
-            keys[index] = sort_key(best - scores[start + index], index)
-        sort_distinct(keys, ascending, size)
-        for index in range(size):
-            order[start + index] = start + position_in(ascending[index])
+@row_kernel
+def _best_first(group: int, scores: Array, offsets: Array, order: Array, room: Room) -> None:
+    start, size = offsets[group], offsets[group + 1] - offsets[group]
+    if size == 0:
+        return
+    own, best = own_room(room, 2 * start, 2 * size), scores[start]
+    keys, ascending = own[:size], own[size:]
+    for index in range(1, size):
+        best = max(best, scores[start + index])
+    for index in range(size):
+        keys[index] = sort_key(best - scores[start + index], index)
+    sort_distinct(keys, ascending, size)
+    for index in range(size):
+        order[start + index] = start + position_in(ascending[index])

@@ -9,16 +9,16 @@ from torch import Tensor
 from tensor_hiero.corpus.vocabulary import UNKNOWN
 from tensor_hiero.kernels.scores import TICKS, to_ticks
 from tensor_hiero.learning.corpus import Corpus
-from tensor_hiero.ragged import expand, sum_by, take
+from tensor_hiero.ragged import Ragged, take
 from tensor_hiero.rescore.network import JointNetwork
-from tensor_hiero.rescore.prefixes import Prefixes, share_prefixes
+from tensor_hiero.rescore.prefixes import share_prefixes
 from tensor_hiero.rescore.training import NetworkTraining, train_network
 from tensor_hiero.search.features import Batch, Feature, Hypotheses
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.typed import Amount, Positive
 
 Direction = Literal["forward", "backward"]
-_NODES_ON_HOST, _NODES_ON_DEVICE = 1 << 9, 1 << 17
+_NODES_ON_HOST, _NODES_ON_DEVICE = 1 << 10, 1 << 20
 
 
 @dataclass(frozen=True)
@@ -56,19 +56,19 @@ class Reader:
 
     def read(self, batch: Batch, hypotheses: Hypotheses) -> Tensor:
         """Score translations of a batch. Returns [hypothesis, (words, jumps)] log probabilities."""
-        put, lengths = batch.backend.put, batch.lengths
+        backend, home = batch.backend, hypotheses.sentence.device
         prefixes, sizes, paths = share_prefixes(
-            hypotheses.renumbered(self.target_number.cpu()),
-            lengths.cpu(),
-            self.direction == "backward",
-        )
-        scores = self.network.log_probabilities(
-            self.source_number[batch.words], lengths, Prefixes(*map(put, prefixes)), sizes,
-            at_once=_NODES_ON_HOST if batch.backend.on_host else _NODES_ON_DEVICE,
+            hypotheses.renumbered(self.target_number.to(home)), batch.lengths.to(home),
+            self.direction == "backward", backend.for_kernels,
         )  # fmt: skip
-        ticks = to_ticks(scores).cpu()
+        scores = self.network.log_probabilities(
+            self.source_number[batch.words], batch.lengths, backend.put(prefixes), sizes, backend,
+            at_once=_NODES_ON_HOST if backend.on_host else _NODES_ON_DEVICE,
+        )  # fmt: skip
+        ticks = to_ticks(scores).to(home)
         ticks[: sizes[0]] = 0
-        return sum_by(expand(paths.sizes)[0], take(ticks, paths.values), len(paths)).float() / TICKS
+        sums = [Ragged(take(each, paths.values), paths.offsets).sums() for each in ticks.unbind(1)]
+        return torch.stack(sums, 1).float() / TICKS
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,7 @@ class Joint(Feature[None]):
     """The feature that reranks the k best translations by its readers' scores."""
 
     kind: ClassVar[str] = "joint"
+    rescores_on_device: ClassVar[bool] = True
 
     readers: list[Reader]
     hypotheses: int
@@ -107,6 +108,6 @@ class Joint(Feature[None]):
         """
         parts = 2 if self.order else 1
         columns = [each.read(batch, hypotheses)[:, :parts] for each in self.readers]
-        words = hypotheses.renumbered(self.readers[0].target_number.cpu()).words
-        unknown = sum_by(expand(words.sizes)[0], (words.values == UNKNOWN).long(), len(words))
+        words = hypotheses.renumbered(self.readers[0].target_number.to(columns[0].device)).words
+        unknown = Ragged(words.values == UNKNOWN, words.offsets).sums()
         return torch.cat([*columns, torch.stack([words.sizes, unknown], 1).float()], 1)

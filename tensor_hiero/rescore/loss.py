@@ -13,7 +13,8 @@ from torch import Tensor
 from torch.nn.functional import embedding
 
 from tensor_hiero.ragged import take
-from tensor_hiero.rescore.network import KEY_WIDTH, REACH, JointNetwork, mirrored
+from tensor_hiero.rescore.kernel import KEY_WIDTH, REACH
+from tensor_hiero.rescore.network import JointNetwork, mirrored
 
 Drop = Callable[[Tensor], Tensor]
 # The weights are laid out afresh for each call, which cuDNN would remark on.

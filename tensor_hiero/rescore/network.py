@@ -15,13 +15,25 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END
-from tensor_hiero.ragged import group_offsets, offsets_of, take
+from tensor_hiero.kernels.backend import PLAIN, Backend
+from tensor_hiero.ragged import group_offsets, offsets_of, select, take
+from tensor_hiero.rescore.kernel import (
+    KEY_WIDTH,
+    REACH,
+    WEIGHT_STEPS,
+    Reading,
+    Source,
+    enter_nodes,
+    hidden_layer,
+    lstm_step,
+    on_grid,
+    place_odds,
+    rounded,
+    squash,
+    word_scores,
+)
 from tensor_hiero.rescore.prefixes import Prefixes
 
-# Search rounds activations and weights to a grid, where sums are exact in any order.
-_ACTIVATION_STEPS, _WEIGHT_STEPS = 256, 512
-KEY_WIDTH = 32
-REACH = 8  # longer jumps share a score
 _HEAD, _GROUP = 400, 800  # frequent words have one softmax, and the rest a second one by groups
 
 
@@ -68,16 +80,16 @@ class JointNetwork:
 
     def finished(self) -> Self:
         """The network as a model keeps it: on the host, with its weights rounded to a grid."""
-        rounded: dict[str, Any] = {
-            name: _rounded(each.detach().cpu().clone(), _WEIGHT_STEPS)
+        weights: dict[str, Any] = {
+            name: rounded(each.detach().cpu().clone(), WEIGHT_STEPS)
             for name, each in self.tensors.items()
         }
-        return replace(self, **rounded)
+        return replace(self, **weights)
 
     @cached_property
     def _word_gates(self) -> Tensor:
         """[word, 4 * width] what reading each target word adds to the decoder's gates."""
-        return self.decoder_bias.addmm(_on_grid(self.target_words.clone()), self.decoder[0])
+        return self.decoder_bias.addmm(on_grid(self.target_words.clone()), self.decoder[0])
 
     def log_probabilities(
         self,
@@ -85,6 +97,7 @@ class JointNetwork:
         lengths: Tensor,
         prefixes: Prefixes,
         sizes: list[int],
+        backend: Backend = PLAIN,
         at_once: int = 1 << 30,
     ) -> Tensor:
         """[node, (word, position)] each prefix's last word and its source place, given the rest.
@@ -93,100 +106,78 @@ class JointNetwork:
         at_once: the most nodes whose outputs are held together.
         """
         width = self.source_words.shape[1]
-        stride = words.shape[1]
 
         # Encode the source, and project it once for each of its four uses.
-        source = self._encode(words, lengths).flatten(0, 1)
+        encoded = self._encode(backend, words, lengths)
         parts = self.from_source.split([4 * width, width, width, KEY_WIDTH], 1)
-        gates, context, content, keys = (source @ part for part in parts)
-        index = torch.arange(stride, device=words.device)
-        beyond = index > lengths[:, None]
-        content = _on_grid(content).view(-1, stride, width) * ~beyond[:, :, None]
-        keys = _on_grid(keys).view(-1, stride, KEY_WIDTH)
+        gates, context, content, keys = (encoded @ part for part in parts)
+        within = torch.arange(words.shape[1], device=words.device) <= lengths[:, None]
+        source = Source(
+            lengths, gates, context, on_grid(content).mul_(within[:, :, None]), on_grid(keys)
+        )
 
         # Run the decoder. Nothing follows an end mark, so only the other nodes get a state.
-        goes_on = prefixes.word != END
-        goes_on[prefixes.parent] = True
+        goes_on = (prefixes.word != END).index_fill_(0, prefixes.parent, True)
         number = offsets_of(goes_on)
         prefixes = prefixes._replace(parent=take(number, prefixes.parent))
-        inner = Prefixes(*(column[goes_on] for column in prefixes))
-        bounds = number[[0, *accumulate(sizes)]].tolist()
-        states, covered = self._decode(inner, bounds, gates, content)
+        inner = select(prefixes, goes_on.nonzero()[:, 0])
+        bounds = take(number, number.new_tensor([0, *accumulate(sizes)])).tolist()
+        reading = self._decode(backend, source, inner, bounds)
+        outputs = torch.addmm(self.state_bias, reading.states, self.from_state[:width])
+        outputs.addmm_(squash(backend, reading.left.mul_(0.5)), self.from_state[width:])
 
         # From the parent's state, predict the source place, and then the word that it gives.
-        scores = []
-        for parent, sentence, word, position in zip(
-            *(c.split(at_once) for c in prefixes), strict=True
-        ):
-            hidden, query, by_jump, again = take(states, parent).split(
-                [width, KEY_WIDTH, 2 * REACH + 1, 1], 1
-            )
-            jump = (index - take(inner.position, parent)[:, None]).clamp_(-REACH, REACH)
-            query = _on_grid(query.contiguous())[:, None]
-            odds = take(keys, sentence).mul_(query).sum(2).mul_(0.5)
-            odds += by_jump.gather(1, jump.add_(REACH))
-            odds += again * take(covered, parent)
-            order = _log_share(odds.masked_fill_(take(beyond, sentence), -1e4), position)
-            hidden = take(context, sentence * stride + position).add_(hidden)
-            scores.append(torch.stack([self._word_scores(_on_grid(_tanh(hidden)), word), order], 1))
-        return torch.cat(scores)
+        odds = place_odds(backend, source, inner, outputs, reading.covered, at_once)
+        # The sum is of integers, so that the batch's padding changes no bit.
+        totals = odds.exp().mul_(1 << 24).long().sum(1).float().div_(1 << 24).log_()
+        order = odds[prefixes.parent, prefixes.position] - take(totals, prefixes.parent)
+        scores = [
+            self._word_scores(backend, source, Prefixes(*part), outputs)
+            for part in zip(*(column.split(at_once) for column in prefixes), strict=True)
+        ]
+        return torch.stack([torch.cat(scores), order], 1)
 
     def _decode(
-        self, nodes: Prefixes, bounds: list[int], gates: Tensor, content: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """Go down the tree of prefixes, one length at a time. bounds: where each length starts.
-
-        Returns [node, output] what each predicts from, and [node, source word] which it covers.
-        """
-        _, stride, width = content.shape
-        index = torch.arange(stride, device=content.device)
-        places = nodes.sentence * stride + nodes.position
-        outputs = content.new_empty((bounds[-1], self.from_state.shape[1]))
-        coverage = []
-        # `left` sums the source words that no target word has come from yet.
-        left = take(content.sum(1), nodes.sentence[: bounds[1]])
-        state, memory = torch.zeros_like(left), torch.zeros_like(left)
-        covered = torch.zeros((len(left), stride), dtype=torch.bool, device=left.device)
-        above = 0  # the first node of the parents' length
+        self, backend: Backend, source: Source, nodes: Prefixes, bounds: list[int]
+    ) -> Reading:
+        """Go down the tree of prefixes, one length at a time. bounds: where each length starts."""
+        reading, recurrent = Reading.before(source, nodes), self.decoder[1]
+        memory, above = reading.states, slice(0, 0)  # of the nodes that are a word shorter
         for start, end in pairwise(sorted(set(bounds))):
-            if start:
-                parent = nodes.parent[start:end] - above
-                state, memory, left, covered = (
-                    take(each, parent) for each in (state, memory, left, covered)
-                )
-            above, place, position = start, places[start:end], nodes.position[start:end, None]
-            given = take(self._word_gates, nodes.word[start:end]).add_(take(gates, place))
-            state, memory = _step(given.addmm_(state, self.decoder[1]), memory)
-            left -= take(content.flatten(0, 1), place).mul_(~covered.gather(1, position))
-            covered |= index == position
-            coverage.append(covered)
-            output = torch.addmm(
-                self.state_bias, state, self.from_state[:width], out=outputs[start:end]
+            own = slice(start, end)
+            gates, state, memory = enter_nodes(
+                backend, source, self._word_gates, nodes, own, reading, memory, above
             )
-            output.addmm_(_on_grid(_tanh(left * 0.25)), self.from_state[width:])
-        return outputs, torch.cat(coverage)
+            lstm_step(backend, gates.addmm_(state, recurrent), memory, reading.states, start)
+            above = own
+        return reading
 
-    def _encode(self, words: Tensor, lengths: Tensor) -> Tensor:
+    def _encode(self, backend: Backend, words: Tensor, lengths: Tensor) -> Tensor:
         """[sentence, word, width] by a bidirectional LSTM. The end mark is read as a word."""
         sentences, stride = words.shape
-        embedded = _on_grid(self.source_words[words])
-        mirror = mirrored(lengths, stride)[:, :, None].expand_as(embedded)
-        both = torch.stack([embedded, embedded.gather(1, mirror)]).flatten(1, 2)
-        inputs = self.encoder_bias.baddbmm(both, self.encoder[:, 0]).view(2, sentences, stride, -1)
-        state = embedded.new_zeros((2, sentences, embedded.shape[2]))
-        memory, recurrent, states = torch.zeros_like(state), self.encoder[:, 1], []
-        for given in inputs.unbind(2):
-            state, memory = _step(given.baddbmm(state, recurrent), memory)
-            states.append(state)
-        forward, backward = torch.stack(states, 2)
-        return embedded + forward + backward.gather(1, mirror)
+        embedded = on_grid(take(self.source_words, words.T.reshape(-1)))  # a word at a time
+        place = torch.arange(sentences, device=words.device)
+        mirror = (mirrored(lengths, stride).T * sentences + place).reshape(-1)
+        both = torch.stack([embedded, take(embedded, mirror)])
+        inputs = self.encoder_bias.baddbmm(both, self.encoder[:, 0]).split(sentences, 1)
+        states = embedded.new_zeros((stride + 1, 2, sentences, embedded.shape[1]))
+        memory, recurrent = torch.zeros_like(states[0]), self.encoder[:, 1]
+        for word, (given, state) in enumerate(zip(inputs, states, strict=False), 1):
+            lstm_step(
+                backend, given.baddbmm(state, recurrent), memory, states, 2 * sentences * word
+            )
+        forward, backward = (each.flatten(0, 1) for each in states[1:].unbind(1))
+        total = embedded + forward + take(backward, mirror)
+        return total.view(stride, sentences, -1).transpose(0, 1).contiguous()
 
-    def _word_scores(self, hidden: Tensor, word: Tensor) -> Tensor:
-        """[row] the log probability of each word."""
+    def _word_scores(
+        self, backend: Backend, source: Source, nodes: Prefixes, outputs: Tensor
+    ) -> Tensor:
+        """[node] the log probability of its word. outputs: [parent, output]."""
+        hidden = hidden_layer(backend, source, nodes, outputs)
         if not self.self_normalized:
-            return self.two_level_softmax(hidden, word, _picked)
-        vectors, biases = self._whole_words
-        return take(vectors, word).mul_(hidden).sum(1).add_(take(biases, word))
+            return self.two_level_softmax(hidden, nodes.word, _picked)
+        return word_scores(backend, hidden, nodes.word, *self._whole_words)
 
     @cached_property
     def _whole_words(self) -> tuple[Tensor, Tensor]:
@@ -231,32 +222,5 @@ def _group_of(word: Tensor) -> Tensor:
     return (word + _GROUP - _HEAD) // _GROUP
 
 
-def _step(gates: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
-    """One step of an LSTM cell. Returns its new state and memory, and overwrites its arguments."""
-    input_gate, forget_gate, output_gate, new = gates.sigmoid_().chunk(4, -1)
-    memory.mul_(forget_gate).addcmul_(input_gate, new.mul_(2).sub_(1))
-    return _on_grid(_tanh(memory).mul_(output_gate)), memory
-
-
-def _tanh(values: Tensor) -> Tensor:
-    return (2 * values).sigmoid_().mul_(2).sub_(1)  # three times as fast as torch's own on a CPU
-
-
 def _picked(odds: Tensor, chosen: Tensor) -> Tensor:
     return odds.log_softmax(1).gather(1, chosen[:, None])[:, 0]
-
-
-def _log_share(odds: Tensor, chosen: Tensor) -> Tensor:
-    """Like `_picked`, but it sums integers, so that the batch's padding changes no bit."""
-    odds = odds - odds.amax(1, keepdim=True)
-    total = odds.exp().mul_(1 << 24).long().sum(1).float() / (1 << 24)
-    return odds.gather(1, chosen[:, None])[:, 0] - total.log()
-
-
-def _rounded(values: Tensor, steps: int) -> Tensor:
-    """In place."""
-    return values.mul_(steps).round_().mul_(1 / steps)
-
-
-def _on_grid(values: Tensor) -> Tensor:
-    return _rounded(values, _ACTIVATION_STEPS)

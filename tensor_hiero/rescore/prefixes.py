@@ -1,13 +1,15 @@
 """Translations as the joint model reads them: words, each with the source place it comes from."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END, START
-from tensor_hiero.kernels.trie import Trie
-from tensor_hiero.ragged import Ragged, expand, offsets_of, take
+from tensor_hiero.kernels.backend import HOST, Backend
+from tensor_hiero.kernels.jit import Array, row_kernel
+from tensor_hiero.kernels.sorting import group_by
+from tensor_hiero.ragged import Ragged, expand, group_offsets, offsets_of, take
 from tensor_hiero.search.features import Hypotheses
 
 _WORD_BITS = 16
@@ -31,45 +33,61 @@ class Prefixes(NamedTuple):
 def lay_out(hypotheses: Hypotheses, lengths: Tensor, backward: bool) -> tuple[Ragged, Tensor]:
     """Each hypothesis's words between a start and an end mark, and the source place of each."""
     words, sizes = hypotheses.words, hypotheses.words.sizes
-    row, place = expand(sizes)
-    offsets = offsets_of(sizes + 2)
+    row, place = expand(sizes, len(words.values))
+    offsets, total = offsets_of(sizes + 2), len(words.values) + 2 * len(words)
     slot = take(offsets, row) + 1 + (take(sizes, row) - 1 - place if backward else place)
-    word, position = torch.full((2, int(offsets[-1])), END)
-    word[slot], position[slot] = words.values, hypotheses.sources
-    word[offsets[:-1]] = START
-    position[offsets[:-1]] = position[offsets[1:] - 1] = take(lengths, hypotheses.sentence)
+    word = offsets.new_full((total,), END).index_copy_(0, slot, words.values.long())
+    position = take(lengths, hypotheses.sentence).repeat_interleave(sizes + 2, output_size=total)
+    position.index_copy_(0, slot, hypotheses.sources.long())
     # An unaligned word goes with the next aligned one (Devlin et al., 2014).
-    every = torch.arange(len(word))
-    following = every.masked_fill(position < 0, len(word)).flip(0).cummin(0).values.flip(0)
-    return Ragged(word, offsets), take(position, following)
+    is_aligned = position >= 0
+    position = take(position[is_aligned], offsets_of(is_aligned)[:-1])
+    return Ragged(word.index_fill_(0, offsets[:-1], START), offsets), position
+
+
+class _Slots(NamedTuple):
+    """A slot is one word of one hypothesis. The first slot of each distinct prefix is its node."""
+
+    symbols: Any  # [slot] its word and its source place
+    node: Any  # [slot] the first one that ends the same prefix
+    child: Any  # [slot] of a node, its latest child, or 0
+    sibling: Any  # [slot] the child before it
 
 
 def share_prefixes(
-    hypotheses: Hypotheses, lengths: Tensor, backward: bool
+    hypotheses: Hypotheses, lengths: Tensor, backward: bool, backend: Backend = HOST
 ) -> tuple[Prefixes, list[int], Ragged]:
     """Merge hypotheses into a tree of prefixes, or of suffixes if `backward`.
 
     Also returns how many nodes each length has, and the nodes along each hypothesis.
     """
     words, position = lay_out(hypotheses, lengths, backward)
-    offsets, symbols = words.offsets, position << _WORD_BITS | words.values
-    symbols[words.starts] = hypotheses.sentence  # so that each sentence has a tree of its own
+    slots = _Slots(position << _WORD_BITS | words.values, *position.new_zeros((3, len(position))))
+    by_sentence = group_offsets(hypotheses.sentence, len(lengths))
+    _grow_tree(backend, len(lengths), by_sentence, words.offsets, slots)
 
-    # Equal prefixes meet in a trie. Then walk back up from each hypothesis's last node.
-    trie, node = Trie.build(symbols, words.starts, words.sizes)
-    levels = list(trie.levels())
-    parent, symbol = trie.parents, trie.symbols
-    sentence = symbol.clone()
-    for level in levels[1:]:
-        sentence[level] = take(sentence, parent[level])
-    symbol[levels[0]] = take(lengths, sentence[levels[0]]) << _WORD_BITS | START
-    path = torch.zeros_like(position)
-    ends = offsets[1:] - 1
-    for back in range(len(levels)):
-        path.index_add_(0, (ends - back).clamp_(min=0), node)
-        node = take(parent, node)
-    prefixes = Prefixes(
-        (parent[1:] - 1).clamp_(min=0), sentence[1:], symbol[1:] % MOST_WORDS,
-        symbol[1:] >> _WORD_BITS,
-    )  # fmt: skip
-    return prefixes, [level.stop - level.start for level in levels], Ragged(path - 1, offsets)
+    # Number the nodes by their length.
+    row, length = expand(words.sizes, len(position))
+    every = torch.arange(len(position), device=position.device)
+    nodes = (slots.node == every).nonzero()[:, 0]
+    order, levels = group_by(backend, take(length, nodes), int(words.sizes.max()))
+    nodes = take(nodes, order)
+    path = take(torch.empty_like(every).index_copy_(0, nodes, every[: len(nodes)]), slots.node)
+    parent = take(path, nodes - (take(length, nodes) > 0).long())  # a root is its own
+    sentence = take(hypotheses.sentence, take(row, nodes))
+    prefixes = Prefixes(parent, sentence, take(words.values, nodes), take(position, nodes))
+    return prefixes, levels.diff().tolist(), Ragged(path, words.offsets)
+
+
+@row_kernel
+def _grow_tree(sentence: int, by_sentence: Array, offsets: Array, slots: _Slots) -> None:
+    for hypothesis in range(by_sentence[sentence], by_sentence[sentence + 1]):
+        slots.node[offsets[hypothesis]] = parent = offsets[by_sentence[sentence]]
+        for slot in range(offsets[hypothesis] + 1, offsets[hypothesis + 1]):
+            node = slots.child[parent]
+            while node and slots.symbols[node] != slots.symbols[slot]:
+                node = slots.sibling[node]
+            if not node:
+                slots.sibling[slot] = slots.child[parent]
+                slots.child[parent] = node = slot
+            slots.node[slot] = parent = node

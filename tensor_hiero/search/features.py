@@ -12,6 +12,7 @@ not depend on the other rows, not even in its last bit: avoid float reductions a
 """
 
 from collections import ChainMap
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, Generic, NamedTuple, TypeVar, cast
@@ -42,7 +43,7 @@ class Batch:
 
     backend: Backend
     grammar: Grammar
-    sentences: list[Sentence]
+    sentences: Sequence[Sentence]
     lengths: Tensor  # [sentence]
     words: Tensor  # [sentence, longest + 1] source vocabulary numbers, padded with END
     copies: Tensor  # [sentence, longest + 1] the same words in the target vocabulary
@@ -139,8 +140,8 @@ class Edges:
 
     def holes_in_target_order(self) -> tuple[Tensor, Tensor]:
         """`left` and `right`, in the order that the translation has them."""
-        first = torch.where(self.swapped, self.right, self.left)
-        return first, self.left + self.right - first
+        left, right = self.left, self.right
+        return torch.where(self.swapped, right, left), torch.where(self.swapped, left, right)
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,7 @@ class Candidates:
 
 
 class Hypotheses(NamedTuple):
-    """Whole translations, on the host."""
+    """Whole translations. They are on the host, unless the feature `rescores_on_device`."""
 
     sentence: Tensor  # [hypothesis] ascending
     words: Ragged  # [hypothesis, word] target vocabulary numbers
@@ -183,6 +184,8 @@ class Feature(Generic[Prepared]):
     has_minor_state: ClassVar[bool] = False
     # The chart's first pass hears `score_edges` and `score_reversals`, and so knows what to move.
     is_guide: ClassVar[bool] = False
+    # Where a GPU keeps the k-best lists, `rescore` takes and returns tensors that lie there.
+    rescores_on_device: ClassVar[bool] = False
     # Its tensors that have a row for each rule, and for each run. A batch may get a share of them.
     by_rule: ClassVar[tuple[str, ...]] = ()
     by_run: ClassVar[tuple[str, ...]] = ()
@@ -264,7 +267,7 @@ class Feature(Generic[Prepared]):
     def rescore(self, batch: Batch, hypotheses: Hypotheses) -> Tensor:
         """Score whole translations. Called after a batch's search, if `rescores` is not 0.
 
-        Returns [hypothesis, name] on the host. Search has ranked them without these values.
+        Returns [hypothesis, name], where the hypotheses are. Search ranked them without it.
         """
         raise NotImplementedError
 

@@ -1,19 +1,15 @@
 """From a filled chart to k-best derivations, with their words and feature values."""
 
-from itertools import pairwise
-
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.sentence import FORCED
-from tensor_hiero.corpus.vocabulary import RESERVED, UNKNOWN, Vocabulary
 from tensor_hiero.grammar.table import FIRST_COPY
-from tensor_hiero.kernels.kbest import Forest, k_best
+from tensor_hiero.kernels.kbest import Forest, Wanted, k_best
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.ragged import expand, sum_by, take
-from tensor_hiero.search.derivation import Derivation
-from tensor_hiero.search.features import Batch, Edges
+from tensor_hiero.search.features import Edges
+from tensor_hiero.search.found import Found, Rows
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.rescoring import rescore
 from tensor_hiero.search.scoring import BatchScorer
@@ -24,65 +20,56 @@ def read_derivations(
     items: Items,
     goals: Tensor,
     k: int,
-    target: Vocabulary,
+    spellings: Tensor,
+    known_words: int,
     runs: Trie,
-    rule_numbers: Tensor | None,
-) -> list[list[Derivation]]:
-    """runs: the grammar's run trie on the host.  rule_numbers: [rule] what to call each."""
-    batch = scorer.batch
-    if bool((goals < 0).all()):
-        return [[] for _ in batch.sentences]
-    edges, arcs = items.arcs_below(goals.clamp(min=0))
-    unknown, arc_runs = _name_copies(batch, edges, len(target))
-    margin = scorer.scorer.rescoring_margin
-    lists = k_best(Forest(*arcs, arc_runs), runs, goals, k, scorer.scorer.rescored, margin)
-    late = None
+) -> Found:
+    """spellings: [sentence, word] what to call the word's copy.  runs: the run trie on the host."""
+    batch, backend = scorer.batch, scorer.batch.backend.for_kernels
+    edges, arcs = items.arcs_below(goals := goals.clamp(min=0))
+    scorer.allowance.tidy()
+    if not len(edges):
+        return Found.nothing(len(goals), len(scorer.scorer.names))
+    run_keys = (batch.grammar.runs if batch.backend.fused else runs).keys
+    columns = (
+        arcs.head,
+        arcs.first,
+        arcs.second,
+        arcs.score,
+        _runs(edges, spellings),
+        run_keys,
+        goals,
+    )
+    forest = Forest._make([*(c.to(backend.device) for c in columns), len(items), items.height])
+    wanted = Wanted(k, scorer.scorer.rescored, scorer.scorer.rescoring_margin)
+    lists, late = k_best(backend, forest, wanted), None
     if scorer.scorer.rescored:
-        lists, late = rescore(scorer, edges, lists, k, len(target))
+        lists, late = rescore(scorer, edges, lists, k, known_words)
 
+    # Search carried only weighted sums, so work out the values of the arcs that are used.
     used, step = torch.unique(lists.arcs.values, return_inverse=True)
-    used = batch.backend.put(used)
+    used, step, step_counts = batch.backend.put(used), step.cpu(), lists.arcs.sizes.cpu()
     edges = edges.select(used)
     values = scorer.values(edges, take(arcs.first, used), take(arcs.second, used), items.states)
-    derivation = expand(lists.arcs.sizes)[0]
+    totals = sum_by(expand(step_counts)[0], take(values.cpu().double(), step), len(step_counts))
     bounds = [
         end for cell in (edges.cell, edges.left, edges.right) for end in edges.spans(cell)[1:]
     ]
-
-    known, count = target.words, len(target)
-    words = [
-        [known[word] if word < count else unknown[word - count] for word in row if word >= RESERVED]
-        for row in lists.words.to_lists()
-    ]
-    scores = (lists.scores.double() / TICKS).tolist()
-    sums = sum_by(derivation, take(values.cpu().double(), step), len(words))
-    totals = (sums if late is None else sums + late).numpy()
-    table, steps = torch.stack([edges.rule, *bounds], 1).cpu().numpy(), step.numpy()
-    if rule_numbers is not None:
-        table[:, 0] = rule_numbers.numpy()[table[:, 0]]
-    sentence = expand(lists.offsets.diff())[0].tolist()
-    found = [
-        Derivation(
-            batch.sentences[sentence[index]],
-            words[index],
-            scores[index],
-            totals[index],
-            steps[start:end],
-            table,
-        )
-        for index, (start, end) in enumerate(pairwise(lists.arcs.offsets.tolist()))
-    ]
-    return [found[start:end] for start, end in pairwise(lists.offsets.tolist())]
+    steps = take(torch.stack([edges.rule, *bounds], 1).int().cpu(), step)
+    return Found(
+        lists.offsets.diff().cpu().numpy(),
+        lists.scores.cpu().numpy() / TICKS,
+        (totals if late is None else totals + late.cpu()).numpy(),
+        Rows(lists.words.values.cpu().numpy(), lists.words.sizes.cpu().numpy()),
+        Rows(steps.numpy(), step_counts.numpy()),
+    )
 
 
-def _name_copies(batch: Batch, edges: Edges, known: int) -> tuple[list[str], Tensor]:
-    """One rule copies all unknown words and forced terms. Number them after the vocabulary."""
-    unknown = Vocabulary()
-    new = unknown.learn(sentence.words for sentence in batch.sentences).padded(spare=1)
-    is_term = torch.tensor([FORCED in word for word in unknown.words])[new]
-    new, is_term = map(batch.backend.put, (new, is_term))
-    table = torch.where((batch.copies == UNKNOWN) | is_term, new + known, batch.copies).int()
+def _runs(edges: Edges, spellings: Tensor) -> Tensor:
+    """[edge, 3] One rule copies all unknown words and forced terms, so say which each edge does."""
     copying = (edges.rule >= FIRST_COPY) & (edges.rule < edges.grammar.first_rule)
-    span, runs = edges.spans(edges.cell), take(edges.grammar.rule_runs, edges.rule)
-    runs[:, 0] = torch.where(copying, ~table[span.sentence, span.start], runs[:, 0])
-    return unknown.words, runs
+    sentence, start = (take(column, edges.cell) for column in edges.cells[:2])
+    copy = take(spellings.view(-1), sentence * spellings.shape[1] + start).int()
+    runs = take(edges.grammar.rule_runs, edges.rule)
+    runs[:, 0] = torch.where(copying, ~copy, runs[:, 0])
+    return runs

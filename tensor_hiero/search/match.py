@@ -1,6 +1,6 @@
 """Find every way that a source side of the grammar fits a span of a sentence."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,12 +10,13 @@ from tensor_hiero.corpus.vocabulary import HOLE
 from tensor_hiero.grammar.table import FIRST_COPY
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.compact_trie import CompactTrie, find_child
-from tensor_hiero.kernels.jit import Array, kernel, scratch
+from tensor_hiero.kernels.jit import Array, Room, claim, own_room, room_for, row_kernel, signed
 from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.ragged import expand, joined, select, take
 from tensor_hiero.search.features import Batch
 
-_MATCHES_FOR_A_WORD = 200  # a guess
+_MATCHES_FOR_A_WORD = 400  # a guess; if it is too low, matching runs twice
+_FRAME = 4  # the numbers that say how to go on with a hole
 
 
 class Matches(NamedTuple):
@@ -25,6 +26,16 @@ class Matches(NamedTuple):
     span: Tensor  # [match]
     left: Tensor  # [match] the span of the first hole in the source
     right: Tensor  # [match]
+
+
+class _Text(NamedTuple):
+    """The trie and the words that are matched against it."""
+
+    first_child: Any
+    symbols: Any
+    offsets: Any
+    words: Any
+    reach: Any
 
 
 def match_grammar(batch: Batch, holes: bool = True) -> Matches:
@@ -57,18 +68,17 @@ def match_sources(
     That walk tries a word before a hole, and a short hole before a long one.
     """
     if backend.fused:
-        room = _MATCHES_FOR_A_WORD * len(words)
-        # At each word of a match, every width of a hole that still fits may be waiting.
-        widest = int((reach - torch.arange(len(words))).max())
-        stack = scratch(widest * (widest + 1) // 2 + 1, 4)
+        positions, most = len(words), _MATCHES_FOR_A_WORD * len(words)
+        # At each symbol of a match, a hole may be waiting.
+        depth = _FRAME * (int((reach - torch.arange(positions, device=words.device)).max()) + 1)
+        text = _Text(sides.first_child, sides.symbols, offsets, words, reach)
         while True:
-            found = torch.empty((4, room), dtype=torch.int64)
-            count = _walk(
-                sides.first_child, sides.symbols, offsets, words, reach, holes, stack, found
-            )
-            if count <= room:
-                return Matches(*found[:, :count])
-            room = count
+            found, count = words.new_empty((len(Matches._fields), most)), words.new_zeros(1)
+            room = room_for(backend, positions * depth)
+            _walk(backend, positions, text, holes, found, count, room, depth)
+            if (total := int(count)) <= most:
+                return Matches(*found[:, :total])
+            most = total
     matches, positions = match_sides(backend, sides, offsets, words, reach, holes), len(words)
     for hole in "right", "left":
         span = getattr(matches, hole)
@@ -124,48 +134,36 @@ def match_sides(
     return Matches(side, span, torch.where(two, earlier, latest), latest * two)
 
 
-@kernel
+@row_kernel
 def _walk(
-    first_child: Array,
-    symbols: Array,
-    offsets: Array,
-    words: Array,
-    reach: Array,
-    holes: bool,
-    stack: Array,
-    found: Array,
-) -> int:
-    """Counts the matches, and writes those that there is room for."""
-    positions, count = len(words), 0
-    for start in range(positions):
-        # A row is a partial match: its node, its end, and the spans in its two holes.
-        stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0, start, 0, 0
-        depth = 1
-        while depth:
-            depth -= 1
-            row = np.uint64(depth)
-            node, end, left, right = stack[row, 0], stack[row, 1], stack[row, 2], stack[row, 3]
-            while True:
-                if node and offsets[np.uint64(node + 1)] > offsets[np.uint64(node)]:
-                    if count < found.shape[1]:
-                        place = np.uint64(count)
-                        found[0, place], found[1, place] = node, (end - start) * positions + start
-                        found[2, place], found[3, place] = left, right
-                    count += 1
-                first = np.int64(first_child[np.uint64(node)])
-                last = np.int64(first_child[np.uint64(node + 1)])
-                if end >= reach[start] or first == last:
-                    break
-                # Leave every width of a hole for later, and go on with the next word.
-                holed = find_child(symbols, first, min(last, first + HOLE + 1), HOLE)
-                widest = reach[start] - end if holes and holed and not right else 0
-                for width in range(widest, 0, -1):
-                    row, hole = np.uint64(depth), width * positions + end
-                    stack[row, 0], stack[row, 1] = holed, end + width
-                    stack[row, 2], stack[row, 3] = (left, hole) if left else (hole, 0)
-                    depth += 1
-                node = find_child(symbols, first, last, words[np.uint64(end)])
-                end += 1
-                if not node:
-                    break
-    return count
+    start: int, text: _Text, holes: bool, found: Array, count: Array, room: Room, size: int
+) -> None:
+    """Count the matches that start here, and write those that there is room for."""
+    positions, reach = len(text.words), text.reach[start]
+    stack, depth = own_room(room, start * size, size), 0
+    node, end, left, right = 0, signed(start), 0, 0  # a partial match, with its holes' spans
+    while True:
+        if node and text.offsets[np.uint64(node + 1)] > text.offsets[np.uint64(node)]:
+            place = np.uint64(claim(count, 1))
+            if place < found.shape[1]:
+                found[0, place], found[1, place] = node, (end - start) * positions + start
+                found[2, place], found[3, place] = left, right
+        first = signed(text.first_child[np.uint64(node)])
+        last, node = signed(text.first_child[np.uint64(node + 1)]), 0
+        if end < reach and first < last:
+            # Leave a hole for later, and go on with the next word.
+            holed = find_child(text.symbols, first, min(last, first + HOLE + 1), HOLE)
+            if holes and holed and not right:
+                stack[depth], stack[depth + 1], stack[depth + 2] = holed, end, left
+                stack[depth + 3], depth = 0, depth + _FRAME
+            node, end = find_child(text.symbols, first, last, text.words[np.uint64(end)]), end + 1
+        if node:
+            continue
+        if not depth:
+            return
+        # Widen the latest hole by a word. It is done with once it reaches as far as it may.
+        frame = stack[depth - _FRAME :]
+        frame[3] += 1
+        node, end, hole = frame[0], frame[1] + frame[3], frame[3] * positions + frame[1]
+        left, right = (frame[2], hole) if frame[2] else (hole, 0)
+        depth -= _FRAME * (end == reach)

@@ -70,8 +70,7 @@ class Ranking:
         sizes = take(offsets, sides + 1) - first
         rules = places(first, sizes)
         parts = rules.split(_RULES_AT_ONCE) if backend.on_host else [rules]
-        score, estimate = map(torch.cat, zip(*map(self._scorer.score_rules, parts), strict=True))
-        priority = estimate.add_(score)
+        score, priority = map(torch.cat, zip(*map(self._scorer.score_rules, parts), strict=True))
         order = best_first(backend, priority, offsets_of(sizes))
         if self._table_limit is not None:
             order = order[expand(sizes, len(order))[1] < self._table_limit]

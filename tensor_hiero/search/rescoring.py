@@ -4,12 +4,11 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END, START, UNKNOWN
-from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.kernels.kbest import PLACES, KBestLists
 from tensor_hiero.kernels.scores import IMPOSSIBLE, add_weighted
 from tensor_hiero.kernels.sorting import best_first
 from tensor_hiero.ragged import Ragged, expand, offsets_of, take
-from tensor_hiero.search.features import Edges, Hypotheses
+from tensor_hiero.search.features import Batch, Edges, Feature, Hypotheses
 from tensor_hiero.search.scoring import BatchScorer
 
 
@@ -17,23 +16,26 @@ def rescore(
     scorer: BatchScorer, edges: Edges, lists: KBestLists, k: int, known_words: int
 ) -> tuple[KBestLists, Tensor]:
     """Returns each sentence's k best, and [derivation, name] the values that were added."""
-    sentence, rank = expand(lists.offsets.diff())
-    words = lists.words.values
-    real = (words != START) & (words != END)
+    backend, count = scorer.batch.backend.for_kernels, len(lists.scores)
+    sentence, rank = expand(lists.offsets.diff(), count)
+    is_word = (lists.words.values != START) & (lists.words.values != END)
+    real = is_word.nonzero()[:, 0]
+    words, origins = take(lists.words.values, real), take(lists.origins, real)
     hypotheses = Hypotheses(
         sentence,
         Ragged(
-            words.masked_fill(words >= known_words, UNKNOWN)[real],
-            take(offsets_of(real), lists.words.offsets),
+            words.masked_fill_(words >= known_words, UNKNOWN),
+            take(offsets_of(is_word), lists.words.offsets),
         ),
-        _first_sources(edges, scorer.batch.backend.put(lists.origins[real])).cpu(),
+        _first_sources(edges, scorer.batch.backend.put(origins)).to(backend.device),
     )
     scores, columns = lists.scores.clone(), []
     for feature, weights in zip(scorer.scorer.features, scorer.scorer.weights, strict=True):
-        columns.append(torch.zeros((len(scores), len(weights))))
         if feature.rescores():
-            columns[-1] = feature.rescore(scorer.batch, hypotheses)
-            add_weighted(HOST, scores, columns[-1], weights.cpu())
+            columns.append(_ask(feature, scorer.batch, hypotheses).to(backend.device))
+            add_weighted(backend, scores, columns[-1], weights.to(backend.device))
+        else:
+            columns.append(scores.new_zeros((count, len(weights)), dtype=torch.float32))
     # A longer list never changes the first translation, so any that would do so are left out.
     gap = take(lists.scores, take(lists.offsets, sentence)) - lists.scores
     competes = (rank < scorer.scorer.rescored) & (gap <= scorer.scorer.rescoring_margin)
@@ -41,15 +43,27 @@ def rescore(
     top = seen.new_zeros(len(lists.offsets) - 1).scatter_reduce_(
         0, sentence, seen, "amax", include_self=False
     )
-    kept = best_first(HOST, scores, lists.offsets)
-    kept = kept[take(scores, kept) <= take(top, sentence)]
-    sizes = torch.bincount(take(sentence, kept), minlength=len(top))
-    kept = kept[expand(sizes)[1] < k]
+    kept = best_first(backend, scores, lists.offsets)
+    is_allowed = take(scores, kept) <= take(top, sentence)
+    before = offsets_of(is_allowed)
+    bounds = take(before, lists.offsets)
+    kept = kept[is_allowed & (before[:-1] - take(bounds, sentence) < k)]
+    slots = Ragged(torch.arange(len(lists.origins), device=kept.device), lists.words.offsets)
+    slots = slots.select(kept)
     best = KBestLists(
-        offsets_of(sizes.clamp_(max=k)), take(scores, kept), lists.words.select(kept),
-        Ragged(lists.origins, lists.words.offsets).select(kept).values, lists.arcs.select(kept),
+        offsets_of(bounds.diff().clamp_(max=k)), take(scores, kept),
+        Ragged(take(lists.words.values, slots.values), slots.offsets),
+        take(lists.origins, slots.values), lists.arcs.select(kept),
     )  # fmt: skip
-    return best, take(torch.cat(columns, 1), kept)
+    return best, torch.cat([take(column, kept) for column in columns], 1)
+
+
+def _ask(feature: Feature, batch: Batch, hypotheses: Hypotheses) -> Tensor:
+    if not feature.rescores_on_device:
+        sentence, words, sources = hypotheses
+        words = Ragged(words.values.cpu(), words.offsets.cpu())
+        hypotheses = Hypotheses(sentence.cpu(), words, sources.cpu())
+    return feature.rescore(batch, hypotheses)
 
 
 def _first_sources(edges: Edges, origins: Tensor) -> Tensor:

@@ -8,7 +8,8 @@ from torch import Tensor
 
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS, add_weighted
+from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS, add_weighted, add_weighted_twice
+from tensor_hiero.search.allowance import Allowance
 from tensor_hiero.search.features import Batch, Candidates, Edges, Feature, Scores, Spans
 
 
@@ -58,26 +59,30 @@ class Scorer:
         return dict(sorted(spans))
 
     def score_rules(self, rules: Tensor) -> tuple[Tensor, Tensor]:
-        """Each rule's score and estimate, in ticks."""
+        """Each rule's score and priority, in ticks."""
         parts = [feature.score_rules(self.grammar, rules) for feature in self.features]
         score = torch.zeros_like(rules)
         return score, self.weigh(parts, score)
 
-    def weigh(self, parts: list[Scores], score: Tensor) -> Tensor:
-        """Add the features' weighted values to `score`, and return their weighted estimates."""
-        estimate = torch.zeros_like(score)
+    def weigh(self, parts: list[Scores], score: Tensor, priority: Tensor | None = None) -> Tensor:
+        """Add the features' weighted values to `score` and to `priority`, in place.
+
+        The priority also gets their estimates, and is returned. By default it starts as the score.
+        """
+        priority = score.clone() if priority is None else priority
         for part, weights in zip(parts, self.weights, strict=True):
-            for total, values in (score, part.values), (estimate, part.estimate):
-                if values is not None:
-                    add_weighted(self.backend, total, values, weights)
-        return estimate
+            if part.values is not None:
+                add_weighted_twice(self.backend, score, priority, part.values, weights)
+            if part.estimate is not None:
+                add_weighted(self.backend, priority, part.estimate, weights)
+        return priority
 
 
 class BatchScorer:
     """A scorer whose features have prepared for one batch."""
 
-    def __init__(self, scorer: Scorer, batch: Batch) -> None:
-        self.scorer, self.batch = scorer, batch
+    def __init__(self, scorer: Scorer, batch: Batch, allowance: Allowance | None = None) -> None:
+        self.scorer, self.batch, self.allowance = scorer, batch, allowance or Allowance()
         self.features = [(feature, feature.prepare(batch)) for feature in scorer.features]
         self.state_widths = [feature.state_width(batch) for feature in scorer.features]
         self.has_guides = any(feature.is_guide for feature in scorer.features)

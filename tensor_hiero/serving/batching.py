@@ -162,6 +162,8 @@ class Batcher:
 class SharedDecoder(Decoder):
     """A decoder that any thread may call, as its searches go through `batcher`."""
 
+    takes_whole_requests = True
+
     def __init__(self, batcher: Batcher, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._batcher = batcher

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from tensor_hiero.decoding.lines import Translation
+from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.decoding.translator import Translator
 from tensor_hiero.serving.refusal import Refusal
 

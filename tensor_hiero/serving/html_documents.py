@@ -9,7 +9,8 @@ import re
 from collections.abc import Iterable
 from itertools import count
 
-from tensor_hiero.decoding.lines import LONGEST_LINE, Translation
+from tensor_hiero.decoding.lines import LONGEST_LINE
+from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.serving.catalogue import Direction
 from tensor_hiero.serving.documents import translate_lines, versions
 from tensor_hiero.serving.markup import Token, partners, passages

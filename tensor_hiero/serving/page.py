@@ -13,7 +13,7 @@ from starlette.routing import Route
 from tensor_hiero.decoding.alignment import Word
 from tensor_hiero.decoding.explanation.facts import CHOICES
 from tensor_hiero.decoding.explanation.page import render_translation
-from tensor_hiero.decoding.lines import Translation
+from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.serving.documents import split_lines, translate_lines
 from tensor_hiero.serving.protocol import Service
 from tensor_hiero.serving.query import Query

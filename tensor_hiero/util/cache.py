@@ -12,12 +12,14 @@ from pathlib import Path
 import platformdirs
 
 
-def cache_folder(name: str) -> Path:
+def cache_folder(name: str, copy_if_read_only: bool = False) -> Path:
     """A folder in the user's cache, or among the temporary files if that cannot be written."""
     folder = _root() / name
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-    return folder if os.access(folder, os.W_OK) else _temporary_folder(name)
+    if os.access(folder, os.W_OK):
+        return folder
+    return _temporary_copy(folder) if copy_if_read_only else _temporary_folder(name)
 
 
 @cache
@@ -39,3 +41,14 @@ def _temporary_folder(name: str) -> Path:
     folder = tempfile.mkdtemp(prefix=f"tensor-hiero-{name}-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)
+
+
+@cache
+def _temporary_copy(folder: Path) -> Path:
+    """With the files' contents alone, so that the copy can be written."""
+    copy = _temporary_folder(folder.name)
+    with suppress(OSError):
+        for path in filter(Path.is_file, folder.rglob("*")):
+            (own := copy / path.relative_to(folder)).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, own)
+    return copy

@@ -1,4 +1,4 @@
-"""The one error that users are meant to see."""
+"""The errors that users are meant to see."""
 
 import difflib
 from os import PathLike
@@ -11,6 +11,10 @@ class InputError(Exception):
     def at(cls, path: str | PathLike[str], line: int, cause: str) -> "InputError":
         """An error that names a line of a file."""
         return cls(f"{path}, line {line}: {cause}")
+
+
+class MachineError(InputError):
+    """The input is fine, but this machine or this installation cannot do the work."""
 
 
 def suggestion(wrong: str, choices: list[str]) -> str:

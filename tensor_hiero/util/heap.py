@@ -30,8 +30,13 @@ class Heap:
     def trim(self, beyond: float) -> None:
         """If the process holds more bytes than this, give the free ones back to the system."""
         if self._trim and resident_bytes() > max(beyond, self._held * _GROWTH):
-            self._trim(0)
+            self.release()
             self._held = resident_bytes()
+
+    def release(self) -> None:
+        """Give the free bytes back now."""
+        if self._trim:
+            self._trim(0)
 
 
 HEAP = Heap()

@@ -13,8 +13,9 @@ import threading
 import warnings
 import weakref
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import torch
 from torch import Tensor
@@ -27,6 +28,21 @@ _TYPES = {
 }  # fmt: skip
 _BYTES_AT_ONCE = 1 << 26
 _maps, _lock = weakref.WeakSet[mmap.mmap](), threading.Lock()
+
+
+class MappedFile(NamedTuple):
+    """A file, and what tells it from another that has taken its name."""
+
+    path: Path
+    identity: tuple[int, ...]
+
+    @classmethod
+    def at(cls, path: Path, file: IO[bytes] | None = None) -> "MappedFile":
+        found = os.fstat(file.fileno()) if file else path.stat()
+        return cls(path.absolute(), (found.st_ino, found.st_size, found.st_mtime_ns))
+
+
+_named = weakref.WeakKeyDictionary[mmap.mmap, tuple[MappedFile, range]]()  # with its addresses
 
 
 def save_tensors(tensors: dict[str, Tensor], path: Path) -> None:
@@ -57,7 +73,8 @@ def map_tensors(path: Path) -> dict[str, Tensor]:
     """They are read from the file as they are touched, and must never be written to."""
     with open(path, "rb") as file:
         size = int.from_bytes(file.read(8), "little")
-        header, content = json.loads(file.read(size)), _map(file, mmap.ACCESS_READ)[8 + size :]
+        header = json.loads(file.read(size))
+        content = _map(file, mmap.ACCESS_READ, MappedFile.at(path, file))[8 + size :]
     return {
         name: content[slice(*entry["data_offsets"])]
         .view(_TYPES[entry["dtype"]])
@@ -65,6 +82,26 @@ def map_tensors(path: Path) -> dict[str, Tensor]:
         for name, entry in header.items()
         if name != "__metadata__"
     }
+
+
+def place_in_file(tensor: Tensor) -> tuple[MappedFile, int] | None:
+    """Where another process finds a tensor of `map_tensors`, if its file is still there."""
+    with _lock:
+        named = list(_named.values())
+    for file, addresses in named:
+        if tensor.is_contiguous() and tensor.data_ptr() in addresses:
+            with suppress(OSError):
+                if MappedFile.at(file.path) == file:
+                    return file, tensor.data_ptr() - addresses.start
+    return None
+
+
+def map_again(mapped: MappedFile) -> Tensor:
+    """The bytes of a file that another process has mapped."""
+    with open(mapped.path, "rb") as file:
+        if MappedFile.at(mapped.path, file) != mapped:
+            raise ValueError(f"{mapped.path} has changed since it was opened")
+        return _map(file, mmap.ACCESS_READ)
 
 
 def bytes_of(tensor: Tensor) -> Iterator[memoryview]:
@@ -117,9 +154,12 @@ def release_pages(beyond: float = 0) -> None:
             each.madvise(mmap.MADV_DONTNEED)
 
 
-def _map(file: IO[bytes], access: int) -> Tensor:
+def _map(file: IO[bytes], access: int, name: MappedFile | None = None) -> Tensor:
     content = mmap.mmap(file.fileno(), 0, access=access)
     with _lock, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The given buffer is not writable")
         _maps.add(content)
-        return torch.frombuffer(content, dtype=torch.uint8)
+        tensor = torch.frombuffer(content, dtype=torch.uint8)
+        if name:
+            _named[content] = name, range(tensor.data_ptr(), tensor.data_ptr() + len(content))
+        return tensor

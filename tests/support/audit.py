@@ -29,8 +29,8 @@ _CALLED = {
 # These only move or allocate bytes, or are the gradient of one that is checked.
 _UNLISTED = {
     "_local_scalar_dense", "_unsafe_view", "copy", "detach", "is_nonzero", "lift_fresh", "numpy_T",
-    "zero", "_log_softmax_backward_data", "embedding_dense_backward", "select_backward",
-    "sigmoid_backward", "slice_backward", "threshold_backward",
+    "alias", "zero", "_log_softmax_backward_data", "embedding_dense_backward",
+    "select_backward", "sigmoid_backward", "slice_backward", "threshold_backward",
 }  # fmt: skip
 # torch.lstm picks these for the simulated device, and cuDNN's or Apple's own for a real one.
 _FOR_THE_HOST = {"mkldnn_rnn_layer", "mkldnn_rnn_layer_backward"}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tensor_hiero.decoding.derivation_tree import Analyser, Node
 from tensor_hiero.decoding.explanation.words import readable_side, whole_words
-from tensor_hiero.decoding.lines import Translation
+from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.model.model import Model
 from tensor_hiero.reordering.base import Reordering
 

@@ -8,7 +8,7 @@ import jinja2
 
 from tensor_hiero.decoding.explanation.facts import Explainer, Explanation
 from tensor_hiero.decoding.explanation.words import CONTINUED, ONLY_SPACE
-from tensor_hiero.decoding.lines import Translation
+from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.model.model import Model
 
 _LARGEST_GRID = 6400  # cells; a larger alignment is listed

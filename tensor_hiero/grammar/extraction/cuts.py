@@ -20,7 +20,7 @@ from tensor_hiero.grammar.extraction.phrases import (
     filled,
 )
 from tensor_hiero.grammar.shapes import Shapes
-from tensor_hiero.kernels.jit import Array, helper, kernel, mix
+from tensor_hiero.kernels.jit import Array, kernel, mix
 from tensor_hiero.kernels.lookup import Interner
 from tensor_hiero.kernels.recombine import fold_keys
 from tensor_hiero.ragged import group_offsets, sum_by, take
@@ -116,7 +116,6 @@ def cut_all(
             yield cuts
 
 
-@helper
 def _close_up(bits: int, spans: Array, hole: int, origin: int) -> int:
     """Shrink a hole to one place in a set of target positions counted from `origin`."""
     if hole < 0:

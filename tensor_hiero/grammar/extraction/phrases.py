@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
-from tensor_hiero.kernels.jit import Array, helper, kernel
+from tensor_hiero.kernels.jit import Array, kernel
 
 # The columns of a phrase pair. Each end is one past the last position.
 SOURCE_START, SOURCE_END, TARGET_START, TARGET_END = range(4)
@@ -73,7 +73,6 @@ def _find_phrases(
     return count
 
 
-@helper
 def _fits(phrases: Array, hole: int, whole: int) -> bool:
     return (
         phrases[hole, SOURCE_END] <= phrases[whole, SOURCE_END]
@@ -82,7 +81,6 @@ def _fits(phrases: Array, hole: int, whole: int) -> bool:
     )
 
 
-@helper
 def _write(out: Array, count: int, whole: int, left: int, right: int) -> int:
     if count < len(out):
         out[count, 0], out[count, 1], out[count, 2] = whole, left, right

@@ -1,4 +1,1 @@
-"""The hottest operations once more, in Triton, for NVIDIA GPUs. They give the same bits.
-
-Triton comes with PyTorch's CUDA builds for Linux. It is imported only when a kernel is first used.
-"""
+"""Row kernels on NVIDIA GPUs: numba-cuda compiles them, and CUDA's driver launches them."""

@@ -8,7 +8,7 @@ whether a block can start there and whether one can end.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -16,6 +16,7 @@ from torch.nn.functional import pad
 
 from tensor_hiero.corpus.vocabulary import END, START
 from tensor_hiero.grammar.table import CLOSE
+from tensor_hiero.kernels.jit import Array, row_kernel
 from tensor_hiero.kernels.lookup import KeyMap
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.learning.linear_model import LinearTraining, score_keys, train_linear
@@ -23,7 +24,9 @@ from tensor_hiero.ragged import offsets_of, take
 from tensor_hiero.reordering.base import Reordering, Training
 from tensor_hiero.reordering.btg.examples import WIDEST_EXAMPLE
 from tensor_hiero.reordering.common.keys import template_keys
-from tensor_hiero.reordering.linear_order.model import sum_reversals, sum_swaps, symbol_ranks
+from tensor_hiero.reordering.common.symbol_bounds import EdgeArrays
+from tensor_hiero.reordering.linear_order.kernel import sum_swaps, swaps_of
+from tensor_hiero.reordering.linear_order.model import sum_reversals, symbol_ranks
 from tensor_hiero.reordering.linear_order.pair_features import word_pairs
 from tensor_hiero.reordering.linear_order.pair_model import (
     padded_parts,
@@ -109,6 +112,10 @@ class Boundaries(Reordering[LinearTraining, Gaps]):
         )
 
     def score_edges(self, batch: Batch, prepared: Gaps, edges: Edges) -> Scores:
+        if batch.backend.fused:
+            values = prepared.starts.new_empty((len(edges), 2))
+            _score(batch.backend, len(edges), prepared, self.ranks, EdgeArrays.of(edges), values)
+            return Scores(values)
         turns = sum_swaps(batch.backend, prepared.turns, self.ranks, edges)
         sentence, start, end = edges.spans(edges.cell)
         first = sentence * prepared.starts.shape[1]
@@ -118,6 +125,15 @@ class Boundaries(Reordering[LinearTraining, Gaps]):
 
     def score_reversals(self, batch: Batch, prepared: Gaps, spans: Spans) -> Scores:
         return Scores(pad(sum_reversals(prepared.turns, spans), (0, 1)))
+
+
+@row_kernel
+def _score(edge: int, gaps: Any, ranks: Array, edges: EdgeArrays, values: Array) -> None:
+    cell = edges.cell[edge]
+    sentence, start, end = edges.sentence[cell], edges.start[cell], edges.end[cell]
+    block = gaps.starts[sentence, start] * gaps.ends[sentence, end] - 0.5
+    values[edge, 0] = swaps_of(gaps.turns, ranks, edges, edge)
+    values[edge, 1] = block if edges.rule[edge] > CLOSE and end - start > 1 else 0.0
 
 
 def gap_keys(words: Tensor, tags: Tensor) -> Tensor:

@@ -3,17 +3,46 @@
 An item's state is `first target word << 32 | last target word`, each counted from 1.
 """
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from tensor_hiero.grammar.table import GLUE, INVERTED, STRAIGHT
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.jit import Array, kernel
+from tensor_hiero.kernels.jit import Array, row_kernel
+from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.ragged import take
+from tensor_hiero.reordering.common.symbol_bounds import EdgeArrays
 from tensor_hiero.search.features import Candidates, Edges
 
 WORD = (1 << 32) - 1
+_SUREST = 80  # log odds; the exponential of more would overflow
+
+
+class Scale(NamedTuple):
+    """How the order that glue takes is valued: by its probability, or by that one's logarithm."""
+
+    is_logarithm: bool
+    even: float  # the value at even odds
+    nothing: float  # the log odds against an order whose value is 0
+
+    @classmethod
+    def of(cls, is_logarithm: bool) -> "Scale":
+        return (
+            cls(True, -math.log(2), -float(_SUREST)) if is_logarithm else cls(False, 0.5, math.inf)
+        )
+
+    def values(self, against: Tensor) -> Tensor:
+        """From the log odds against each order, in place."""
+        inverse = against.exp_().add_(1)
+        return inverse.log_().neg_() if self.is_logarithm else inverse.reciprocal_()
+
+    def unsure(self, direction: Tensor) -> Tensor:
+        """[row, 2] with the value at even odds in the second column, for glue."""
+        return torch.nn.functional.pad((direction.abs() * self.even)[:, None], (1, 0))
 
 
 def direction_of(rules: Tensor) -> Tensor:
@@ -21,37 +50,48 @@ def direction_of(rules: Tensor) -> Tensor:
     return (rules == INVERTED).long() - ((rules == GLUE) | (rules == STRAIGHT)).long()
 
 
-def source_odds(backend: Backend, parts: Tensor, edges: Edges) -> tuple[Tensor, Tensor]:
-    """[edge] twice: the source's log odds of the order that it takes, and its direction.
+def score_source(
+    backend: Backend, parts: Tensor, edges: Edges, scale: Scale
+) -> tuple[Tensor, Tensor]:
+    """[edge, 2] twice: its order's value by the source words alone, and `Scale.unsure`.
 
     parts: [role, sentence, word] each word's part of the log odds of inversion, in ticks.
     """
     if backend.fused:
-        odds, direction = torch.empty((2, len(edges)), dtype=torch.int64)
-        _source_odds(parts, edges.rule, edges.cell, edges.right, *edges.cells, odds, direction)
-        return odds, direction
-    span, middle = edges.spans(edges.cell), take(edges.cells.start, edges.right)
-    origin, direction = span.sentence * parts.shape[2], direction_of(edges.rule)
-    words = span.start, (middle - 1).clamp_(min=0), middle, span.end - 1
-    each = (take(part.view(-1), origin + word) for part, word in zip(parts, words, strict=True))
-    return sum(each, origin * 0) * direction, direction
+        count = edges.rule.shape[0]
+        against = parts.new_empty((count, 2), dtype=torch.float32)
+        unsure = torch.empty_like(against)
+        _score_source(backend, count, parts, EdgeArrays.of(edges), scale, against, unsure)
+        return scale.values(against), unsure
+    odds, direction = _source_odds(parts, edges)
+    return scale.values(_against(odds, direction, scale)), scale.unsure(direction)
 
 
 def join_blocks(
-    backend: Backend, parts: Tensor, by_target: Tensor, run_ends: Tensor, candidates: Candidates
-) -> tuple[Tensor, Tensor, Tensor]:
-    """[candidate] thrice: as `source_odds` with the target's words added, and the new state."""
-    edges, edge, states = candidates.edges, candidates.edge, candidates.states.view(-1)
-    by_edge = source_odds(backend, parts, edges)
+    backend: Backend,
+    parts: Tensor,
+    by_target: Tensor,
+    run_ends: Tensor,
+    candidates: Candidates,
+    scale: Scale,
+) -> tuple[Tensor, Tensor]:
+    """[candidate, 2] its order's value with the target's words too, and its state."""
+    edges, edge = candidates.edges, candidates.edge
     if backend.fused:
-        odds, direction, state = torch.empty((3, len(edge)), dtype=torch.int64)
+        count, by_edge = edge.shape[0], parts.new_empty((edges.rule.shape[0], 4))
+        against, state = (
+            parts.new_empty((count, 2), dtype=torch.float32),
+            edge.new_empty((count, 1)),
+        )
+        _plan(backend, by_edge.shape[0], parts, run_ends, edges.runs, EdgeArrays.of(edges), by_edge)
         _join(
-            by_target, run_ends, *by_edge, edges.runs, edge, states,
-            candidates.first, candidates.second, odds, direction, state,
+            backend, count, by_target, by_edge, edge, candidates.states,
+            candidates.first, candidates.second, scale, against, state,
         )  # fmt: skip
-        return odds, direction, state
+        return scale.values(against), state
+    states = candidates.states.view(-1)
     first, second = take(states, candidates.first), take(states, candidates.second)
-    odds, direction = (take(column, edge) for column in by_edge)
+    odds, direction = (take(column, edge) for column in _source_odds(parts, edges))
     left = torch.where(direction > 0, second, first)
     right = first + second - left
     boundary_words = left >> 32, left & WORD, right >> 32, right & WORD
@@ -64,58 +104,81 @@ def join_blocks(
     closing = take(run_ends, runs.gather(1, holes[:, None])[:, 0]) & WORD
     opening = torch.where(opening > 0, opening, first >> 32)
     closing = torch.where(closing > 0, closing, torch.where(second > 0, second, first) & WORD)
-    return odds, direction, opening << 32 | closing
+    return scale.values(_against(odds, direction, scale)), (opening << 32 | closing)[:, None]
 
 
-@kernel
-def _source_odds(
-    parts: Array,
-    rules: Array,
-    cells: Array,
-    rights: Array,
-    sentences: Array,
-    starts: Array,
-    ends: Array,
-    odds: Array,
-    directions: Array,
+def _source_odds(parts: Tensor, edges: Edges) -> tuple[Tensor, Tensor]:
+    """[edge] twice: the source's log odds of the order that it takes, and its direction."""
+    span, middle = edges.spans(edges.cell), take(edges.cells.start, edges.right)
+    origin, direction = span.sentence * parts.shape[2], direction_of(edges.rule)
+    words = span.start, (middle - 1).clamp_(min=0), middle, span.end - 1
+    each = (take(part.view(-1), origin + word) for part, word in zip(parts, words, strict=True))
+    return sum(each, origin * 0) * direction, direction
+
+
+def _against(odds: Tensor, direction: Tensor, scale: Scale) -> Tensor:
+    """[row, 2] with the log odds against the order taken in the second column."""
+    against = odds.float().div_(-TICKS).clamp_(max=_SUREST)
+    against = against.masked_fill_(direction == 0, scale.nothing)[:, None]
+    return torch.nn.functional.pad(against, (1, 0), value=scale.nothing)
+
+
+def _odds_of(parts: Array, edges: EdgeArrays, edge: int) -> tuple[int, int]:
+    """`_source_odds` for one edge."""
+    rule, cell = edges.rule[edge], np.uint64(edges.cell[edge])
+    if rule != INVERTED and rule != GLUE and rule != STRAIGHT:
+        return 0, 0
+    own, middle = edges.sentence[cell], edges.start[np.uint64(edges.right[edge])]
+    total = parts[0, own, edges.start[cell]] + parts[1, own, max(middle - 1, 0)]
+    total += parts[2, own, middle] + parts[3, own, edges.end[cell] - 1]
+    return (total, 1) if rule == INVERTED else (-total, -1)
+
+
+def _set_against(against: Array, row: int, odds: int, direction: int, scale: Any) -> None:
+    own = min(np.float32(odds) * np.float32(-1 / TICKS), np.float32(_SUREST))
+    against[row, 0], against[row, 1] = scale.nothing, own if direction else scale.nothing
+
+
+@row_kernel
+def _score_source(
+    edge: int, parts: Array, edges: EdgeArrays, scale: Any, against: Array, unsure: Array
 ) -> None:
-    for edge in range(len(rules)):
-        rule, cell, total = rules[edge], np.uint64(cells[edge]), 0
-        direction = 1 if rule == INVERTED else -np.int64((rule == GLUE) | (rule == STRAIGHT))
-        if direction:
-            own, middle = sentences[cell], starts[np.uint64(rights[edge])]
-            total = parts[0, own, starts[cell]] + parts[1, own, max(middle - 1, 0)]
-            total += parts[2, own, middle] + parts[3, own, ends[cell] - 1]
-        odds[edge], directions[edge] = total * direction, direction
+    odds, direction = _odds_of(parts, edges, edge)
+    _set_against(against, edge, odds, direction, scale)
+    unsure[edge, 0], unsure[edge, 1] = 0, scale.even if direction else 0.0
 
 
-@kernel
+@row_kernel
+def _plan(
+    edge: int, parts: Array, run_ends: Array, runs: Array, edges: EdgeArrays, by_edge: Array
+) -> None:
+    """What all its candidates share: its odds, its direction, and its own first and last word."""
+    holes = np.int64(edges.left[edge] > 0) + np.int64(edges.right[edge] > 0)
+    by_edge[edge, 0], by_edge[edge, 1] = _odds_of(parts, edges, edge)
+    by_edge[edge, 2] = run_ends[np.uint64(runs[edge, 0])] >> 32
+    by_edge[edge, 3] = run_ends[np.uint64(runs[edge, holes])] & WORD
+
+
+@row_kernel
 def _join(
+    row: int,
     by_target: Array,
-    run_ends: Array,
-    edge_odds: Array,
-    edge_directions: Array,
-    runs: Array,
+    by_edge: Array,
     edges: Array,
     states: Array,
     firsts: Array,
     seconds: Array,
-    odds: Array,
-    directions: Array,
+    scale: Any,
+    against: Array,
     joined: Array,
 ) -> None:
-    for row in range(len(edges)):
-        edge = np.uint64(edges[row])
-        first, second = states[np.uint64(firsts[row])], states[np.uint64(seconds[row])]
-        direction = edge_directions[edge]
-        left = second if direction > 0 else first
-        right = first + second - left
-        total = by_target[0, np.uint64(left >> 32)] + by_target[1, np.uint64(left & WORD)]
-        total += by_target[2, np.uint64(right >> 32)] + by_target[3, np.uint64(right & WORD)]
-        odds[row], directions[row] = edge_odds[edge] + total * direction, direction
-
-        holes = np.uint64(np.int64(firsts[row] > 0) + np.int64(seconds[row] > 0))
-        opening = run_ends[np.uint64(runs[edge, 0])] >> 32
-        closing = run_ends[np.uint64(runs[edge, holes])] & WORD
-        opening = opening if opening else first >> 32
-        joined[row] = opening << 32 | (closing if closing else (second if second else first) & WORD)
+    edge = np.uint64(edges[row])
+    first, second = states[np.uint64(firsts[row]), 0], states[np.uint64(seconds[row]), 0]
+    direction, opening, closing = by_edge[edge, 1], by_edge[edge, 2], by_edge[edge, 3]
+    left = second if direction > 0 else first
+    right = first + second - left
+    total = by_target[0, np.uint64(left >> 32)] + by_target[1, np.uint64(left & WORD)]
+    total += by_target[2, np.uint64(right >> 32)] + by_target[3, np.uint64(right & WORD)]
+    _set_against(against, row, by_edge[edge, 0] + total * direction, direction, scale)
+    opening = opening if opening else first >> 32
+    joined[row, 0] = opening << 32 | (closing if closing else (second if second else first) & WORD)

@@ -4,8 +4,8 @@ The classifier reads the first and last word of both blocks, and their tags. Its
 inversion are a sum of one weight for each of these, so they are kept as tables by word.
 """
 
-import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Literal, Self
 
 import torch
@@ -16,13 +16,12 @@ from tensor_hiero.corpus.tagger import Tagger
 from tensor_hiero.corpus.vocabulary import RESERVED, UNKNOWN
 from tensor_hiero.grammar.table import INVERTED, STRAIGHT, Grammar
 from tensor_hiero.kernels.backend import HOST
-from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.learning.linear_model import LinearTraining, train_linear
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import Orientations, OwnSettings, Reordering, Training
 from tensor_hiero.reordering.btg.examples import WIDEST_EXAMPLE, adjacent_blocks
-from tensor_hiero.reordering.btg.kernel import WORD, direction_of, join_blocks, source_odds
+from tensor_hiero.reordering.btg.kernel import WORD, Scale, direction_of, join_blocks, score_source
 from tensor_hiero.search.features import Batch, Candidates, Edges, Prepared, Scores
 from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.util.typed import Count, Positive
@@ -146,7 +145,7 @@ class Btg(_Glue["Btg.Settings", Tensor]):
         )
 
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
-        unsure = self._unsure(direction_of(rules))
+        unsure = self._scale.unsure(direction_of(rules))
         return super().score_rules(grammar, rules)._replace(estimate=unsure)
 
     def prepare(self, batch: Batch) -> Tensor:
@@ -155,10 +154,11 @@ class Btg(_Glue["Btg.Settings", Tensor]):
         return (self.by_word[batch.words] + self.by_tag[tags]).permute(2, 0, 1).contiguous()
 
     def score_edges(self, batch: Batch, prepared: Tensor, edges: Edges) -> Scores:
-        odds, direction = source_odds(batch.backend, prepared, edges)
-        values = self._values(odds, direction)
-        unsure = self._unsure(direction)  # the rule's own estimate
-        return Scores(values, -unsure) if self.by_target is None else Scores(None, values - unsure)
+        # The rule's own estimate is taken back.
+        values, unsure = score_source(batch.backend, prepared, edges, self._scale)
+        if self.by_target is None:
+            return Scores(values, unsure.neg_())
+        return Scores(None, values.sub_(unsure))
 
     def state_width(self, batch: Batch) -> int:
         return int(self.by_target is not None)
@@ -166,10 +166,10 @@ class Btg(_Glue["Btg.Settings", Tensor]):
     def join(self, batch: Batch, prepared: Tensor, candidates: Candidates) -> Scores:
         if self.by_target is None or self.run_ends is None:
             return Scores()
-        odds, direction, state = join_blocks(
-            batch.backend, prepared, self.by_target, self.run_ends, candidates
+        values, state = join_blocks(
+            batch.backend, prepared, self.by_target, self.run_ends, candidates, self._scale
         )
-        return Scores(self._values(odds, direction), state=state[:, None])
+        return Scores(values, state=state)
 
     def classify(self, batch: Batch, bitext: Bitext) -> Orientations:
         random = torch.Generator().manual_seed(0)
@@ -180,25 +180,13 @@ class Btg(_Glue["Btg.Settings", Tensor]):
             odds += self.by_target[_ROLES, bitext.target.values[target] + 1]
         return Orientations(odds.sum(1) > 0, inverted)
 
-    def _values(self, odds: Tensor, direction: Tensor) -> Tensor:
-        """[row, 2] with the probability of the order taken in the second column."""
-        against = odds.float().div_(-TICKS).clamp_(max=80).exp_().add_(1)
-        value = against.log_().neg_() if self.logarithm else against.reciprocal_()
-        return _second_column(value.mul_(direction.abs()))
-
-    def _unsure(self, direction: Tensor) -> Tensor:
-        """`_values` at even odds."""
-        return _second_column(direction.abs() * (-math.log(2) if self.logarithm else 0.5))
+    @cached_property
+    def _scale(self) -> Scale:
+        return Scale.of(self.logarithm)
 
 
 def _widest_example(max_span: int) -> int:
     return min(max_span or WIDEST_EXAMPLE, WIDEST_EXAMPLE)
-
-
-def _second_column(values: Tensor) -> Tensor:
-    both = values.new_zeros((len(values), 2))
-    both[:, 1] = values
-    return both
 
 
 def _keys(name: str, values: Tensor) -> Tensor:

@@ -1,32 +1,57 @@
 """`Edges.symbol_bounds` for use inside a fused kernel, one edge at a time."""
 
-from torch import Tensor
+from typing import Any, NamedTuple
 
-from tensor_hiero.kernels.jit import Array, helper
+import numpy as np
+
+from tensor_hiero.kernels.jit import signed
+from tensor_hiero.kernels.rows import dense
 from tensor_hiero.search.features import Edges
 
 
-def edge_arrays(edges: Edges) -> tuple[Tensor, ...]:
-    """The tensors that a kernel needs to find an edge's symbols."""
-    holes = edges.grammar.shapes.holes
-    return edges.shape, holes, edges.cell, edges.left, edges.right, *edges.cells
+class EdgeArrays(NamedTuple):
+    """What a kernel needs to find an edge's symbols."""
+
+    rule: Any  # [edge]
+    shape: Any
+    cell: Any
+    left: Any
+    right: Any
+    holes: Any  # [shape, 2] their places among its source symbols, or -1
+    sentence: Any  # [cell]
+    start: Any
+    end: Any
+
+    @classmethod
+    def of(cls, edges: Edges) -> "EdgeArrays":
+        own = edges.rule, edges.shape, edges.cell, edges.left, edges.right
+        return cls(*map(dense, (*own, edges.grammar.shapes.holes, *edges.cells)))
 
 
-@helper
-def find_bounds(
-    bounds: Array,
-    holes: Array,
-    shape: int,
-    cell: int,
-    left: int,
-    right: int,
-    starts: Array,
-    ends: Array,
-) -> int:
-    """Fill in what `Edges.symbol_bounds` gives for one edge. Returns the number of symbols."""
-    bounds[0], symbol = starts[cell], 0
-    while bounds[symbol] < ends[cell]:
-        end = ends[left] if symbol == holes[shape, 0] else bounds[symbol] + 1
-        bounds[symbol + 1] = ends[right] if symbol == holes[shape, 1] else end
-        symbol += 1
-    return symbol
+class Symbols(NamedTuple):
+    """Where one edge's symbols lie."""
+
+    start: int
+    end: int
+    first_hole: int  # its place among the symbols, or -1
+    second_hole: int
+    first_words: int  # that the hole covers
+    second_words: int
+
+
+def symbols_of(edges: EdgeArrays, edge: Any) -> Symbols:
+    """In a kernel."""
+    cell, shape = np.uint64(edges.cell[edge]), np.uint64(edges.shape[edge])
+    left, right = np.uint64(edges.left[edge]), np.uint64(edges.right[edge])
+    return Symbols(
+        edges.start[cell], edges.end[cell],
+        signed(edges.holes[shape, 0]), signed(edges.holes[shape, 1]),
+        edges.end[left] - edges.start[left], edges.end[right] - edges.start[right],
+    )  # fmt: skip
+
+
+def start_of(symbols: Symbols, symbol: int) -> int:
+    """The first word of a symbol. Beyond the last symbol it is the span's end."""
+    skipped = (symbols.first_words - 1) * (0 <= symbols.first_hole < symbol)
+    skipped += (symbols.second_words - 1) * (0 <= symbols.second_hole < symbol)
+    return min(symbols.start + symbol + skipped, symbols.end)

@@ -12,10 +12,10 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.jit import Array, helper, kernel, scratch
+from tensor_hiero.kernels.jit import Array, kernel, scratch
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.ragged import expand, sum_by, take
-from tensor_hiero.reordering.common.symbol_bounds import edge_arrays, find_bounds
+from tensor_hiero.reordering.common.symbol_bounds import EdgeArrays, start_of, symbols_of
 from tensor_hiero.search.features import Candidates
 
 BITS = 32  # words in one column of the state
@@ -38,12 +38,12 @@ def settle_pairs(
 
     places: [shape, symbol] the last target position of each source symbol, or -1.
     """
-    if not backend.fused:
+    if not backend.fused_on_host:
         return _plain(pairs, places, candidates)
     count, width = len(candidates.edge), candidates.states.shape[1]
     values, states = torch.empty((count, 4)), torch.empty((count, width), dtype=torch.int64)
     _settle(
-        *pairs, places, *edge_arrays(candidates.edges),
+        *pairs, places, EdgeArrays.of(candidates.edges),
         candidates.edge, candidates.first, candidates.second, candidates.states,
         scratch(places.shape[1] + 1), scratch(pairs.partners.shape[1]),
         scratch(len(pairs.pairs), 7), scratch(width), values, states,
@@ -91,7 +91,6 @@ def _plain(pairs: WordPairs, places: Tensor, candidates: Candidates) -> tuple[Te
     return sum_by(candidate, stacked, len(edge)).float() / TICKS, unaligned & packed(pending)
 
 
-@helper
 def _has(bits: Array, row: int, word: int) -> int:
     return bits[row, np.uint64(word // BITS)] >> (word & (BITS - 1)) & 1
 
@@ -102,14 +101,7 @@ def _settle(
     offsets: Array,
     partners: Array,
     places: Array,
-    shapes: Array,
-    holes: Array,
-    cells: Array,
-    lefts: Array,
-    rights: Array,
-    sentences: Array,
-    starts: Array,
-    ends: Array,
+    arrays: EdgeArrays,
     edges: Array,
     firsts: Array,
     seconds: Array,
@@ -124,12 +116,14 @@ def _settle(
     match, size, count = (-1, -1, -1), 0, 0
     for candidate in range(len(edges)):
         edge = edges[candidate]
-        shape, cell = np.uint64(shapes[edge]), cells[edge]
+        shape, cell = np.uint64(arrays.shape[edge]), arrays.cell[edge]
         # Neighbouring candidates mostly share their spans, and so the pairs that they settle.
-        if match != (cell, lefts[edge], rights[edge]):
-            match = cell, lefts[edge], rights[edge]
-            size = find_bounds(bounds, holes, shape, cell, lefts[edge], rights[edge], starts, ends)
-            sentence, start, end = sentences[cell], starts[cell], ends[cell]
+        if match != (cell, arrays.left[edge], arrays.right[edge]):
+            match, symbols = (cell, arrays.left[edge], arrays.right[edge]), symbols_of(arrays, edge)
+            sentence, start, end = arrays.sentence[cell], symbols.start, symbols.end
+            bounds[0], size = start, 0
+            while bounds[size] < end:
+                bounds[size + 1], size = start_of(symbols, size + 1), size + 1
             for column in range(len(pending)):
                 pending[column] = 0
             for symbol in range(size):

@@ -26,7 +26,8 @@ from tensor_hiero.reordering.base import Orientations, Reordering, Training
 from tensor_hiero.reordering.common.keys import template_keys
 from tensor_hiero.reordering.common.target_order import first_links_of, true_pair_orders
 from tensor_hiero.reordering.dependency.pairs import find_pairs, padded_trees, subtree_bounds
-from tensor_hiero.reordering.linear_order.model import sum_reversals, sum_swaps, symbol_ranks
+from tensor_hiero.reordering.linear_order.kernel import sum_swaps
+from tensor_hiero.reordering.linear_order.model import sum_reversals, symbol_ranks
 from tensor_hiero.reordering.linear_order.pair_model import padded_parts
 from tensor_hiero.search.features import Batch, Edges, Scores, Spans
 

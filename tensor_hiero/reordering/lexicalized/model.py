@@ -106,9 +106,9 @@ class Lexicalized(Reordering["Lexicalized.Settings", None]):
         values, estimate, state = join_ports(
             batch.backend, self.table,
             take(self.layouts, edges.shape), take(self.rows, take(self.profile, edges.rule)),
-            candidates.edge, candidates.states.view(-1), candidates.first, candidates.second,
+            candidates.edge, candidates.states, candidates.first, candidates.second,
         )  # fmt: skip
-        return Scores(values, estimate, state[:, None])
+        return Scores(values, estimate, state)
 
     def classify(self, batch: Batch, bitext: Bitext) -> Orientations:
         """On the held-out phrase pairs that are rules, towards the word before and the next."""

@@ -24,7 +24,7 @@ from tensor_hiero.reordering.common.target_order import (
     target_keys,
     true_pair_orders,
 )
-from tensor_hiero.reordering.linear_order.kernel import sum_inversions
+from tensor_hiero.reordering.linear_order.kernel import sum_swaps
 from tensor_hiero.reordering.linear_order.pair_model import PairModel, PairSettings
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.search.features import Batch, Candidates, Edges, Scores, Spans
@@ -38,11 +38,6 @@ def symbol_ranks(grammar: Grammar, unaligned: Unaligned) -> Tensor:
     keys = target_keys(first_links.view(-1), symbol.reshape(-1) == 0, unaligned).view(links.shape)
     keys[symbol >= sizes[:, None]] = MAX_TARGET_SYMBOLS
     return keys.argsort(dim=1, stable=True).argsort(dim=1).to(torch.int8)
-
-
-def sum_swaps(backend: Backend, prefix: Tensor, ranks: Tensor, edges: Edges) -> Tensor:
-    """[edge] the scores of the pairs that it inverts, from their prefix sums."""
-    return sum_inversions(backend, prefix, ranks, edges).float() / TICKS
 
 
 def sum_reversals(prefix: Tensor, spans: Spans) -> Tensor:

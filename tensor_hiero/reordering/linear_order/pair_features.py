@@ -1,7 +1,7 @@
 """The features of pairs of source words, as 64-bit keys (Hayashi et al., 2010, tables 2 and 3)."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -9,8 +9,7 @@ from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import END, START
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.dispatch import fused_or
-from tensor_hiero.kernels.jit import GOLDEN, Array, helper, kernel
+from tensor_hiero.kernels.jit import GOLDEN, Array, kernel, row_kernel
 from tensor_hiero.kernels.recombine import fold_keys
 from tensor_hiero.learning.hashed_weights import BUCKET_SHIFT, HashedWeights, buckets_of
 from tensor_hiero.ragged import expand, take
@@ -52,21 +51,21 @@ class PairFeatures(NamedTuple):
     def score(self, backend: Backend, weights: HashedWeights) -> Tensor:
         """[pair] the sum of its features' weights, in ticks."""
         if not backend.fused:
-            tables = weights.codes, weights.levels, BUCKET_SHIFT
-            return fused_or(_score_plain, "pairs", backend, self, *tables)
-        _add_up_codes(*self, weights.codes, weights.levels, sums := torch.empty_like(self.left))
+            return weights.find(backend, self.keys()).sum(1)
+        sums = torch.empty_like(self.left)
+        _add_up_codes(backend, len(sums), self, weights.codes, weights.levels, sums)
         return sums
 
     def sums(self, backend: Backend, table: Tensor) -> Tensor:
         """[pair] the same in training, where the table is [bucket] float32."""
-        if not backend.fused:
+        if not backend.fused_on_host:
             return table[buckets_of(self.keys(), len(table))].sum(1)
         _add_up(*self, table, sums := torch.empty(len(self.left)))
         return sums
 
     def spread(self, backend: Backend, amounts: Tensor, table: Tensor) -> None:
         """Add each pair's amount to its features' buckets."""
-        if backend.fused:
+        if backend.fused_on_host:
             _spread(*self, amounts, table)
         else:
             buckets = buckets_of(self.keys(), len(table))
@@ -112,12 +111,6 @@ class Templates:
         return PairFeatures(left, right, band, as_left, as_right, len(plain) * self.distance)
 
 
-def _score_plain(
-    backend: Backend, pairs: PairFeatures, codes: Tensor, levels: Tensor, shift: int
-) -> Tensor:
-    return HashedWeights(codes, levels).find(backend, pairs.keys()).sum(1)
-
-
 def word_pairs(stride: int, lengths: Tensor, window: int) -> tuple[Tensor, Tensor]:
     """The left and right position of each pair, in a flattened [sentence, stride]."""
     index = torch.arange(stride, device=lengths.device)
@@ -129,31 +122,19 @@ def _next(rows: Tensor) -> Tensor:
     return torch.nn.functional.pad(rows[:, 1:], (0, 1), value=END)
 
 
-@helper
 def _bucket(one: Array, other: Array, template: int, band: int, table: Array) -> np.uint64:
     key = one[template] + other[template] + band * GOLDEN
     return np.uint64(key >> BUCKET_SHIFT & len(table) - 1)
 
 
-@kernel
-def _add_up_codes(
-    left: Array,
-    right: Array,
-    band: Array,
-    as_left: Array,
-    as_right: Array,
-    banded: int,
-    codes: Array,
-    levels: Array,
-    sums: Array,
-) -> None:
-    for pair in range(len(left)):
-        one, other, total = as_left[left[pair]], as_right[right[pair]], 0
-        for template in range(len(one)):
-            total += levels[codes[_bucket(one, other, template, 0, codes)]]
-        for template in range(banded):
-            total += levels[codes[_bucket(one, other, template, band[pair], codes)]]
-        sums[pair] = total
+@row_kernel
+def _add_up_codes(pair: int, pairs: Any, codes: Array, levels: Array, sums: Array) -> None:
+    one, other, total = pairs.as_left[pairs.left[pair]], pairs.as_right[pairs.right[pair]], 0
+    for template in range(len(one)):
+        total += levels[codes[_bucket(one, other, template, 0, codes)]]
+    for template in range(pairs.banded):
+        total += levels[codes[_bucket(one, other, template, pairs.band[pair], codes)]]
+    sums[pair] = total
 
 
 @kernel

@@ -7,7 +7,9 @@ from torch import Tensor
 from torch.nn.functional import embedding, pad
 
 from tensor_hiero.corpus.vocabulary import START
-from tensor_hiero.reordering.neural_order.grid import STATE, WEIGHT, Fit, rounded, squashed
+from tensor_hiero.kernels.backend import PLAIN, Backend
+from tensor_hiero.reordering.neural_order.grid import STATE, WEIGHT, Fit, rounded
+from tensor_hiero.reordering.neural_order.network_kernel import run_lstms
 
 _WORD_SCALE = 0.5  # a word is seen far less often than a layer, and should learn more slowly
 
@@ -20,20 +22,11 @@ class Layer:
     memory: Tensor  # [way, 4 * size, size]
     bias: Tensor  # [way, 4 * size]
 
-    def read_exactly(self, values: Tensor) -> Tensor:
+    def read_exactly(self, backend: Backend, values: Tensor) -> Tensor:
         """From [way, sentence, place, input size] to [way, sentence, place, size], on the grid."""
         inputs, memory = (rounded(each, WEIGHT).mT for each in (self.inputs, self.memory))
         given = (values.flatten(1, 2) @ inputs + self.bias[:, None]).unflatten(1, values.shape[1:3])
-        size = memory.shape[1]
-        state = cell = values.new_zeros((*values.shape[:2], size))
-        states = []
-        for own in given.unbind(2):
-            gates = state @ memory + own
-            admit, keep, _, show = squashed(torch.sigmoid, gates).split(size, 2)
-            cell = keep * cell + admit * squashed(torch.tanh, gates[:, :, 2 * size : 3 * size])
-            state = rounded(show * squashed(torch.tanh, cell), STATE)
-            states.append(state)
-        return torch.stack(states, 2)
+        return run_lstms(backend, given, memory)
 
     def read_in_training(self, values: Tensor) -> Tensor:
         """The same without rounding, by torch's own fused LSTM."""
@@ -55,7 +48,9 @@ class Encoder:
     tags: Tensor  # [tag, size]
     layers: list[Layer]
 
-    def encode(self, words: Tensor, tags: Tensor, lengths: Tensor, fit: Fit) -> Tensor:
+    def encode(
+        self, words: Tensor, tags: Tensor, lengths: Tensor, fit: Fit, backend: Backend = PLAIN
+    ) -> Tensor:
         """From a batch's words and tags to [sentence, place, 2 * size]."""
         tags = tags * (tags < len(self.tags))  # a sample of a corpus may lack a tag
         words, tags = (pad(each, (1, 0), value=START) for each in (words, tags))
@@ -64,10 +59,13 @@ class Encoder:
         sentences, places = words.shape
         place, sentence = (torch.arange(n, device=words.device) for n in (places, sentences))
         turned = (lengths[:, None] + 1 - place) % places + sentence[:, None] * places
-        read = Layer.read_exactly if fit is rounded else Layer.read_in_training
         for layer in self.layers:
             both_ways = torch.stack([values, embedding(turned, values.flatten(0, 1))])
-            forward, backward = read(layer, both_ways)
+            forward, backward = (
+                layer.read_exactly(backend, both_ways)
+                if fit is rounded
+                else layer.read_in_training(both_ways)
+            )
             states = torch.cat([forward, embedding(turned, backward.flatten(0, 1))], 2)
             values = fit(states + pad(values, (0, states.shape[2] - values.shape[2])), STATE)
         return values

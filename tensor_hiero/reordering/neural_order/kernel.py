@@ -5,7 +5,7 @@ are known for an edge. Those that enter or leave a hole wait for its item, whose
 of its path's ends, `first << 32 | last`. Place 0 is the sentence's start, and place n its nth word.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,9 +14,10 @@ from torch import Tensor
 from tensor_hiero.grammar.shapes import Shapes
 from tensor_hiero.grammar.table import CLOSE, GLUE, INVERTED, OPEN, STRAIGHT
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.jit import Array, helper, kernel
+from tensor_hiero.kernels.jit import Array, row_kernel
 from tensor_hiero.ragged import take
-from tensor_hiero.reordering.common.symbol_bounds import edge_arrays
+from tensor_hiero.reordering.common.symbol_bounds import EdgeArrays, start_of, symbols_of
+from tensor_hiero.reordering.linear_order.kernel import sum_swaps, swaps_of
 from tensor_hiero.search.features import Candidates, Edges
 
 PAIRS, SPAN, SUCCESSORS, ALIGNED = COLUMNS = range(4)
@@ -40,12 +41,16 @@ def paths_of(shapes: Shapes) -> Tensor:
     return order.masked_fill_(shapes.links.gather(1, order) == 0, -1).to(torch.int8)
 
 
-def score_within(backend: Backend, tables: Tables, paths: Tensor, edges: Edges) -> Tensor:
-    """[edge, column] for its span and its own words. The column of pairs is left at zero."""
-    values = tables.aligned.new_zeros((len(edges), _WIDTH))
+def score_within(
+    backend: Backend, tables: Tables, ranks: Tensor, paths: Tensor, edges: Edges
+) -> Tensor:
+    """[edge, column] for the pairs that it swaps, its span and its own words."""
+    count = edges.rule.shape[0]
+    values = tables.aligned.new_empty((count, _WIDTH))
     if backend.fused:
-        _within(*tables[1:], paths, edges.rule, *edge_arrays(edges), values)
+        _within(backend, count, tables, ranks, paths, EdgeArrays.of(edges), values)
         return values
+    values[:, PAIRS] = sum_swaps(backend, tables.pairs, ranks, edges)
     (sentence, start, end), (place, is_word, _) = edges.spans(edges.cell), _steps(paths, edges)
     values[:, SPAN] = tables.spans[sentence, start, end] * (edges.rule > CLOSE)
     steps = tables.successors[sentence[:, None], place[:, :-1], place[:, 1:]]
@@ -58,15 +63,15 @@ def score_joins(
     backend: Backend, successors: Tensor, paths: Tensor, candidates: Candidates
 ) -> tuple[Tensor, Tensor]:
     """[candidate, column] for the steps at its holes and the sentence's ends, and its state."""
-    edges, edge, states = candidates.edges, candidates.edge, candidates.states.view(-1)
-    values = successors.new_zeros((len(edge), _WIDTH))
+    edges, edge, count = candidates.edges, candidates.edge, candidates.edge.shape[0]
     if backend.fused:
-        state = torch.empty_like(edge)
+        values, state = successors.new_empty((count, _WIDTH)), edge.new_empty((count, 1))
         _join(
-            successors, paths, edges.rule, *edge_arrays(edges),
-            edge, states, candidates.first, candidates.second, values, state,
+            backend, count, successors, paths, EdgeArrays.of(edges),
+            edge, candidates.states, candidates.first, candidates.second, values, state,
         )  # fmt: skip
         return values, state
+    values, states = successors.new_zeros((count, _WIDTH)), candidates.states.view(-1)
     place, is_word, is_hole = (take(each, edge) for each in _steps(paths, edges))
     first, second = (take(states, item)[:, None] for item in (candidates.first, candidates.second))
     ends = torch.where(is_hole.long().cumsum(1) == 1, first, second)
@@ -79,7 +84,7 @@ def score_joins(
     opens, closes = (take(edges.rule, edge) == rule for rule in (OPEN, CLOSE))
     total += successors[sentence, first * 0, first] * opens
     values[:, SUCCESSORS] = total + successors[sentence, last, end + 1] * closes
-    return values, (first * ~opens) << 32 | last
+    return values, ((first * ~opens) << 32 | last)[:, None]
 
 
 def _steps(paths: Tensor, edges: Edges) -> tuple[Tensor, Tensor, Tensor]:
@@ -90,100 +95,73 @@ def _steps(paths: Tensor, edges: Edges) -> tuple[Tensor, Tensor, Tensor]:
     return edges.symbol_bounds().gather(1, path.clamp(min=0)) + 1, (path >= 0) & ~is_hole, is_hole
 
 
-@helper
-def _place(symbol: int, start: int, holes: Array, left_words: int, right_words: int) -> int:
-    skipped = (left_words - 1) * (0 <= holes[0] < symbol)
-    return start + symbol + 1 + skipped + (right_words - 1) * (0 <= holes[1] < symbol)
-
-
-@kernel
+@row_kernel
 def _within(
-    spans: Array,
-    successors: Array,
-    aligned: Array,
-    paths: Array,
-    rules: Array,
-    shapes: Array,
-    holes: Array,
-    cells: Array,
-    lefts: Array,
-    rights: Array,
-    sentences: Array,
-    starts: Array,
-    ends: Array,
-    values: Array,
+    edge: int, tables: Any, ranks: Array, paths: Array, edges: EdgeArrays, values: Array
 ) -> None:
-    for edge in range(len(shapes)):
-        if rules[edge] <= CLOSE:
-            continue
-        shape, cell = np.uint64(shapes[edge]), np.uint64(cells[edge])
-        left, right = np.uint64(lefts[edge]), np.uint64(rights[edge])
-        sentence, start, own = np.uint64(sentences[cell]), starts[cell], holes[shape]
-        left_words, right_words = ends[left] - starts[left], ends[right] - starts[right]
-        values[edge, SPAN] = spans[sentence, np.uint64(start), np.uint64(ends[cell])]
-        last = 0
+    span = successors = aligned = np.float32(0)
+    if edges.rule[edge] > CLOSE:
+        symbols, shape = symbols_of(edges, edge), np.uint64(edges.shape[edge])
+        sentence, last = np.uint64(edges.sentence[np.uint64(edges.cell[edge])]), 0
+        span = tables.spans[sentence, np.uint64(symbols.start), np.uint64(symbols.end)]
         for step in range(paths.shape[1]):
             symbol = paths[shape, step]
             if symbol < 0:
                 break
-            if symbol == own[0] or symbol == own[1]:
+            if symbol == symbols.first_hole or symbol == symbols.second_hole:
                 last = 0
                 continue
-            place = _place(symbol, start, own, left_words, right_words)
-            values[edge, ALIGNED] += aligned[sentence, np.uint64(place - 1)]
+            place = start_of(symbols, symbol) + 1
+            aligned += tables.aligned[sentence, np.uint64(place - 1)]
             if last:
-                values[edge, SUCCESSORS] += successors[sentence, np.uint64(last), np.uint64(place)]
+                successors += tables.successors[sentence, np.uint64(last), np.uint64(place)]
             last = place
+    values[edge, PAIRS], values[edge, SPAN] = swaps_of(tables.pairs, ranks, edges, edge), span
+    values[edge, SUCCESSORS], values[edge, ALIGNED] = successors, aligned
 
 
-@kernel
+@row_kernel
 def _join(
+    row: int,
     successors: Array,
     paths: Array,
-    rules: Array,
-    shapes: Array,
-    holes: Array,
-    cells: Array,
-    lefts: Array,
-    rights: Array,
-    sentences: Array,
-    starts: Array,
-    ends: Array,
-    edges: Array,
+    edges: EdgeArrays,
+    edge_of: Array,
     states: Array,
     firsts: Array,
     seconds: Array,
     values: Array,
     joined: Array,
 ) -> None:
-    for candidate in range(len(edges)):
-        edge = np.uint64(edges[candidate])
-        shape, cell = np.uint64(shapes[edge]), np.uint64(cells[edge])
-        table, item = successors[np.uint64(sentences[cell])], firsts[candidate]
-        if rules[edge] == GLUE or STRAIGHT <= rules[edge] <= INVERTED:  # most are, so be quick
-            one, other = states[np.uint64(item)], states[np.uint64(seconds[candidate])]
-            values[candidate, SUCCESSORS] = table[np.uint64(one & _PLACE), np.uint64(other >> 32)]
-            joined[candidate] = one & ~_PLACE | other & _PLACE
-            continue
-        left, right, own = np.uint64(lefts[edge]), np.uint64(rights[edge]), holes[shape]
-        left_words, right_words = ends[left] - starts[left], ends[right] - starts[right]
-        first = last = 0 if rules[edge] == OPEN else -1
-        total, after_hole = 0.0, False
-        for step in range(paths.shape[1]):
-            symbol = paths[shape, step]
-            if symbol < 0:
-                break
-            is_hole = symbol == own[0] or symbol == own[1]
-            if is_hole:
-                state, item = states[np.uint64(item)], seconds[candidate]
-                entered, leaving = state >> 32, state & _PLACE
-            else:
-                entered = leaving = _place(symbol, starts[cell], own, left_words, right_words)
-            if last < 0:
-                first = entered
-            elif is_hole or after_hole:
-                total += table[np.uint64(last), np.uint64(entered)]
-            last, after_hole = leaving, is_hole
-        if rules[edge] == CLOSE:
-            total += table[np.uint64(last), np.uint64(ends[cell] + 1)]
-        values[candidate, SUCCESSORS], joined[candidate] = total, first << 32 | last
+    edge, item = np.uint64(edge_of[row]), firsts[row]
+    rule, table = (
+        edges.rule[edge],
+        successors[np.uint64(edges.sentence[np.uint64(edges.cell[edge])])],
+    )
+    values[row, PAIRS] = values[row, SPAN] = values[row, ALIGNED] = 0
+    if rule == GLUE or STRAIGHT <= rule <= INVERTED:  # most are, so be quick
+        one, other = states[np.uint64(item), 0], states[np.uint64(seconds[row]), 0]
+        values[row, SUCCESSORS] = table[np.uint64(one & _PLACE), np.uint64(other >> 32)]
+        joined[row, 0] = one & ~_PLACE | other & _PLACE
+        return
+    symbols, shape = symbols_of(edges, edge), np.uint64(edges.shape[edge])
+    first = last = 0 if rule == OPEN else -1
+    total, after_hole = np.float32(0), False
+    for step in range(paths.shape[1]):
+        symbol = paths[shape, step]
+        if symbol < 0:
+            break
+        is_hole = symbol == symbols.first_hole or symbol == symbols.second_hole
+        if is_hole:
+            state, item = states[np.uint64(item), 0], seconds[row]
+            entered, leaving = state >> 32, state & _PLACE
+        else:
+            entered = leaving = start_of(symbols, symbol) + 1
+        if last < 0:
+            first = entered
+        elif is_hole or after_hole:
+            total += table[np.uint64(last), np.uint64(entered)]
+        last, after_hole = leaving, is_hole
+    if rule == CLOSE:
+        total += table[np.uint64(last), np.uint64(symbols.end + 1)]
+    values[row, SUCCESSORS], joined[row, 0] = total, first << 32 | last

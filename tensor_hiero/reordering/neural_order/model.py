@@ -16,7 +16,6 @@ from tensor_hiero.reordering.linear_order.model import (
     guess_pairs,
     reordered_source,
     sum_reversals,
-    sum_swaps,
     symbol_ranks,
 )
 from tensor_hiero.reordering.linear_order.pair_features import word_pairs
@@ -65,16 +64,17 @@ class NeuralOrder(Reordering[NetworkSettings, Tables]):
 
     def prepare(self, batch: Batch) -> Tables:
         network, lengths, stride = self.network, batch.lengths, batch.words.shape[1]
-        states = network.encoder.encode(batch.words, batch.tags, lengths, rounded)
+        states = network.encoder.encode(batch.words, batch.tags, lengths, rounded, batch.backend)
         aligned = rounded(network.aligned_odds(states, rounded), ACTIVATION)
         # A pair has an order only if both its words are translated.
         chance = squashed(torch.sigmoid, aligned).view(-1)
         left, right = word_pairs(stride, lengths, network.window)
-        swaps = network.pair_odds(states, left, right, rounded)
+        swaps = network.pair_odds(states, left, right, rounded, batch.backend)
         swaps *= take(chance, left) * take(chance, right)
 
         start, end = word_pairs(stride, lengths + 1, network.window)
-        blocks = squashed(torch.sigmoid, network.span_odds(states, start, end, rounded)) - 0.5
+        blocks = network.span_odds(states, start, end, rounded, batch.backend)
+        blocks = squashed(torch.sigmoid, blocks) - 0.5
         spans = states.new_zeros(batch.words.numel() * stride)
         spans[start * stride + end % stride] = blocks * (end - start > 1)
 
@@ -84,9 +84,7 @@ class NeuralOrder(Reordering[NetworkSettings, Tables]):
         return Tables(pairs, spans.view(-1, stride, stride), successors, aligned)
 
     def score_edges(self, batch: Batch, prepared: Tables, edges: Edges) -> Scores:
-        values = score_within(batch.backend, prepared, self.paths, edges)
-        values[:, PAIRS] = sum_swaps(batch.backend, prepared.pairs, self.ranks, edges)
-        return Scores(values)
+        return Scores(score_within(batch.backend, prepared, self.ranks, self.paths, edges))
 
     def score_reversals(self, batch: Batch, prepared: Tables, spans: Spans) -> Scores:
         return Scores(pad(sum_reversals(prepared.pairs, spans), (PAIRS, len(COLUMNS) - PAIRS - 1)))
@@ -96,7 +94,7 @@ class NeuralOrder(Reordering[NetworkSettings, Tables]):
 
     def join(self, batch: Batch, prepared: Tables, candidates: Candidates) -> Scores:
         values, state = score_joins(batch.backend, prepared.successors, self.paths, candidates)
-        return Scores(values, state=state[:, None])
+        return Scores(values, state=state)
 
     def classify(self, batch: Batch, bitext: Bitext) -> Orientations:
         return guess_pairs(self.prepare(batch).pairs, bitext)

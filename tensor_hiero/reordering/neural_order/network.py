@@ -8,8 +8,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding
 
+from tensor_hiero.kernels.backend import PLAIN, Backend
 from tensor_hiero.reordering.neural_order.encoder import Encoder, Layer
 from tensor_hiero.reordering.neural_order.grid import ACTIVATION, WEIGHT, Fit, running_sums
+from tensor_hiero.reordering.neural_order.network_kernel import stretch_sums
 
 Make = Callable[[tuple[int, ...], float], Tensor]  # a tensor of that shape, with that spread
 NEVER = -30.0  # the score of a successor that cannot be one
@@ -48,11 +50,18 @@ class StretchHead:
         ends = Linear.made(make, width, 3 * size)
         return cls(ends, make((longest, size), 0.1), Linear.made(make, size, 1))
 
-    def odds(self, states: Tensor, first: Tensor, last: Tensor, fit: Fit) -> Tensor:
+    def odds(
+        self, states: Tensor, first: Tensor, last: Tensor, fit: Fit, backend: Backend
+    ) -> Tensor:
         """first, last: [stretch] rows of `states.flatten(0, 1)`. Returns [stretch]."""
         as_first, as_last, between = self.ends(states, fit).chunk(3, 2)
         passed = running_sums(between / 4, fit)
         as_first, as_last = (as_first - passed).flatten(0, 1), (as_last + passed).flatten(0, 1)
+        if backend.fused:
+            sums = stretch_sums(
+                backend, as_first, as_last, self.lengths, self.output.weight, first, last
+            )
+            return sums.add_(self.output.bias)
         at_once = _AT_ONCE if first.is_cpu and not states.requires_grad else len(first) + 1
         odds = []
         for one, other in zip(first.split(at_once), last.split(at_once), strict=True):
@@ -123,13 +132,18 @@ class OrderNetwork:
         """How far apart a pair's words may be, and how many words a span may have."""
         return len(self.pairs.lengths)
 
-    def pair_odds(self, states: Tensor, left: Tensor, right: Tensor, fit: Fit) -> Tensor:
+    def pair_odds(
+        self, states: Tensor, left: Tensor, right: Tensor, fit: Fit, backend: Backend = PLAIN
+    ) -> Tensor:
         """left, right: [pair] positions in the batch's `words.view(-1)`."""
-        return self.pairs.odds(states[:, 1:], left, right, fit)
+        return self.pairs.odds(states[:, 1:], left, right, fit, backend)
 
-    def span_odds(self, states: Tensor, start: Tensor, end: Tensor, fit: Fit) -> Tensor:
+    def span_odds(
+        self, states: Tensor, start: Tensor, end: Tensor, fit: Fit, backend: Backend = PLAIN
+    ) -> Tensor:
         """start, end: [span] such positions too. A gap has the states on both its sides."""
-        return self.spans.odds(torch.cat([states[:, :-1], states[:, 1:]], 2), start, end, fit)
+        gaps = torch.cat([states[:, :-1], states[:, 1:]], 2)
+        return self.spans.odds(gaps, start, end, fit, backend)
 
     def aligned_odds(self, states: Tensor, fit: Fit) -> Tensor:
         """[sentence, word]."""

@@ -17,14 +17,22 @@ from torch import Tensor
 from tensor_hiero.grammar.table import GLUE, INVERTED, OPEN, STRAIGHT
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.extremes import raise_to
-from tensor_hiero.kernels.jit import scratch
 from tensor_hiero.kernels.scores import IMPOSSIBLE
 from tensor_hiero.ragged import take
-from tensor_hiero.search.chart.first_pass_kernel import ANY, NOT_STRAIGHT, inside_outside
+from tensor_hiero.search.allowance import Allowance
+from tensor_hiero.search.chart.first_pass_kernel import (
+    ANY,
+    NOT_STRAIGHT,
+    Findings,
+    inside_of_span,
+    outside_of_span,
+    prefixes,
+)
 from tensor_hiero.search.chart.layout import Layout
 from tensor_hiero.search.match import Matches
 
-_GLUE_FOR_A_WORD = 100  # a guess at the matches that survive
+_GLUE_FOR_A_WORD = 300  # a guess at the matches that survive
+BYTES_FOR_A_MATCH = 160  # while the hypergraph is built
 
 
 class Guesses(NamedTuple):
@@ -47,7 +55,9 @@ class Promising(NamedTuple):
     glue: Tensor  # the numbers of glue matches; those of one cell ascend
 
 
-def first_pass(backend: Backend, guesses: Guesses, widest_gap: int) -> Promising:
+def first_pass(
+    backend: Backend, guesses: Guesses, widest_gap: int, allowance: Allowance
+) -> Promising:
     """Find the cells and matches whose gap is at most `widest_gap`."""
     layout = guesses.layout
     # [way of using the cell, cell]. Outside scores have the best derivation's score taken off.
@@ -55,27 +65,38 @@ def first_pass(backend: Backend, guesses: Guesses, widest_gap: int) -> Promising
     outside = inside.clone()
     inside[:, 0] = 0
     if backend.fused:
-        return _fused(guesses, inside, outside, widest_gap)
+        return _fused(backend, guesses, inside, outside, widest_gap, allowance)
+    allowance.check(2 * layout.first_prefix * layout.widest)  # a flag for each glue match
     passes = _Passes(guesses, inside, outside, widest_gap)
     passes.inside_of_spans()
     passes.prefixes()
     passes.outside_of_spans()
+    allowance.check(BYTES_FOR_A_MATCH * int(passes.kept_glue.count_nonzero()))
     glue = passes.kept_glue.view(-1).nonzero()[:, 0]
     return Promising((inside + outside).amax(0).neg_(), passes.kept_matches, glue)
 
 
-def _fused(guesses: Guesses, inside: Tensor, outside: Tensor, widest_gap: int) -> Promising:
-    layout, lengths, matches, *rest = guesses
-    gaps, room = torch.full_like(inside[0], -IMPOSSIBLE), _GLUE_FOR_A_WORD * layout.positions
-    kept = torch.zeros(len(matches.side), dtype=torch.bool)
+def _fused(
+    backend: Backend,
+    guesses: Guesses,
+    inside: Tensor,
+    outside: Tensor,
+    widest_gap: int,
+    allowance: Allowance,
+) -> Promising:
+    layout, room = guesses.layout, _GLUE_FOR_A_WORD * guesses.layout.positions
+    for width in range(1, layout.widest + 1):
+        inside_of_span(backend, layout.positions, width, guesses, inside)
+    gaps = torch.full_like(inside[ANY], -IMPOSSIBLE)
+    kept = torch.zeros_like(guesses.scores, dtype=torch.bool)
     while True:
-        glue = torch.empty(room, dtype=torch.int64)
-        count = inside_outside(
-            *layout, lengths, matches.left, matches.right, *rest, widest_gap,
-            inside, outside, gaps, kept, glue, scratch(2, layout.stride),
-        )  # fmt: skip
+        found = Findings(outside, gaps, kept, gaps.new_empty(room), gaps.new_zeros(1))
+        prefixes(backend, len(guesses.lengths), -widest_gap, guesses, inside, found)
+        for width in range(layout.widest, 0, -1):
+            outside_of_span(backend, layout.positions, width, -widest_gap, guesses, inside, found)
+        allowance.check(BYTES_FOR_A_MATCH * (count := int(found.count)))
         if count <= room:
-            return Promising(gaps, kept, glue[:count])
+            return Promising(gaps, kept, found.glue[:count])
         room = count
 
 

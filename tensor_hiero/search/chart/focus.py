@@ -15,7 +15,7 @@ from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS
 from tensor_hiero.kernels.select import UNLIMITED
 from tensor_hiero.kernels.sorting import group_by
 from tensor_hiero.ragged import joined, select, take
-from tensor_hiero.search.chart.first_pass import Guesses, first_pass
+from tensor_hiero.search.chart.first_pass import BYTES_FOR_A_MATCH, Guesses, first_pass
 from tensor_hiero.search.chart.hypergraph import Hypergraph, build_hypergraph, whole_hypergraph
 from tensor_hiero.search.chart.layout import Layout
 from tensor_hiero.search.features import Edges
@@ -26,6 +26,7 @@ from tensor_hiero.search.scoring import BatchScorer
 _STEPS = 8  # between a beam and its half
 _GAP_THAT_HALVES = 0.7  # in units of the scorer's uncertainty
 _SMALLEST_BEAM = 1.0
+_BYTES_FOR_A_CANDIDATE = 100  # with its share of the edges and the items
 _FULL_WIDTH = 8  # a span of fewer words has fewer good translations, and gets less in proportion
 
 
@@ -41,13 +42,14 @@ def focus(
         return replace(graph, side=lists), ranked, torch.full_like(graph.cells.end, UNLIMITED)
 
     matches = match_grammar(batch)
+    scorer.allowance.check(BYTES_FOR_A_MATCH * len(matches.side))
     ranked, lists = ranking.lists_for(matches.side)
     guesses = _guess(scorer, layout, ranked, matches._replace(side=lists))
     # Without a feature that only search can score, the guesses are right and any beam will do.
     step = max(1, round(_GAP_THAT_HALVES * uncertainty * TICKS / _STEPS))
     steps = round(_STEPS * math.log2(max(beam / _SMALLEST_BEAM, 4)))
     step = step if uncertainty else -IMPOSSIBLE // 4 // steps
-    found = first_pass(batch.backend, guesses, step * steps)
+    found = first_pass(batch.backend, guesses, step * steps, scorer.allowance)
 
     kept = select(guesses.matches, found.matches.nonzero()[:, 0])
     is_needed = found.gaps <= step * steps
@@ -59,7 +61,9 @@ def focus(
     width = (graph.cells.end - graph.cells.start).masked_fill_(graph.is_glued, _FULL_WIDTH)
     if scorer.has_guides:
         graph = replace(graph, bonus=_swap_bonus(graph, guesses.reversal, cells))
-    return graph, ranked, -(-beams * width.clamp_(max=_FULL_WIDTH) // _FULL_WIDTH)
+    beams = (beams * width.clamp_(max=_FULL_WIDTH) + _FULL_WIDTH - 1) // _FULL_WIDTH
+    scorer.allowance.check(_BYTES_FOR_A_CANDIDATE * int(beams.sum()))
+    return graph, ranked, beams
 
 
 def _swap_bonus(graph: Hypergraph, reversal: Tensor, cells: Tensor) -> Tensor:

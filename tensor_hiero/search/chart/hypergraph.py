@@ -5,9 +5,7 @@ goal. Its level is its width for X and one more for S, and the goals have the la
 So a level needs only lower ones, and all its cells can be filled at once.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 import torch
 from torch import Tensor
@@ -34,13 +32,6 @@ class Hypergraph:
     left: Tensor  # [match] the cell in the first hole of the source side, or 0
     right: Tensor  # [match]
     bonus: Tensor | None = None  # [match] what the first pass expects its edges to score
-
-    def levels(self) -> Iterator[tuple[slice, slice]]:
-        """The cells and the matches of each level that has any, from the bottom up."""
-        bounds = torch.stack([self.level_offsets, take(self.match_offsets, self.level_offsets)], 1)
-        for (cell, match), (cell_end, match_end) in pairwise(bounds.tolist()):
-            if match < match_end:
-                yield slice(cell, cell_end), slice(match, match_end)
 
 
 def whole_hypergraph(batch: Batch, layout: Layout) -> Hypergraph:

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from tensor_hiero.grammar.table import GLUE, INVERTED, OPEN, STRAIGHT
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.jit import Array, kernel
+from tensor_hiero.kernels.jit import Array, row_kernel
 from tensor_hiero.ragged import take
 from tensor_hiero.search.features import Batch, Spans
 from tensor_hiero.search.match import Matches
@@ -58,13 +58,13 @@ class Layout(NamedTuple):
             flags[width, 0, 0] = fits = remaining >= width
             for inverted, widest in enumerate([self.widest_straight, self.widest_inverted]):
                 flags[width, 1 : width * (width <= widest), inverted] = fits
-        return flags.view(-1).nonzero()[:, 0]
+        return flags.view(-1).nonzero().view(-1)
 
     def glue_matches(self, backend: Backend, numbers: Tensor) -> Matches:
         """The rule and the three cells that each of these numbers stands for."""
         if backend.fused:
             columns = numbers.new_empty((len(Matches._fields), len(numbers)))
-            _spell_out(self.stride, self.positions, self.widest, numbers, columns)
+            _spell_out(backend, len(numbers), self, numbers, columns)
             return Matches(*columns)
         positions, kinds = self.positions, 2 * self.widest
         start, kind = numbers % positions, numbers // positions
@@ -79,17 +79,18 @@ class Layout(NamedTuple):
         return Matches(rules, torch.where(on_x, whole, prefix + width), left, rest * ~opens)
 
 
-@kernel
-def _spell_out(stride: int, positions: int, widest: int, numbers: Array, columns: Array) -> None:
-    for row in range(len(numbers)):
-        kind, start = divmod(numbers[row], positions)
-        width, split = divmod(kind >> 1, widest)
-        whole, prefix = width * positions + start, (widest + 1) * positions + start
-        if split:
-            rule, cell, left = STRAIGHT + (kind & 1), whole, split * positions + start
-            right = (width - split) * positions + start + split
-        elif start % stride:
-            rule, cell, left, right = GLUE, prefix + width, prefix, whole
-        else:
-            rule, cell, left, right = OPEN, prefix + width, whole, 0
-        columns[0, row], columns[1, row], columns[2, row], columns[3, row] = rule, cell, left, right
+@row_kernel
+def _spell_out(row: int, layout: Layout, numbers: Array, columns: Array) -> None:
+    stride, positions, widest = layout.stride, layout.positions, layout.widest
+    kind = numbers[row] // positions
+    start, width = numbers[row] - kind * positions, (kind >> 1) // widest
+    split = (kind >> 1) - width * widest
+    whole, prefix = width * positions + start, (widest + 1) * positions + start
+    if split:
+        rule, cell, left = STRAIGHT + (kind & 1), whole, split * positions + start
+        right = (width - split) * positions + start + split
+    elif start % stride:
+        rule, cell, left, right = GLUE, prefix + width, prefix, whole
+    else:
+        rule, cell, left, right = OPEN, prefix + width, whole, 0
+    columns[0, row], columns[1, row], columns[2, row], columns[3, row] = rule, cell, left, right

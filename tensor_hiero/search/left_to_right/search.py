@@ -131,10 +131,9 @@ class _Stacks:
         # Back to the frontier if it is left open, and then forwards over all that is translated.
         owed = take(states.ahead, state) + (skipped + 2 * size) * (skipped > 0)
         edges = replace(self._edges(span, take(groups.last_span, state)), owed=owed)
-        estimate = self.scorer.scorer.weigh(self.scorer.score_edges(edges), score)
+        priority = self.scorer.scorer.weigh(self.scorer.score_edges(edges), score) + future
 
         # File each step under the number of words that it will have covered.
-        priority = estimate + score + future
         steps = Steps(state + first_state, offer + first_offer, span, score, future, priority)
         order, offsets = group_by(self.backend, size, options.longest + 1)
         steps, bounds = select(steps, order), offsets.tolist()

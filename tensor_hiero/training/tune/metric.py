@@ -16,7 +16,7 @@ from tensor_hiero.evaluate import bleu, chrf
 from tensor_hiero.evaluate.bleu import COLUMNS as BLEU_COLUMNS
 from tensor_hiero.evaluate.bleu import bleu as bleu_of
 from tensor_hiero.evaluate.chrf import chrf as chrf_of
-from tensor_hiero.kernels.jit import Array, helper
+from tensor_hiero.kernels.jit import Array
 
 Metric = Literal["auto", "bleu", "chrf", "mix"]
 CHRF_SHARES = {"bleu": 0.0, "mix": 0.5, "chrf": 1.0}
@@ -56,7 +56,6 @@ def choose_metric(counts: Tensor, word_length: float) -> Metric:
     return "bleu" if bleu_of(unpenalised) >= enough else "mix"
 
 
-@helper
 def mixed(counts: Array, chrf_share: float) -> float:
     """From 0 to 100."""
     if chrf_share == 0:
