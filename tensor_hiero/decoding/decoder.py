@@ -125,7 +125,7 @@ class Decoder:
     def search(self, numbered: Numbered, k: int) -> Found:
         """Cut the sentences into batches, and search those on every core or on the device."""
         cores, settings = 1 if in_a_lane() else self.backend.workers, self.model.search
-        batches = cut_batches(numbered.lengths, settings, self.room, cores)
+        batches = cut_batches(numbered.lengths, settings, self.room, cores, self.workers.ready > 0)
         with torch_threads(1):
             if len(batches) == 1 and numbered.lengths.all():
                 return self._search_within_memory(numbered, k)

@@ -22,6 +22,16 @@ class Flat:
         self.tensor = tensor
 
 
+class Fixed:
+    """Stands for a named tuple that many launches share, and is flattened only once."""
+
+    __slots__ = ("kinds", "numbers", "value")
+
+    def __init__(self, value: tuple[Any, ...], on_host: bool) -> None:
+        self.value, self.kinds, self.numbers = value, list[Any](), list[Any]()
+        flatten([value], self.kinds, self.numbers, on_host)
+
+
 class Parameter(NamedTuple):
     """One value that a compiled entry is called with."""
 
@@ -60,6 +70,9 @@ def flatten(arguments: Iterable[Any], kinds: list[Any], numbers: list[Any], on_h
         elif isinstance(each, tuple) and hasattr(each, "_fields"):
             kinds.append(type(each))
             flatten(each, kinds, numbers, on_host)
+        elif isinstance(each, Fixed):
+            kinds += each.kinds
+            numbers += each.numbers
         elif isinstance(each, Flat) and each.tensor.is_contiguous():
             kinds.append((each.tensor.dtype, 1, True))
             numbers += each.tensor.data_ptr(), each.tensor.numel()

@@ -25,6 +25,7 @@ from tensor_hiero.util.progress import log
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}  # no checks for division by zero
 _CACHE_FAULTS = OSError, EOFError, pickle.UnpicklingError
 _lock = threading.Lock()
+_dispatchers: list[Any] = []  # they own the machine code
 
 
 def compile_for_cpu(body: Function, kinds: Kinds, by_rows: bool) -> Function:
@@ -44,9 +45,11 @@ def compile_entry(name: str, entry: Entry, lines: list[str], body: Function) -> 
         raise MachineError("kernels cannot be compiled while NUMBA_DISABLE_JIT is set: unset it")
     names = entry.names | {"body": body, "array_at": _array_at}
     function = defined(name, [each.name for each in entry.parameters], lines, names)
+    signature = tuple(map(_type_of, entry.parameters))
     with _lock:
         try:
-            return _compiled(function, tuple(map(_type_of, entry.parameters)))
+            _dispatchers.append(compiled := _compiled(function, signature))
+            return compiled.get_overload(signature)  # it need not look at the arguments' types
         except Exception as error:  # compilers raise all kinds
             raise MachineError(
                 f"Numba {numba.__version__} cannot compile the kernel {body.__name__} "
@@ -54,7 +57,7 @@ def compile_entry(name: str, entry: Entry, lines: list[str], body: Function) -> 
             ) from error
 
 
-def _compiled(function: Function, signature: tuple[Any, ...]) -> Function:
+def _compiled(function: Function, signature: tuple[Any, ...]) -> Any:
     """A cache that is full or damaged costs only the time to compile again."""
     folder = cache_folder("kernels", copy_if_read_only=True)
     try:

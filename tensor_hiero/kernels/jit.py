@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from tensor_hiero.kernels.arguments import Flat, Kinds, flatten
+from tensor_hiero.kernels.arguments import Fixed, Flat, Kinds
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.primitives import (
     Array,
@@ -32,9 +32,10 @@ from tensor_hiero.kernels.primitives import (
     signed,
 )
 from tensor_hiero.kernels.sources import Function
+from tensor_hiero.kernels.versions import Versions
 
 __all__ = [
-    "GOLDEN", "Array", "Flat", "Room", "RowKernel", "across", "claim", "kernel", "mix",
+    "GOLDEN", "Array", "Fixed", "Flat", "Room", "RowKernel", "across", "claim", "kernel", "mix",
     "nearest", "own_room", "prefetch", "product", "raise_at", "room_for", "row_kernel", "scratch",
     "signed", "wide_kernel",
 ]  # fmt: skip
@@ -44,22 +45,13 @@ WARP = 32  # the threads that share a row of a wide kernel
 _thread = threading.local()
 
 
-class _OnHost:
-    """A kernel's compiled versions for the CPU, one for each list of kinds of argument."""
+def _versions_for_cpu(body: Function, by_rows: bool) -> Versions[Function]:
+    def make(kinds: Kinds) -> Function:
+        from tensor_hiero.kernels.compiler import compile_for_cpu  # Numba is slow to import
 
-    def __init__(self, body: Function, by_rows: bool) -> None:
-        self._body, self._by_rows = body, by_rows
-        self._entries: dict[Kinds, Function] = {}
+        return compile_for_cpu(body, kinds, by_rows)
 
-    def __call__(self, *arguments: Any) -> Any:
-        kinds: list[Any] = []
-        numbers: list[Any] = []
-        flatten(arguments, kinds, numbers, on_host=True)
-        if not (entry := self._entries.get(key := tuple(kinds))):
-            from tensor_hiero.kernels.compiler import compile_for_cpu  # Numba is slow to import
-
-            entry = self._entries[key] = compile_for_cpu(self._body, key, self._by_rows)
-        return entry(*numbers)
+    return Versions(make, on_host=True)
 
 
 class RowKernel:
@@ -67,18 +59,27 @@ class RowKernel:
 
     def __init__(self, body: Function, threads_for_a_row: int) -> None:
         self.body, self.threads_for_a_row = body, threads_for_a_row
-        self.on_host = _OnHost(body, by_rows=True)
+        self._on_host = _versions_for_cpu(body, by_rows=True)
 
-    def __call__(self, backend: Backend, rows: int, *arguments: Any) -> None:
+    def __call__(self, backend: Backend, *arguments: Any) -> None:
+        """The first of the arguments is the number of rows."""
         if backend.launch is None:
-            self.on_host(rows, *arguments)
-        elif rows:
-            backend.launch(self, rows, arguments)
+            entry, numbers = self._on_host.find(arguments)
+            entry(*numbers)
+        elif arguments[0]:
+            backend.launch(self, arguments[0], arguments[1:])
 
 
 def kernel(loop: Function) -> Callable[..., Any]:
     """Compile a loop for the host."""
-    return functools.wraps(loop)(_OnHost(loop, by_rows=False))
+    versions = _versions_for_cpu(loop, by_rows=False)
+
+    @functools.wraps(loop)
+    def call(*arguments: Any) -> Any:
+        entry, numbers = versions.find(arguments)
+        return entry(*numbers)
+
+    return call
 
 
 def row_kernel(body: Function) -> RowKernel:

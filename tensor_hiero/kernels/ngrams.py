@@ -19,12 +19,14 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.jit import Fixed, Flat
 from tensor_hiero.kernels.lookup import KeyMap
 from tensor_hiero.kernels.ngrams_kernel import (
     EXTENDS_LEFT,
     EXTENDS_RIGHT,
     LEFT_MASK,
     NODE_MASK,
+    Lookups,
     Room,
     join_in_blocks,
 )
@@ -77,11 +79,19 @@ class Ngrams:
     def _threads(self) -> threading.local:
         return threading.local()
 
-    def room_to_join(self) -> Room:
+    def room_to_join(self) -> Fixed:
         """This thread's, with the boundaries that it has scored lately."""
         if not hasattr(self._threads, "room"):
-            self._threads.room = Room.for_order(self.last_words.shape[1])
+            self._threads.room = Fixed(Room.for_order(self.last_words.shape[1]), on_host=True)
         return self._threads.room
+
+    def tables_for(self, lookups: int) -> Fixed:
+        """All that the host's kernel reads, with a hash table once that is worth building."""
+        entries, known = self.entries.tables_for(lookups), getattr(self._threads, "tables", None)
+        if known is None or known.value.slots is not entries[0]:
+            tables = Lookups(*entries, self.last_words, self.prefixes, self.rest)
+            self._threads.tables = known = Fixed(tables, on_host=True)
+        return known
 
     def rest_of(self, states: Tensor) -> Tensor:
         """The rest cost of each state: what its two open ends are expected to gain."""
@@ -101,19 +111,21 @@ def join_states(
 
     runs: [edge, 3] states of a rule's word runs.  states: [item].
     edge, first, second: [candidate].
-    Returns the boundaries' log probability, the new state's estimate, and that state.
+    Returns [candidate, 1] the boundaries' log probability, a new estimate, and a new state.
     """
     if not backend.fused:
-        return _join_plain(backend, ngrams, runs, edge, states, first, second)
-    count, contexts = edge.shape[0], (ngrams.last_words, ngrams.prefixes, ngrams.rest)
-    joined = ngrams.rest.new_empty(count), ngrams.rest.new_empty(count), torch.empty_like(edge)
-    given = runs, edge, states, first, second
+        value, rest, state = _join_plain(backend, ngrams, runs, edge, states, first, second)
+        return value[:, None], rest[:, None], state[:, None]
+    count, given = edge.shape[0], (runs, edge, states, first, second)
+    value, rest = ngrams.rest.new_empty((count, 1)), ngrams.rest.new_empty((count, 1))
+    state = edge.new_empty((count, 1))
+    joined = Flat(value), Flat(rest), Flat(state)
     if backend.on_host:
-        tables = ngrams.entries.tables_for(count)
-        join_in_blocks(*tables, *contexts, *given, *joined, *ngrams.room_to_join())
+        join_in_blocks(ngrams.tables_for(count), *given, *joined, ngrams.room_to_join())
     else:
+        contexts = ngrams.last_words, ngrams.prefixes, ngrams.rest
         join_one(backend, count, ngrams.entries.slots_on_device, *contexts, *given, *joined)
-    return joined
+    return value, rest, state
 
 
 def _join_plain(

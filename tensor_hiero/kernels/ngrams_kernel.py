@@ -5,7 +5,7 @@ block of candidates: rows that go on are listed without a branch, and what they 
 fetched meanwhile. Candidates that share a boundary share its look-ups (Heafield et al., 2013).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,17 @@ _BLOCK, _RECENT, _SLOT_BITS = 512, 1 << 14, 16
 # A look-up is `boundary << 32 | taken << 16 | back`: its n-gram has the words up to `taken` after
 # the boundary, and those up to `back` before it.
 _TAKEN, _FIELD = 1 << 16, (1 << 16) - 1
+
+
+class Lookups(NamedTuple):
+    """An `Ngrams`, with its entries as `value_of` reads them."""
+
+    slots: Any
+    keys: Any
+    entries: Any
+    words: Any
+    prefixes: Any
+    rest: Any
 
 
 class Room(NamedTuple):
@@ -84,12 +95,7 @@ def _score_boundaries(
 
 @kernel
 def join_in_blocks(
-    slots: Array,
-    keys: Array,
-    entries: Array,
-    words: Array,
-    prefixes: Array,
-    rest: Array,
+    ngrams: Lookups,
     runs: Array,
     edges: Array,
     states: Array,
@@ -98,13 +104,11 @@ def join_in_blocks(
     values: Array,
     estimates: Array,
     joined: Array,
-    recent: Array,
-    newest: Array,
-    head: Array,
-    work: Array,
-    lookups: Array,
+    room: Room,
 ) -> None:
     """Add the four later parts of each candidate to its first run, one part at a time."""
+    slots, keys, entries, words, prefixes, rest = ngrams
+    recent, newest, head, work, lookups = room
     scores, afters, rows, boundaries = work[0], work[1], work[2], work[3]
     for start in range(0, len(edges), _BLOCK):
         edge, state = edges[start : start + _BLOCK], joined[start : start + _BLOCK]

@@ -67,11 +67,11 @@ class LanguageModel(Feature[None]):
     def join(self, batch: Batch, prepared: None, candidates: Candidates) -> Scores:
         """The n-grams that cross from a rule's words into its holes' items, and the new state."""
         runs = take(self.run_states, candidates.edges.runs.view(-1)).view(-1, 3)
-        value, rest, state = join_states(
+        joined = join_states(
             batch.backend, self.ngrams, runs, candidates.edge,
             candidates.states.view(-1), candidates.first, candidates.second,
         )  # fmt: skip
-        return Scores(value[:, None], rest[:, None], state[:, None])
+        return Scores(*joined)
 
 
 def _score_runs(
@@ -88,8 +88,7 @@ def _score_runs(
     no_runs = torch.zeros((1, 3), dtype=torch.int64)
     for block in space.blocks(*longer):
         word, rest = runs[block].symbols + 1, runs[block].parents
-        boundary, scores[block, 1], states[block] = join_states(
-            HOST, ngrams, no_runs, word * 0, states, word, rest
-        )
+        joined = join_states(HOST, ngrams, no_runs, word * 0, states, word, rest)
+        boundary, scores[block, 1], states[block] = (each.view(-1) for each in joined)
         scores[block, 0] = boundary + take(scores[:, 0], word) + take(scores[:, 0], rest)
     return states, scores

@@ -4,6 +4,7 @@ Activations and weights lie on grids, where sums are exact in any order. Sigmoid
 in both versions, which therefore agree to the last bit.
 """
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.jit import Array, Flat, across, nearest, row_kernel, wide_kernel
+from tensor_hiero.kernels.jit import Array, Fixed, Flat, across, nearest, row_kernel, wide_kernel
 from tensor_hiero.ragged import take
 from tensor_hiero.rescore.prefixes import Prefixes
 
@@ -92,33 +93,57 @@ def lstm_step(backend: Backend, gates: Tensor, memory: Tensor, states: Tensor, s
         states.view(-1, width)[start : start + rows] = state.view(-1, width)
 
 
-def enter_nodes(
+def walk_down(
     backend: Backend,
+    source: Source,
+    word_gates: Tensor,
+    recurrent: Tensor,
+    nodes: Prefixes,
+    bounds: list[int],
+) -> Reading:
+    """Run the decoder down the tree of prefixes. bounds: where the nodes of each length start."""
+    reading, width = Reading.before(source, nodes), source.content.shape[2]
+    memory, above = reading.states, 0  # of the nodes that are a word shorter
+    if backend.fused:
+        shared = [Fixed(each, backend.on_host) for each in (source, nodes, reading)]
+    for start, end in pairwise(sorted(set(bounds))):
+        if backend.fused:
+            gates, state = (
+                memory.new_empty((end - start, 4 * width)),
+                memory.new_empty((end - start, width)),
+            )
+            older, memory = memory, torch.empty_like(state)
+            _enter(
+                backend, end - start, start, above, word_gates, *shared, older, gates, state, memory
+            )
+        else:
+            own = slice(start, end)
+            gates, state, memory = _enter_plain(
+                source, word_gates, nodes, own, reading, memory, above
+            )
+        lstm_step(backend, gates.addmm_(state, recurrent), memory, reading.states, start)
+        above = start
+    return reading
+
+
+def _enter_plain(
     source: Source,
     word_gates: Tensor,
     nodes: Prefixes,
     own: slice,
     reading: Reading,
     memory: Tensor,
-    above: slice,
+    above: int,
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """Fill in what the nodes of one length cover. memory: of the nodes `above` them, if any.
+    """Fill in what the nodes of one length cover. memory: of the nodes from `above` on, if any.
 
     Returns what their words and places add to the gates, and their parents' states and memory.
     """
-    count, (_, stride, width) = own.stop - own.start, source.content.shape
-    if backend.fused:
-        gates = memory.new_empty((count, 4 * width))
-        state, inherited = memory.new_empty((count, width)), memory.new_empty((count, width))
-        _enter(
-            backend, count, own.start, above.start, source, word_gates, nodes, reading, memory,
-            gates, state, inherited,
-        )  # fmt: skip
-        return gates, state, inherited
+    stride = source.content.shape[1]
     parent, sentence, word, position = (column[own] for column in nodes)
     if own.start:
         state, left, covered = (take(each, parent) for each in reading[:3])
-        memory = take(memory, parent - above.start)
+        memory = take(memory, parent - above)
     else:
         left, covered = take(reading.whole, sentence), reading.covered[own].zero_()
         state, memory = torch.zeros_like(left), torch.zeros_like(left)
@@ -210,8 +235,8 @@ def _enter(
     row: int,
     start: int,
     above: int,
-    source: Source,
     word_gates: Array,
+    source: Source,
     nodes: Any,
     reading: Reading,
     memory: Array,

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import Any, Self
 
 import torch
@@ -21,15 +21,14 @@ from tensor_hiero.rescore.kernel import (
     KEY_WIDTH,
     REACH,
     WEIGHT_STEPS,
-    Reading,
     Source,
-    enter_nodes,
     hidden_layer,
     lstm_step,
     on_grid,
     place_odds,
     rounded,
     squash,
+    walk_down,
     word_scores,
 )
 from tensor_hiero.rescore.prefixes import Prefixes
@@ -122,7 +121,7 @@ class JointNetwork:
         prefixes = prefixes._replace(parent=take(number, prefixes.parent))
         inner = select(prefixes, goes_on.nonzero()[:, 0])
         bounds = take(number, number.new_tensor([0, *accumulate(sizes)])).tolist()
-        reading = self._decode(backend, source, inner, bounds)
+        reading = walk_down(backend, source, self._word_gates, self.decoder[1], inner, bounds)
         outputs = torch.addmm(self.state_bias, reading.states, self.from_state[:width])
         outputs.addmm_(squash(backend, reading.left.mul_(0.5)), self.from_state[width:])
 
@@ -136,21 +135,6 @@ class JointNetwork:
             for part in zip(*(column.split(at_once) for column in prefixes), strict=True)
         ]
         return torch.stack([torch.cat(scores), order], 1)
-
-    def _decode(
-        self, backend: Backend, source: Source, nodes: Prefixes, bounds: list[int]
-    ) -> Reading:
-        """Go down the tree of prefixes, one length at a time. bounds: where each length starts."""
-        reading, recurrent = Reading.before(source, nodes), self.decoder[1]
-        memory, above = reading.states, slice(0, 0)  # of the nodes that are a word shorter
-        for start, end in pairwise(sorted(set(bounds))):
-            own = slice(start, end)
-            gates, state, memory = enter_nodes(
-                backend, source, self._word_gates, nodes, own, reading, memory, above
-            )
-            lstm_step(backend, gates.addmm_(state, recurrent), memory, reading.states, start)
-            above = own
-        return reading
 
     def _encode(self, backend: Backend, words: Tensor, lengths: Tensor) -> Tensor:
         """[sentence, word, width] by a bidirectional LSTM. The end mark is read as a word."""

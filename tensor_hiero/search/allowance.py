@@ -29,10 +29,10 @@ class Allowance:
 
     def check(self, needed: float) -> None:
         """Call this before taking so many bytes."""
-        self.is_exceeded |= needed > self.bytes
-        if self.is_divisible and needed > _TOLERANCE * self.bytes:
-            self.tidy()
-            raise Crowded(math.ceil(needed / self.bytes))
+        if needed > _TOLERANCE * self.bytes:
+            if self.is_divisible:
+                raise Crowded(math.ceil(needed / self.bytes))
+            self.is_exceeded = True
 
     def tidy(self) -> None:
         """Call this once much is freed: large blocks do not reuse the holes of small ones."""

@@ -97,7 +97,7 @@ class Edges:
         return cls(parts[0].grammar, parts[0].cells, rule, cell, left, right, proposed)
 
     def __len__(self) -> int:
-        return len(self.rule)
+        return self.rule.shape[0]
 
     def select(self, edges: Tensor) -> "Edges":
         """The edges with these numbers."""

@@ -46,7 +46,7 @@ class Ranking:
     def lists_for(self, sides: Tensor) -> tuple[RankedRules, Tensor]:
         """Rank those of these sides that are new. Returns the lists, and [side] which is its."""
         with self._lock, torch.inference_mode():
-            if not self._is_whole or len(self._rule.rows) > _MOST_ENTRIES:
+            if not self._is_whole or self._rule.size > _MOST_ENTRIES:
                 self._forget()
             new = take(sides, (take(self._number, sides) == 0).nonzero()[:, 0])
             if len(new):

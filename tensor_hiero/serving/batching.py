@@ -76,7 +76,15 @@ class Batcher:
         self._room = tokens_in_a_batch
         self._jobs = list[_Job]()
         self._arrival = threading.Condition()
-        threading.Thread(target=self._work, name="search", daemon=True).start()
+        self._thread = threading.Thread(target=self._work, name="search", daemon=True)
+
+    def start(self) -> None:
+        """Until then the process has no other thread, so that its decoders' workers can fork."""
+        self._thread.start()
+
+    @property
+    def has_started(self) -> bool:
+        return self._thread.is_alive()
 
     @property
     def waiting(self) -> int:
@@ -169,4 +177,6 @@ class SharedDecoder(Decoder):
         self._batcher = batcher
 
     def decode(self, sentences: Sequence[Sentence], k: int = 1) -> Found:
+        if not self._batcher.has_started:
+            return super().decode(sentences, k)
         return self._batcher.decode(super().decode, sentences, k)

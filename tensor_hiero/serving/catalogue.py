@@ -73,8 +73,10 @@ class Catalogue:
             translator = Translator(LineTranslator(decoder, glossary, text))
             directions[pair] = Direction(source, target, model, translator)
             _warm_up(directions[pair])
+            decoder.workers.fork_now(decoder)
             log.info("%s translates %s to %s", path, source, target)
         log.info("%s", backend)
+        batcher.start()
         return cls(list(directions.values()), batcher)
 
     def choose(self, source: str, target: str, text: str) -> tuple[Direction, Detection | None]:

@@ -81,6 +81,11 @@ class Workers:
             except Exception as error:  # pickling alone raises all kinds
                 self._give_up(error)
 
+    def fork_now(self, shared: Any) -> None:
+        """For a program that will run long, and is about to start threads."""
+        if processes.can_fork():
+            self.expect(shared, self.cores, WORTH_FORKING)
+
     @contextmanager
     def borrow(self, borrower: Any) -> Iterator[Line | None]:
         """A line to the worker that has least to do, if any is ready."""

@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from tensor_hiero.kernels.arguments import Kinds, entry_for, flatten
+from tensor_hiero.kernels.arguments import Kinds, entry_for
 from tensor_hiero.kernels.backend import Backend, Launch, first_line
 from tensor_hiero.kernels.jit import Array, RowKernel, claim, row_kernel
 from tensor_hiero.kernels.sources import digest_of, name_for
+from tensor_hiero.kernels.versions import Versions
 from tensor_hiero.util.cache import cache_folder
 from tensor_hiero.util.errors import MachineError
 from tensor_hiero.util.progress import log
@@ -64,18 +65,17 @@ class Launcher:
         self._driver = driver
         self._index = torch.cuda.current_device() if device.index is None else device.index
         self._capability = torch.cuda.get_device_capability(self._index)
-        self._loaded: dict[tuple[RowKernel, Kinds], _Loaded] = {}
+        self._versions: dict[RowKernel, Versions[_Loaded]] = {}
         self._lock, self._digest = (
             threading.Lock(),
             digest_of(Path(__file__).with_name("compiler.py")),
         )
 
     def __call__(self, kernel: RowKernel, rows: int, arguments: tuple[Any, ...]) -> None:
-        kinds: list[Any] = [int]
-        numbers: list[Any] = [rows]
-        flatten(arguments, kinds, numbers, on_host=False)
+        if kernel not in self._versions:
+            self._versions[kernel] = Versions(functools.partial(self._load, kernel), on_host=False)
         with torch.cuda.device(self._index):  # the driver works in the thread's current context
-            loaded = self._loaded.get(key := (kernel, tuple(kinds))) or self._load(*key)
+            loaded, numbers = self._versions[kernel].find((rows, *arguments))
             values = np.frombuffer(loaded.layout.pack(*numbers), np.uint8)
             addresses = loaded.offsets + values.ctypes.data
             blocks = -(-rows * kernel.threads_for_a_row // _BLOCK)
@@ -92,13 +92,9 @@ class Launcher:
             image = np.frombuffer(code, np.uint8)
             module = self._checked(self._driver.cuModuleLoadData(image.ctypes.data))
             function = self._checked(self._driver.cuModuleGetFunction(module, name))
-        types = [
-            "d" if (p.dtype, p.is_address) == ("float64", False) else "q"
-            for p in entry_for(kinds).parameters
-        ]
-        offsets = 8 * np.arange(len(types), dtype=np.uint64)
-        self._loaded[kernel, kinds] = _Loaded(function, struct.Struct("".join(types)), offsets)
-        return self._loaded[kernel, kinds]
+        is_real = [not p.is_address and p.dtype == "float64" for p in entry_for(kinds).parameters]
+        layout = struct.Struct("".join("d" if each else "q" for each in is_real))
+        return _Loaded(function, layout, np.arange(0, layout.size, 8, dtype=np.uint64))
 
     def _machine_code(self, kernel: RowKernel, kinds: Kinds) -> bytes:
         """Its entry's name, and on the next line its code. The file has a checksum in front."""

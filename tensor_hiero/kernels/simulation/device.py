@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
-from tensor_hiero.kernels.arguments import Flat
+from tensor_hiero.kernels.arguments import Fixed, Flat
 from tensor_hiero.kernels.backend import LAUNCHERS
 from tensor_hiero.kernels.jit import RowKernel
 from tensor_hiero.kernels.simulation.counting import SECTOR, Traffic, run_counted
@@ -187,8 +187,8 @@ def _tensors(held: Any) -> Iterator[Tensor]:
     for each in held:
         if isinstance(each, Tensor | Flat):
             yield each if isinstance(each, Tensor) else each.tensor
-        elif isinstance(each, list | tuple):
-            yield from _tensors(each)
+        elif isinstance(each, list | tuple | Fixed):
+            yield from _tensors(each.value if isinstance(each, Fixed) else each)
 
 
 def _place(tensor: Tensor) -> Tensor:

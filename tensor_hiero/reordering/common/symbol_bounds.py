@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tensor_hiero.kernels.jit import signed
+from tensor_hiero.kernels.jit import Fixed, signed
 from tensor_hiero.kernels.rows import dense
 from tensor_hiero.search.features import Edges
 
@@ -23,9 +23,13 @@ class EdgeArrays(NamedTuple):
     end: Any
 
     @classmethod
-    def of(cls, edges: Edges) -> "EdgeArrays":
-        own = edges.rule, edges.shape, edges.cell, edges.left, edges.right
-        return cls(*map(dense, (*own, edges.grammar.shapes.holes, *edges.cells)))
+    def of(cls, edges: Edges) -> Fixed:
+        """Made once for all the features that ask."""
+        if not (arrays := vars(edges).get("_arrays")):
+            own = edges.rule, edges.shape, edges.cell, edges.left, edges.right
+            every = cls(*map(dense, (*own, edges.grammar.shapes.holes, *edges.cells)))
+            vars(edges)["_arrays"] = arrays = Fixed(every, on_host=False)
+        return arrays
 
 
 class Symbols(NamedTuple):

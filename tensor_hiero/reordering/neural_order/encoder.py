@@ -1,6 +1,7 @@
 """Two layers of LSTMs that read a sentence both ways, and give each word a state."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -24,9 +25,13 @@ class Layer:
 
     def read_exactly(self, backend: Backend, values: Tensor) -> Tensor:
         """From [way, sentence, place, input size] to [way, sentence, place, size], on the grid."""
-        inputs, memory = (rounded(each, WEIGHT).mT for each in (self.inputs, self.memory))
+        inputs, memory = self._on_grid
         given = (values.flatten(1, 2) @ inputs + self.bias[:, None]).unflatten(1, values.shape[1:3])
         return run_lstms(backend, given, memory)
+
+    @cached_property
+    def _on_grid(self) -> list[Tensor]:
+        return [rounded(each, WEIGHT).mT for each in (self.inputs, self.memory)]
 
     def read_in_training(self, values: Tensor) -> Tensor:
         """The same without rounding, by torch's own fused LSTM."""

@@ -1,8 +1,9 @@
 """The network's four heads, which turn the encoder's states into log odds."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -10,7 +11,7 @@ from torch.nn.functional import embedding
 
 from tensor_hiero.kernels.backend import PLAIN, Backend
 from tensor_hiero.reordering.neural_order.encoder import Encoder, Layer
-from tensor_hiero.reordering.neural_order.grid import ACTIVATION, WEIGHT, Fit, running_sums
+from tensor_hiero.reordering.neural_order.grid import ACTIVATION, WEIGHT, Fit, rounded, running_sums
 from tensor_hiero.reordering.neural_order.network_kernel import stretch_sums
 
 Make = Callable[[tuple[int, ...], float], Tensor]  # a tensor of that shape, with that spread
@@ -33,7 +34,12 @@ class Linear:
         return cls(make((inputs, outputs), 0.6 * inputs**-0.5), make((outputs,), 0))
 
     def __call__(self, values: Tensor, fit: Fit) -> Tensor:
-        return values @ fit(self.weight, WEIGHT) + self.bias
+        return values @ (self.on_grid if fit is rounded else self.weight) + self.bias
+
+    @cached_property
+    def on_grid(self) -> Tensor:
+        """The weights as search uses them."""
+        return rounded(self.weight, WEIGHT)
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ class StretchHead:
         as_first, as_last = (as_first - passed).flatten(0, 1), (as_last + passed).flatten(0, 1)
         if backend.fused:
             sums = stretch_sums(
-                backend, as_first, as_last, self.lengths, self.output.weight, first, last
+                backend, as_first, as_last, self.lengths, self.output.on_grid, first, last
             )
             return sums.add_(self.output.bias)
         at_once = _AT_ONCE if first.is_cpu and not states.requires_grad else len(first) + 1
@@ -150,10 +156,12 @@ class OrderNetwork:
         return self.aligned(states[:, 1:], fit)[:, :, 0]
 
 
-def tensors_of(part: object) -> Iterator[Tensor]:
+def tensors_of(part: Any) -> Iterator[Tensor]:
     """Every tensor of a network, or of a part of one, in a fixed order."""
     if isinstance(part, Tensor):
         yield part
     else:
-        for each in part if isinstance(part, list) else vars(part).values():
+        for each in (
+            part if isinstance(part, list) else (getattr(part, f.name) for f in fields(part))
+        ):
             yield from tensors_of(each)

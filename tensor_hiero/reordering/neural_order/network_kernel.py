@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.kernels.jit import Array, across, nearest, product, row_kernel, wide_kernel
+from tensor_hiero.kernels.jit import Array, Fixed, across, nearest, product, row_kernel, wide_kernel
 from tensor_hiero.kernels.rows import dense
 from tensor_hiero.reordering.neural_order.grid import ACTIVATION, STATE, WEIGHT, rounded, squashed
 
@@ -42,7 +42,9 @@ def run_lstms(backend: Backend, given: Tensor, memory: Tensor) -> Tensor:
         points = torch.arange(-_POINTS, _POINTS + 1, device=given.device) * ACTIVATION.step
         sigmoid, tanh = squashed(torch.sigmoid, points), squashed(torch.tanh, points)
         recurrent = given.new_empty((ways, sentences, 4 * size))
-        cells = _Cells(sigmoid, tanh, dense(given), recurrent, cell, state, states)
+        cells = Fixed(
+            _Cells(sigmoid, tanh, dense(given), recurrent, cell, state, states), backend.on_host
+        )
         for place in range(places):
             torch.bmm(state, memory, out=recurrent)
             _step(backend, ways * sentences, place, cells)
@@ -65,7 +67,7 @@ def stretch_sums(
     last: Tensor,
 ) -> Tensor:
     """[stretch] `StretchHead.odds` but for its bias, without the hidden layer ever in memory."""
-    steps = (rounded(weight, WEIGHT) / WEIGHT.step).int().view(-1)
+    steps = (weight / WEIGHT.step).int().view(-1)
     sums = as_first.new_empty(len(first))
     _stretch(
         backend, len(first), dense(as_first), dense(as_last), lengths, steps, first, last, sums

@@ -17,6 +17,7 @@ from torch import Tensor
 from tensor_hiero.grammar.table import GLUE, INVERTED, OPEN, STRAIGHT
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.extremes import raise_to
+from tensor_hiero.kernels.jit import Fixed
 from tensor_hiero.kernels.scores import IMPOSSIBLE
 from tensor_hiero.ragged import take
 from tensor_hiero.search.allowance import Allowance
@@ -85,15 +86,17 @@ def _fused(
     allowance: Allowance,
 ) -> Promising:
     layout, room = guesses.layout, _GLUE_FOR_A_WORD * guesses.layout.positions
+    known = Fixed(guesses, backend.on_host)
     for width in range(1, layout.widest + 1):
-        inside_of_span(backend, layout.positions, width, guesses, inside)
+        inside_of_span(backend, layout.positions, width, known, inside)
     gaps = torch.full_like(inside[ANY], -IMPOSSIBLE)
     kept = torch.zeros_like(guesses.scores, dtype=torch.bool)
     while True:
         found = Findings(outside, gaps, kept, gaps.new_empty(room), gaps.new_zeros(1))
-        prefixes(backend, len(guesses.lengths), -widest_gap, guesses, inside, found)
+        shared = -widest_gap, known, inside, Fixed(found, backend.on_host)
+        prefixes(backend, len(guesses.lengths), *shared)
         for width in range(layout.widest, 0, -1):
-            outside_of_span(backend, layout.positions, width, -widest_gap, guesses, inside, found)
+            outside_of_span(backend, layout.positions, width, *shared)
         allowance.check(BYTES_FOR_A_MATCH * (count := int(found.count)))
         if count <= room:
             return Promising(gaps, kept, found.glue[:count])
