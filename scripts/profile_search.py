@@ -20,7 +20,7 @@ from tensor_hiero.kernels.ngrams import join_states
 
 STAGES = {
     "Joining language model states": ["join_states"],
-    "Choosing edges and candidates": ["best_sums"],
+    "Choosing edges and candidates": ["best_sums", "so_many_of"],
     "Recombining": ["recombine"],
     "Matching rules, and sharing out the beam": ["focus"],
 }

@@ -216,6 +216,7 @@ def _on_free_threads(data: Corpus, background: Background) -> Corpus:
     """The same corpus, to be worked on with the threads that the background leaves."""
     if data.space.workers.is_remote or not data.backend.on_host:
         return data
+    background.end_idle_threads()
     threads = background.free_threads
     space = replace(data.space, workers=Workers(threads))
     return replace(data, backend=replace(data.backend, threads=threads), space=space)

@@ -35,7 +35,7 @@ class Background:
         """threads: in all, with the caller's."""
         self._threads, self._abandoned = threads, threading.Event()
         self._futures: list[Future[Any]] = []
-        self._pool = ThreadPoolExecutor(max(threads - 1, 1), initializer=self._enter_thread)
+        self._pool = self._new_pool()
 
     def __enter__(self) -> Self:
         return self
@@ -51,10 +51,19 @@ class Background:
         self._futures.append(future := self._pool.submit(work))
         return Job(work, future)
 
+    def end_idle_threads(self) -> None:
+        """If all jobs are done. A process can fork only without other threads."""
+        if all(future.done() for future in self._futures):
+            self._pool.shutdown()
+            self._pool = self._new_pool()
+
     @property
     def free_threads(self) -> int:
         """How many the caller may use now."""
         return max(self._threads - sum(not future.done() for future in self._futures), 1)
+
+    def _new_pool(self) -> ThreadPoolExecutor:
+        return ThreadPoolExecutor(max(self._threads - 1, 1), initializer=self._enter_thread)
 
     def _enter_thread(self) -> None:
         torch.set_num_threads(1)
