@@ -12,7 +12,7 @@ nbest: 1                  # distinct translations of each line, for nbest and js
 details: []               # for jsonl: any of alignment and derivation
 report: null              # a JSON file for timings and rule statistics
 threads: null             # null uses every core
-memory: null              # megabytes for search; null is 120 a thread, or 4000 on a GPU
+memory: null              # megabytes for search; null is 120 a thread, or half of a GPU
 paged: null               # each batch reads only the rules it can use; null: if a GPU is too small
 cluster: null             # a Dask scheduler's address, or local to start workers here
 device: auto              # auto, cpu, cuda, cuda:N or mps

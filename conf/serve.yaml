@@ -11,7 +11,7 @@ api_key: ${oc.env:TENSOR_HIERO_API_KEY,null}  # if set, clients must send it
 origins: []               # websites that may call from a browser, as [https://example.org]
 host_names: []            # names that clients reach the server by, besides localhost and addresses
 threads: null             # null uses every core
-memory: null              # megabytes for search; null is 120 a thread, or 4000 on a GPU
+memory: null              # megabytes for search; null is 120 a thread, or half of a GPU
 paged: null               # each batch reads only the rules it can use; null: if a GPU is too small
 device: auto              # auto, cpu, cuda, cuda:N or mps
 kernels: auto             # auto, or torch for the plain torch versions on a CPU too

@@ -4,6 +4,7 @@ On a CPU a job reads, searches and writes its chunk. Beside a GPU it only reads 
 caller searches for many jobs at once.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from functools import partial
@@ -22,6 +23,7 @@ _LINES_FOR_A_CORE = 1500  # in a window
 _LINES_FOR_A_DEVICE = 32_000, 128_000  # the fewest and the most
 _BYTES_FOR_A_LINE = 1_000_000  # of a device's memory
 _BYTES_FOR_A_WORD = 4.5  # in UTF-8, which is much the same in all scripts
+_SECONDS_TO_FORK = 0.015
 _TEXT_SHARE = 0.125  # of the time that one core takes
 _DEPTH_BESIDE_A_DEVICE = 4  # chunks for each core, since most of them wait for search
 
@@ -123,10 +125,13 @@ class Chunker:
         order = np.argsort(-sizes, kind="stable")
         for_a_byte = seconds_for_a_word(self._decoder.model.search) / _BYTES_FOR_A_WORD
         ends = sizes[order].cumsum() * for_a_byte
-        total, parts = float(ends[-1]), 2 * self.workers.cores
+        total, cores = float(ends[-1]), self.workers.cores
+        parts = 2 * cores
         least = max(total / parts / 4, WORTH_A_CORE)
         if self._asks:  # a job's own share of the time is then the text's alone
             least = max(total / parts, WORTH_A_CORE / _TEXT_SHARE)
+        if self.workers.ready < cores and total < cores * cores * _SECONDS_TO_FORK:
+            least = max(least, math.sqrt(total * _SECONDS_TO_FORK))  # more would start too late
         chunks, start, done = [], 0, 0.0
         while start < len(lines):
             goal = done + max((total - done) / parts, least)

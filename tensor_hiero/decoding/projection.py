@@ -7,6 +7,7 @@ would get. The host's stages are timed here, each as the pipeline runs it.
 import gc
 import pickle
 import time
+import timeit
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -51,10 +52,10 @@ class Projection(NamedTuple):
 def project(model: Model, lines: Sequence[Annotated]) -> list[Projection]:
     """One for each of `CARDS`."""
     alone = LineTranslator(Decoder(model, HOST), None)
-    alone.translate(lines, 1)
-    started = time.perf_counter()
-    alone.translate(lines, 1)
-    one_core = (time.perf_counter() - started) / len(lines)
+    # The fastest run makes for the smallest gain.
+    one_core = min(timeit.repeat(lambda: alone.translate(lines, 1), number=1, repeat=3)) / len(
+        lines
+    )
     return [_project(model, lines, card, one_core) for card in CARDS]
 
 

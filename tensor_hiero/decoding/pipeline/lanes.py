@@ -1,6 +1,7 @@
 """Run jobs in lanes, and answer their questions in batches."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
@@ -103,7 +104,10 @@ class Lanes:
             try:
                 if line:
                     return line.run(work, job, self._ask)
-                return work(self._shared, self._ask, job)
+                started = time.thread_time()
+                result = work(self._shared, self._ask, job)
+                self._workers.seconds_in_threads += time.thread_time() - started
+                return result
             except Exception as error:
                 self._failure = error
                 raise

@@ -51,6 +51,7 @@ class Workers:
         """
         self.cores, self.lanes, self._depth, self._prepare = cores, cores * depth, depth, prepare
         self._seconds, self._can_start = 0.0, cores > 1
+        self.seconds_in_threads = 0.0  # measured, for want of workers
         self._begin()
 
     def _begin(self) -> None:
@@ -69,7 +70,7 @@ class Workers:
         if self._owner != os.getpid():  # the program forked, and the workers are its parent's
             self._begin()
         with self._lock:
-            self._seconds += seconds
+            self._seconds = max(self._seconds, self.seconds_in_threads) + seconds
             self._processes[:] = filter(Process.is_alive, self._processes)
             missing = min(jobs, self.cores) - len(self._processes)
             worth = WORTH_FORKING if (forks := processes.can_fork()) else WORTH_SPAWNING
