@@ -39,7 +39,7 @@ def cut_batches(
     # A batch also takes time for each word of its longest sentence.
     longest = lengths[before.searchsorted(np.arange(count) * total / count, "right") - 1]
     share = (total + _WORDS_FOR_A_LEVEL * longest.sum()) / max(count, 1)
-    batches, start = [], 0
+    batches, start = list[Array](), 0
     while start < len(order):
         own = most if len(batches) + 1 >= count else share - _WORDS_FOR_A_LEVEL * lengths[start]
         padded = int(room / (_BYTES_FOR_A_PAIR * (lengths[start] + 1) ** 2))
