@@ -245,7 +245,7 @@ def test_kernels_that_fail_their_check_are_given_up(default, tmp_path, monkeypat
             if kernel.body.__name__ == "join_one":
                 if fault == "not compiled":
                     raise MachineError("cannot compile the kernel join_one")
-                arguments[-3].add_(1)
+                arguments[-3].tensor.add_(1)
 
     monkeypatch.setattr(trial, "_WORDS", 30)
     monkeypatch.setattr(trial, "cache_folder", lambda _: tmp_path)

@@ -50,6 +50,7 @@ def small_jobs(monkeypatch):
     for module in batches, chunks:
         monkeypatch.setattr(module, "WORTH_A_CORE", 1e-4)
     monkeypatch.setattr(chunks, "_LINES_FOR_A_CORE", 20)
+    monkeypatch.setattr(chunks, "_SECONDS_TO_FORK", 0)
     monkeypatch.setattr(chunks, "_LINES_FOR_A_DEVICE", (40, 40))
 
 
