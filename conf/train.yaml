@@ -42,11 +42,13 @@ grammar:
     table_limit: 30       # rules kept for each source side, the most frequent; 0 keeps all
     seen_once_limit: null # a rule seen once is kept only among its side's first so many; 0 for any (3, 0)
     seen_once_symbols: null  # and if it has holes, only with so many source symbols; 0 for any (4, 0)
+    side_once_symbols: null  # or so many, if its source side too was seen once (3, 0); 0 if the last is set
     significance: null    # 0.01 drops the rules that are no more surprising than a single sighting
 
 lm:
   order: 4
   prune_from: null        # n-grams of so many words or more are left out if seen once; 0 keeps all (5, 0)
+  quantize: null          # round its log probabilities to 1/128; null follows grammar.quantize
   lengths: false          # where the target is cut into pieces, count its words and characters too
   text: []                # more text in the target language, for the same model
   arpa: []                # more language models, each with a weight of its own

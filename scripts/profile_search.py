@@ -16,10 +16,12 @@ import numpy as np
 import torch
 
 from tensor_hiero import Translator
-from tensor_hiero.kernels.ngrams import join_states
+from tensor_hiero.kernels.ngrams import Joiner
+from tensor_hiero.lm.feature import LanguageModel
+from tensor_hiero.model.directory import load_model
 
 STAGES = {
-    "Joining language model states": ["join_states"],
+    "Joining language model states": ["join"],
     "Choosing edges and candidates": ["best_sums", "so_many_of"],
     "Recombining": ["recombine"],
     "Matching rules, and sharing out the beam": ["focus"],
@@ -31,7 +33,11 @@ def print_stages(translator: Translator, lines: list[str]) -> float:
     profile = cProfile.Profile()
     profile.runcall(translator.translate, lines)
     timings: Any = pstats.Stats(profile)
-    seconds = {name: entry[3] for (_, _, name), entry in timings.stats.items()}
+    seconds = {
+        name: entry[3]
+        for (file, _, name), entry in timings.stats.items()
+        if name != "join" or file.endswith("ngrams.py")
+    }
     stages = {stage: sum(seconds[name] for name in names) for stage, names in STAGES.items()}
     stages["Gathers and sums between the kernels"] = seconds["fill_chart"] - sum(stages.values())
     stages["Text in and out, and reading derivations back"] = (
@@ -39,28 +45,23 @@ def print_stages(translator: Translator, lines: list[str]) -> float:
     )
     for stage, taken in stages.items():
         print(f"| {stage} | {taken / timings.total_tt:.0%} |")
-    return seconds["join_states"]
+    return seconds["join"]
 
 
-def print_join(translator: Translator, lines: list[str], seconds: float) -> None:
+def print_join(translator: Translator, lines: list[str], seconds: float, size: int) -> None:
     """A candidate must read its items' states, two rest costs, and one entry for each boundary."""
-    counts, sizes = Counter[str](), set()
+    counts, join = Counter[str](), Joiner.join
 
     def counting(*arguments: Any) -> Any:
-        _, ngrams, runs, edge, _, first, second = arguments
+        _, _, runs, edge, _, first, second = arguments
         items = int((first > 0).sum() + (second > 0).sum())
         boundaries = int((runs[edge] != 0).sum()) + items - len(edge)
         counts.update(candidates=len(edge), reads=items + 2 * len(edge) + boundaries)
-        sizes.add(ngrams.entries.slots.nbytes)
-        return join_states(*arguments)
+        return join(*arguments)
 
-    with patch("tensor_hiero.lm.feature.join_states", counting):
+    with patch.object(Joiner, "join", counting):
         translator.translate(lines)
-    each, reads, size = (
-        seconds / counts["candidates"],
-        counts["reads"] / counts["candidates"],
-        max(sizes),
-    )
+    each, reads = seconds / counts["candidates"], counts["reads"] / counts["candidates"]
     read = random_read_seconds(size)
     print(
         f"\nThe join takes {each * 1e9:.0f} ns for a candidate, which needs at least {reads:.1f} "
@@ -70,7 +71,7 @@ def print_join(translator: Translator, lines: list[str], seconds: float) -> None
 
 
 def random_read_seconds(size: int) -> float:
-    table = torch.from_numpy(np.ones(size // 8, np.int64))  # with huge pages, like the real one
+    table = torch.from_numpy(np.ones(size // 8, np.int64))
     places = torch.randint(len(table), (1 << 22,))
     found, times = torch.zeros_like(places), []
     for _ in range(5):
@@ -91,7 +92,9 @@ def main() -> None:
     torch.set_num_threads(1)
     translator = Translator.load(options.model, beam=options.beam, device="cpu", threads=1)
     lines = options.input.read_text("utf-8").splitlines()
-    print_join(translator, lines, print_stages(translator, lines))
+    features = load_model(options.model).features
+    size = max(each.ngrams.bits.nbytes for each in features if isinstance(each, LanguageModel))
+    print_join(translator, lines, print_stages(translator, lines), size)
 
 
 if __name__ == "__main__":

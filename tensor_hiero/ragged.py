@@ -165,3 +165,20 @@ class Ragged:
         """The reverse of `from_lists`."""
         values = self.values.tolist()
         return [values[start:end] for start, end in pairwise(self.offsets.tolist())]
+
+
+class GrowingRagged:
+    """A `Ragged` that rows are added to."""
+
+    def __init__(self, like: Ragged) -> None:
+        """It starts empty."""
+        self._values, self._offsets = Growing(like.values[:0]), Growing(like.offsets.new_zeros(1))
+
+    @property
+    def rows(self) -> Ragged:
+        return Ragged(self._values.rows, self._offsets.rows)
+
+    def append(self, rows: Ragged) -> None:
+        """Add them at the end."""
+        self._offsets.append(rows.offsets[1:] + self._values.size)
+        self._values.append(rows.values)

@@ -3,6 +3,8 @@
 import json
 import random
 from collections import Counter, defaultdict
+from dataclasses import fields
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -12,20 +14,25 @@ from support.plain_hiero import rule_occurrences, rules_of
 
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.grammar.spelling import own_rules
-from tensor_hiero.kernels import lookup
+from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import HOST, PLAIN
 from tensor_hiero.kernels.compact_trie import CompactTrie
+from tensor_hiero.kernels.packed_column import PackedColumn
 from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.learning.hashed_weights import HashedWeights
 from tensor_hiero.model.directory import FORMAT_VERSION, load_model
-from tensor_hiero.model.packing import pack, unpack
+from tensor_hiero.model.packing import Recipe, pack, unpack
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.reordering.linear_order.pair_features import Templates
 from tensor_hiero.search import ranking
 from tensor_hiero.search.match import match_sources
+from tensor_hiero.shards.workspace import UNLIMITED
+from tensor_hiero.util.tensor_files import map_tensors
+from tensor_hiero.util.typed import from_plain
 
 PAIRS = random_pairs(0, 80, longest=7)
 SENTENCES = [random_sentence(random.Random(length), length, "abcdefz") for length in range(1, 9)]
+SMALL = "reordering.neural_order.width=8", "reordering.neural_order.epochs=1"
 FORMAT_1 = Path(__file__).with_name("format_1")
 
 
@@ -75,6 +82,35 @@ def test_rules_seen_once_go_if_they_are_long_or_rank_low(tmp_path):
     }
 
 
+def test_long_patterns_go_if_even_their_source_side_was_seen_once(tmp_path):
+    seen = Counter()
+    for rule, places in rule_occurrences(PAIRS, 10, 5, False, True).items():
+        seen[rule.source] += len(places)
+    whole, kept = (
+        rules_of(train_aligned(tmp_path, PAIRS, f"grammar.prune.side_once_symbols={most}")).values()
+        for most in (0, 3)
+    )
+    stays = {r[:2] for r in whole if seen[r.source] > 1 or 1 not in r.source or len(r.source) <= 3}
+    assert {rule[:2] for rule in kept} == stays
+    assert len(stays) < len(whole)
+
+
+def test_search_unpacks_no_whole_column(tmp_path):
+    model = train_aligned(tmp_path, PAIRS, "preset=standard", "grammar.quantize=true", *SMALL)
+    assert all(decode(model, SENTENCES, 3, beam=10))
+    assert vars(model.grammar).keys() == {field.name for field in fields(Grammar)}
+
+
+@pytest.mark.parametrize("folder", ["format_1", "format_4"])
+def test_plugins_find_the_columns_that_an_older_model_stored(folder):
+    path = FORMAT_1.with_name(folder) / "chart"
+    recipes = json.loads((path / "manifest.json").read_text("utf-8"))["parts"].get("packed", {})
+    stored, grammar = map_tensors(path / "tensors.safetensors"), load_model(path).grammar
+    unpack(stored, from_plain(dict[str, Recipe], recipes))
+    for name in "rule_runs", "rule_shape", "rule_values", "side_offsets", "runs.keys":
+        assert attrgetter(name)(grammar).tolist() == stored[f"grammar.{name}"].tolist()
+
+
 def test_rounded_values_stay_near_the_exact_ones(tmp_path):
     exact, rounded = (
         train_aligned(tmp_path, PAIRS, f"grammar.quantize={on}").grammar for on in (False, True)
@@ -99,6 +135,7 @@ def test_packed_tensors_come_back_the_same():
         "mixed": torch.randint(1 << 32, (2000, 3)).remainder(torch.tensor([1, 9, 3000])).short(),
         "repeated": torch.rand(7, 9)[torch.randint(7, (3000,))],
         "halves": torch.rand(4000).half().float(),
+        "on a grid": torch.randint(-200, 200, (70, 50)) / 128,
         "exact": torch.rand(4000),
     }
     packed = dict(tensors)
@@ -136,16 +173,16 @@ def test_both_matchers_find_what_brute_force_does_in_one_order(seed):
         for start in range(12)
         for end, holes in ways(side, start, min(start + 6, 12))
     )
-    compact, reach = CompactTrie.of(trie, 7), (torch.arange(12) + 6).clamp(max=12)
+    compact, reach = CompactTrie.of(trie, 7, UNLIMITED), (torch.arange(12) + 6).clamp(max=12)
+    starts = PackedColumn.of(offsets, UNLIMITED)
+    grammar = Grammar(compact, starts, *[None] * 6, first_rule=0, max_span=6, pass_through="none")
     fused, plain = (
-        torch.stack(
-            match_sources(backend, compact, offsets, torch.tensor(words), reach), 1
-        ).tolist()
+        torch.stack(match_sources(backend, grammar, torch.tensor(words), reach), 1).tolist()
         for backend in (HOST, PLAIN)
     )
     assert sorted(map(tuple, fused)) == expected
     assert sorted(fused, key=lambda match: match[1]) == sorted(plain, key=lambda match: match[1])
-    assert [tuple(compact.climb(node))[::-1] for node in nodes.tolist()] == sides
+    assert compact.parents_of(torch.arange(len(trie))).equal(trie.parents)
 
 
 def test_hashed_pair_weights_add_up_alike_in_both_versions():
@@ -163,18 +200,17 @@ def test_hashed_pair_weights_add_up_alike_in_both_versions():
     assert fused.allclose(plain, atol=1e-3)
 
 
-def test_translations_do_not_depend_on_which_tables_have_been_built(tmp_path, monkeypatch):
+def test_translations_do_not_depend_on_which_rules_have_been_unpacked(tmp_path, monkeypatch):
     def translations():
         model = load_model(tmp_path / "model")
         decoder = Decoder(model, HOST)
-        found = [[(d.words, d.score) for d in decoder.decode([s], 4)[0]] for s in SENTENCES]
-        return found, "slots" in vars(model.features[0].ngrams.entries)
+        return [[(d.words, d.score) for d in decoder.decode([s], 4)[0]] for s in SENTENCES]
 
     train_aligned(tmp_path, PAIRS, "search.beam=10")
-    expected, hashed = translations()
-    monkeypatch.setattr(lookup, "_KEYS_FOR_A_SEARCH", 1e-6)
+    expected = translations()
+    monkeypatch.setattr(ranking, "_RULES_AT_ONCE", 7)
     monkeypatch.setattr(ranking, "_MOST_ENTRIES", 10)
-    assert (hashed, translations()) == (True, (expected, False))
+    assert translations() == expected
 
 
 @pytest.mark.parametrize("name", ["chart", "imported", "left_to_right", "preorder"])
@@ -198,7 +234,7 @@ def test_converting_format_1_keeps_every_rule_and_if_asked_every_score(run, tmp_
 
 def test_converting_keeps_the_network_of_format_2(run, tmp_path):
     old = FORMAT_1.with_name("format_2") / "chart"
-    assert run("convert", f"model={old}", f"out={tmp_path / 'new'}")[0] == 0
+    assert run("convert", f"model={old}", f"out={tmp_path / 'new'}", "quantize=false")[0] == 0
     before, after = (
         run("decode", f"model={model}", f"input={old.with_name('input')}", "format=jsonl")[1]
         for model in (old, tmp_path / "new")

@@ -31,8 +31,8 @@ from tensor_hiero.reordering.linear_order.pair_features import Templates
 from tensor_hiero.util.errors import MachineError
 
 SMALL = (
-    "reordering.neural_order.width=8", "reordering.neural_order.epochs=1",
-    "rescore.network.width=32", "rescore.network.epochs=1", "search.beam=20",
+    "reordering.neural_order.width=8", "reordering.neural_order.epochs=1", "search.beam=20",
+    "grammar.quantize=true",
 )  # fmt: skip
 
 

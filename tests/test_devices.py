@@ -99,7 +99,7 @@ def test_a_paged_model_moves_only_the_rules_that_a_batch_can_use(system):
             decoder.decode(SENTENCES[:1])
             moved.append(device.bytes_moved)
             assert [d.words for (d,) in decoder.decode(SENTENCES)] == expected
-    assert moved[0] - moved[1] > model.grammar.rule_values.nbytes / 2
+    assert moved[0] - moved[1] > model.grammar.rows.words.nbytes / 2
 
 
 def test_extremes_by_halves_equal_the_hosts():
@@ -184,7 +184,7 @@ def test_a_model_that_does_not_fit_is_paged(cramped, caplog, step):
     model, room = cramped
     sides = len(model.grammar.side_offsets)
     room[0] = {
-        "moving": lambda held: held is model.grammar.rule_runs,
+        "moving": lambda held: held is model.grammar.rows.words,
         "ranking": lambda held: held.shape == (sides,) and not held.any(),
     }[step]
     expected = scores_of(Decoder(model, HOST))
@@ -197,7 +197,7 @@ def test_a_model_that_does_not_fit_is_paged(cramped, caplog, step):
 
 def test_a_language_model_that_does_not_fit_goes_to_the_cpu_only_under_auto(cramped, caplog):
     model, room = cramped
-    room[0] = lambda held: held is model.features[0].ngrams.rest
+    room[0] = lambda held: held is model.features[0].ngrams.bits
     with SimulatedDevice(kernels=False):
         named = Backend.choose("meta")
         with pytest.raises(InputError, match=r"does not fit .*out of memory.*device=cpu"):
@@ -214,8 +214,8 @@ def test_paging_counts_the_language_model(cramped, monkeypatch):
     with SimulatedDevice(kernels=False) as device:
         backend, bare = Backend.choose("meta"), replace(model, features=[])
         Decoder(model, backend, paged=False)
-        assert device.bytes_moved <= device_bytes(model, backend) < 2 * device.bytes_moved
-        monkeypatch.setattr(Backend, "spare_bytes", lambda _: device_bytes(bare, backend))
+        assert device.bytes_moved <= device_bytes(model) < 2 * device.bytes_moved
+        monkeypatch.setattr(Backend, "spare_bytes", lambda _: device_bytes(bare))
         assert [Decoder(each, backend).paged for each in (bare, model)] == [False, True]
 
 

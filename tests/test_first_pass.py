@@ -1,6 +1,7 @@
 """The chart's first pass, where it knows every score, against brute force over the orders."""
 
 import random
+from dataclasses import replace
 from functools import cache
 
 import pytest
@@ -10,6 +11,10 @@ from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.kernels.scores import TICKS
+from tensor_hiero.ragged import sum_by
+from tensor_hiero.search.chart.focus import focus
+from tensor_hiero.search.ranking import Ranking
+from tensor_hiero.search.scoring import BatchScorer, Scorer
 
 
 @pytest.fixture(scope="module")
@@ -43,12 +48,29 @@ def best_bracketing(model, words):
     return best(0, len(words))
 
 
+@pytest.mark.parametrize("narrowing", [0, 1])
 @pytest.mark.parametrize("kernels", KERNELS)
-def test_the_smallest_beam_finds_the_best_order_of_long_sentences(model, kernels):
+def test_the_smallest_beam_finds_the_best_order_of_long_sentences(model, kernels, narrowing):
     choose = random.Random(0)
+    model = replace(model, search=replace(model.search, narrowing=narrowing))
     sentences = [choose.choices("abcdef", k=length) for length in (1, 2, 7, 24, 33)]
     found = decode(model, list(map(Sentence, sentences)), beam=1, kernels=kernels)
     expected = [best_bracketing(model, words) for words in sentences]
     assert max(expected) > 1
     ours = [values(model, each[0])["LinearOrder"] for each in found]
     assert ours == pytest.approx(expected, abs=1e-2)
+
+
+def test_narrowing_shrinks_only_long_sentences_beams_and_not_by_their_batch(tmp_path):
+    model = train_aligned(tmp_path, random_pairs(0, 60, longest=8))
+    sentences = [Sentence(random.Random(n).choices("abcdef", k=n)) for n in (8, 32)]
+
+    def candidates(sentences, narrowing):
+        scorer = Scorer(HOST, model.grammar, model.features, model.weights)
+        batch = BatchScorer(scorer, Decoder(model, HOST).make_batch(sentences))
+        graph, _, beams = focus(batch, Ranking(scorer, None), 200, narrowing)
+        return sum_by(graph.cells.sentence[1:], beams[1:], len(sentences)).tolist()
+
+    (short, long), narrowed = candidates(sentences, 0), candidates(sentences, 0.5)
+    assert narrowed[0] == short and 200 < narrowed[1] < 0.9 * long
+    assert [candidates([each], 0.5)[0] for each in sentences] == narrowed

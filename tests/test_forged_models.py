@@ -21,8 +21,10 @@ from support.models import decode, random_pairs, train_aligned, with_weights
 from tensor_hiero import InputError
 from tensor_hiero.corpus.sentence import Parse, Sentence
 from tensor_hiero.corpus.tree import ROOT, from_dependencies
+from tensor_hiero.corpus.vocabulary import HOLE, RESERVED
+from tensor_hiero.grammar.building import RuleTable
 from tensor_hiero.model import checked, directory
-from tensor_hiero.model.directory import load_model
+from tensor_hiero.model.directory import load_model, save_model
 from tensor_hiero.model.validation import tables
 from tensor_hiero.model.validation.features import check_feature
 from tensor_hiero.search.features import Feature
@@ -31,11 +33,13 @@ FROZEN = {f"format_1/{p.name}": p for p in Path(__file__).with_name("format_1").
 FROZEN = {name: path for name, path in sorted(FROZEN.items()) if path.is_dir()}
 TRAINED = {
     "chart": [
-        "reordering=[lexicalized,linear_order,btg,dependency,neural_order]", "rescore=joint",
+        "reordering=[lexicalized,linear_order,btg,dependency,neural_choice]", "rescore=joint",
         "reordering.neural_order.width=8", "reordering.neural_order.epochs=1",
         "rescore.network.width=32", "rescore.network.epochs=1", "reordering.btg.boundaries=true",
     ],
-    "preorder": ["reordering=[preorder,swap_glue]", "data.tokenize=sentencepiece"],
+    "preorder": [
+        "reordering=[preorder,swap_glue]", "grammar.quantize=true", "data.tokenize=sentencepiece",
+    ],
     "left_to_right": [
         "search=left_to_right", "search.modules=[skip,distortion,hiero,pos,parse]",
         "search.orientation=true", "search.pos.min_count=1", "search.hiero.min_count=1",
@@ -46,8 +50,11 @@ ANY_SIZE = r"by_tag|encoder\.tags|tokenizer\."
 ANY_VALUE = (
     r"by_(word|tag|target)|weights\.|shape_values|\.(ranks|places)$|tokenizer\.|entries\.values"
     r"|\.(turns|starts|ends)\.values"
+    r"|\.(words|bits|pilots|listed|blocks)$|network\."  # a wrong one may be some other right one
 )
-SCORES = r"by_(word|tag|target)|weights\.|ngrams|run_states|\.(turns|starts|ends)\."
+# Formats 1 to 4 kept these, which today's search works out for itself.
+UNREAD = r"run_(states|scores|ends)|ngrams\.(prefixes|last_words|rest)"
+SCORES = r"by_(word|tag|target)|weights\.|ngrams|\.(turns|starts|ends)\."
 
 
 @pytest.fixture(scope="module", params=[*TRAINED, *FROZEN])
@@ -82,6 +89,8 @@ def test_every_table_of_the_wrong_size_or_with_a_wild_index_is_refused(forger):
     choose, passed = random.Random(0), []
     assert opened(forger.forge())
     for name, table in forger.tensors.items():
+        if re.search(UNREAD, name):
+            continue
         wrong = [table[:-1]] if len(table) and not re.search(ANY_SIZE, name) else []
         if table.numel() and table.dtype in (torch.int8, torch.int16, torch.int32, torch.int64):
             limits = torch.iinfo(table.dtype)
@@ -147,21 +156,30 @@ def test_tables_are_checked_across_their_blocks(tiny, tmp_path, monkeypatch):
     monkeypatch.setattr(tables, "_ROWS_AT_ONCE", 5)
     forger = Forger(tiny / "model", tmp_path / "forged")
     assert opened(forger.forge())
-    shapes = forger.tensors["grammar.rule_shape"]
-    for place in range(len(shapes) - 6, len(shapes)):
-        assert not opened(forger.forge({"grammar.rule_shape": changed(shapes, place, 1)}))
+    model = load_model(tiny / "model")
+    table = RuleTable.of(model.grammar)
+    for place in range(len(model.grammar) - 6, len(model.grammar)):
+        wrong = replace(table, rule_shape=changed(table.rule_shape, place, 1))
+        save_model(replace(model, grammar=wrong.packed()), tmp_path / str(place))
+        assert not opened(tmp_path / str(place))
 
 
 def test_indices_within_bounds_that_do_not_fit_each_other_are_refused(refused, tmp_path):
     forger = Forger(FROZEN["format_1/chart"], tmp_path / "forged")
-    shapes, runs, states = (
-        "grammar.rule_shape", "grammar.rule_runs", "features.0.run_states",
-    )  # fmt: skip
+    shapes, runs = "grammar.rule_shape", "grammar.rule_runs"
     for name, place, value, message in [
-        (shapes, -1, 0, "does not fit a rule's source side"),
-        (runs, -1, len(forger.tensors["grammar.runs.keys"]) - 1, "do not fit a rule's shape"),
+        (shapes, -1, 0, "does not fit its source side"),
+        (runs, -1, len(forger.tensors["grammar.runs.keys"]) - 1, "do not fit its shape"),
+        (
+            runs,
+            forger.tensors[runs]
+            .view(-1)
+            .tolist()
+            .index(RESERVED + 1, 3 * forger.parts["grammar"]["first_rule"]),
+            HOLE + 1,
+            "a hole",
+        ),
         ("grammar.runs.keys", -1, 1 << 60, "a node before its parent"),
-        (states, -1, 1 << 32 | 2 << 1, "in language_model, run_states has a wrong open state"),
     ]:
         folder = forger.forge({name: changed(forger.tensors[name], place, value)})
         assert message in refused("inspect", f"model={folder}")
@@ -179,8 +197,8 @@ def test_a_tokenizer_with_a_character_map_is_refused(tmp_path):
 
 def test_scores_that_overflow_stop_the_search(tiny):
     model = with_weights(load_model(tiny / "model"), LanguageModel=1e6)
-    scores = torch.randn(model.features[0].run_scores.shape, generator=torch.manual_seed(0)) * 3e6
-    model = replace(model, features=[replace(model.features[0], run_scores=scores)])
+    ngrams = model.features[0].ngrams._replace(least_weight=-(1 << 40), weight_step=1 << 22)
+    model = replace(model, features=[replace(model.features[0], ngrams=ngrams)])
     with pytest.raises(InputError, match="too large to add up"):
         decode(model, ["hon wo miru kagi wo kau"], 1, 50)
 

@@ -6,6 +6,7 @@ import os
 import random
 import subprocess
 import sys
+from functools import reduce
 from pathlib import Path
 
 import pytest
@@ -94,6 +95,36 @@ def test_setting_linear_order_brings_it_into_a_preset_that_once_had_it(configs, 
         models = load_config("train", [*arguments, f"preset={preset}"])["reordering"]
         linear = models.pop("linear_order")
         assert (linear["epochs"], linear["window"], models) == (7, 30, usual)
+
+
+@pytest.mark.parametrize(
+    ("key", "models", "rescores"),
+    [
+        ("reordering.lexicalized.smoothing=0.25", {"lexicalized", "swap_glue"}, False),
+        ("reordering.btg.epochs=2", {"btg"}, False),
+        ("reordering.btg.optimizer.options.lr=0.25", {"btg"}, False),
+        ("rescore.hypotheses=7", {"swap_glue"}, True),
+        ("rescore.network.optimizer.options.lr=0.25", {"swap_glue"}, True),
+    ],
+)
+def test_a_key_of_a_former_default_brings_its_model_back(configs, key, models, rescores):
+    path, value = key.split("=")
+    nested = "".join(f"{name}: {{" for name in path.split("."))[:-1] + value + "}" * path.count(".")
+    write(configs / "own.yaml", ["defaults: [train, _self_]", nested])
+    write(configs / "preset" / "ours.yaml", ["# @package _global_", "defaults: [standard, _self_]"])
+    own = "-cd", str(configs)
+    for arguments in [key], [*own, "-cn", "own"], [*own, "preset=ours", key]:
+        config = load_config("train", arguments)
+        assert set(config["reordering"]) == {"neural_order", *models}
+        assert reduce(dict.get, path.split("."), config) == float(value)
+        assert ("order" in (config["rescore"] or ())) == rescores
+
+
+def test_a_former_defaults_optimizer_can_still_be_picked():
+    groups = "reordering.btg", "rescore.network"
+    config = load_config("train", [f"optimizer@{group}.optimizer=sgd" for group in groups])
+    picked = config["reordering"]["btg"], config["rescore"]["network"]
+    assert [each["optimizer"]["name"] for each in picked] == ["SGD", "SGD"]
 
 
 def test_the_manuals_config(configs):

@@ -79,6 +79,16 @@ def compiles(tmp_path, monkeypatch):
     return compiles
 
 
+def test_compiling_says_how_far_it_has_come(compiles, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(compiler, "_SECONDS_BETWEEN_LINES", -1)
+    monkeypatch.setattr(compiler._Announcer, "count", 0)
+    with caplog.at_level("INFO", "tensor_hiero"):
+        assert [compiles(), compiles()] == [True, False]
+        row_kernel(double)(HOST, 2, torch.ones(2, dtype=torch.int32))
+    first, second = caplog.messages
+    assert (str(tmp_path) in first, second) == (True, "compiling CPU kernels: 1 done")
+
+
 def test_a_read_only_cache_is_read(compiles, tmp_path, monkeypatch):
     assert [compiles(), compiles()] == [True, False]
     real = os.access

@@ -10,7 +10,7 @@ from support.models import decode, train_model, values, write
 from tensor_hiero.corpus.text import split_tokens
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.kernels.backend import HOST, PLAIN
-from tensor_hiero.kernels.ngrams import join_states
+from tensor_hiero.kernels.ngrams import Joiner
 from tensor_hiero.lm import kneser_ney
 from tensor_hiero.lm.arpa import read_arpa, write_arpa
 
@@ -106,14 +106,40 @@ def test_the_fused_join_equals_torch_when_its_recent_boundaries_are_overwritten(
     lines = [" ".join(choose.choices(words, range(1, 41), k=8)) for _ in range(400)]
     write(tmp_path / "train.s", map(str.upper, lines))
     write(tmp_path / "train.t", lines)
-    (feature,) = train_model(tmp_path, "lm.order=5", "grammar.max_holes=0").features
-    states, seed = feature.run_states, torch.Generator().manual_seed(0)
+    model = train_model(tmp_path, "lm.order=5", "grammar.max_holes=0")
+    joiner, seed = Joiner(model.features[0].ngrams), torch.Generator().manual_seed(0)
+    rules = model.grammar.phrases, model.grammar.rule_runs.T.contiguous()
+    scored = joiner.score_runs(PLAIN, *rules)
+    for _ in range(2):  # the second time, every run is known
+        assert all(map(torch.equal, scored, joiner.score_runs(HOST, *rules)))
+    states = scored[2].unique()
     # Each call meets several times the boundaries that are kept, and the second meets them again.
     runs = states[torch.randint(len(states), (3000, 3), generator=seed)]
     runs *= torch.rand(runs.shape, generator=seed) < 0.6
     edge = torch.randint(len(runs), (30_000,), generator=seed).sort().values
     first, second = torch.randint(len(states), (2, len(edge)), generator=seed)
-    arguments = feature.ngrams, runs, edge, states, first, second
-    expected = join_states(PLAIN, *arguments)
+    arguments = runs, edge, states, first, second
+    expected = joiner.join(PLAIN, *arguments)
     for _ in range(2):
-        assert all(map(torch.equal, join_states(HOST, *arguments), expected))
+        assert all(map(torch.equal, joiner.join(HOST, *arguments), expected))
+
+
+@pytest.mark.parametrize("order", [1, 3, 6])
+def test_a_rounded_model_scores_as_kenlm_does_its_export_and_stays_near_the_exact(tmp_path, order):
+    lines = random_text(order, 150)
+    write(tmp_path / "train.s", map(str.upper, lines))
+    write(tmp_path / "train.t", lines)
+    exact = train_model(tmp_path, f"lm.order={order}").features[0].table
+    model = train_model(tmp_path, f"lm.order={order}", "lm.quantize=true")
+    table = model.features[0].table
+    assert table.trie.keys.equal(exact.trie.keys)
+    for name in "log_probability", "backoff":
+        assert (getattr(table, name) - getattr(exact, name)).abs().max() <= 1 / 256
+    assert not table.log_probability.equal(exact.log_probability)
+    if order > 1:  # KenLM has no unigram models
+        write_arpa(tmp_path / "lm.arpa", table, model.target)
+        judge = kenlm.Model(str(tmp_path / "lm.arpa"))
+        for found in decode(model, [line.upper() for line in random_text(9, 5)], 10, beam=30):
+            for each in found:
+                expected = judge.score(" ".join(each.words))
+                assert values(model, each)["LanguageModel"] == pytest.approx(expected, abs=1e-4)

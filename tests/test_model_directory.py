@@ -6,9 +6,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+import torch
 from support.models import TINY, train_aligned, write
 
 from tensor_hiero import Translator
+from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.kernels.lookup import KeyMap
 from tensor_hiero.training import pipeline, stages
 from tensor_hiero.util.cache import cache_folder
 
@@ -97,7 +100,7 @@ def test_a_damaged_or_newer_model_is_refused(refused, tiny, tmp_path, name, chan
     assert message in refused("inspect", f"model={model}")
 
 
-def test_a_full_cache_does_not_stop_a_large_language_model(tiny, monkeypatch):
+def test_a_full_cache_does_not_stop_a_large_hash_table(monkeypatch):
     def full(folder, *_):
         calls.append(folder)
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -105,7 +108,8 @@ def test_a_full_cache_does_not_stop_a_large_language_model(tiny, monkeypatch):
     calls = []
     monkeypatch.setattr("tensor_hiero.kernels.lookup._LARGEST_IN_MEMORY", 0)
     monkeypatch.setattr("tensor_hiero.kernels.lookup.zeros_on_disk", full)
-    assert Translator.load(tiny / "model").translate(["hon wo miru"])[0].text == "see the book"
+    table = KeyMap(torch.tensor([3, 8]), torch.tensor([30, 80]))
+    assert table.find(HOST, torch.tensor([8, 4])).tolist() == [80, 0]
     assert calls
 
 
@@ -171,7 +175,7 @@ def test_changes_invalidate_the_stages_that_they_affect(tmp_path, monkeypatch):
         remade(TINY, "search.beam=9"),
         remade(TINY, "lm.order=2"),
     ] == [3, 0, 1, 2]
-    assert [remade(TINY, "grammar.max_holes=1"), remade(TINY[1:])] == [3, 3]
+    assert [remade(TINY, "grammar.max_holes=1"), remade(TINY[1:])] == [2, 3]
 
 
 def test_two_runs_cannot_write_one_directory(refused, tiny, tmp_path):

@@ -1,6 +1,7 @@
 """neural_order's examples, arithmetic and learning. test_reordering_search has its search."""
 
 import random
+from collections import Counter
 from itertools import combinations, pairwise
 
 import pytest
@@ -13,9 +14,11 @@ from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.reordering.neural_order import reading
 from tensor_hiero.reordering.neural_order.examples import NO_SUCCESSOR, Links
 from tensor_hiero.reordering.neural_order.grid import ACTIVATION, as_they_are, rounded, squashed
 from tensor_hiero.reordering.neural_order.network import OrderNetwork
+from tensor_hiero.reordering.neural_order.word_examples import NOISE, Translations
 from tensor_hiero.training.choice import choose
 
 
@@ -50,6 +53,49 @@ def test_the_examples_are_those_that_the_links_define(window):
         assert set(expected.values()) == {False, True}
 
 
+def test_each_position_is_set_against_other_occurrences_of_its_word():
+    sources, targets = Vocabulary(), Vocabulary()
+    bitext = Bitext.from_lists(
+        sources.learn([["a", "b"], ["c", "a"], ["b"]]),
+        targets.learn([["the", "B", "A", "too"], ["Z", "C"], ["the", "B"]]),
+        [[(0, 2), (1, 1), (1, 2)], [(0, 1), (1, 0)], [(0, 1)]],
+    )
+    found = Translations(bitext).choices(torch.tensor([1, 0]), 3, torch.manual_seed(0))
+    here, elsewhere = Counter(), Counter()
+    for position, word, is_inserted, own, others in zip(*(c.tolist() for c in found), strict=True):
+        key = position, targets.words[word], is_inserted
+        here[key], elsewhere[key] = own, others
+    assert +here == {
+        (0, "C", 0): 1,
+        (1, "Z", 0): 1,
+        (3, "A", 0): 1,
+        (4, "B", 0): 1,
+        (4, "the", 1): 1,
+    }
+    assert [elsewhere[key] for key in [(0, "C", 0), (4, "B", 0), (4, "the", 1)]] == [NOISE] * 3
+    for position in 1, 3:
+        assert 0 < elsewhere[position, "A", 0] == NOISE - elsewhere[position, "Z", 0] < NOISE
+
+
+def test_word_choice_learns_a_sense_from_a_word_that_no_rule_or_ngram_reaches(tmp_path):
+    choose, pairs = random.Random(0), []
+    for _ in range(400):
+        cue, sense = choose.choice([("river", "SHORE"), ("money", "BANK"), ("money", "BANK")])
+        words = [cue, *choose.choices("abc", k=choose.randint(2, 4)), "bank"]
+        target = " ".join([*map(str.upper, words[:-1]), sense])
+        pairs.append((" ".join(words), target, [(n, n) for n in range(len(words))]))
+    settings = (
+        "reordering.neural_order.width=32", "reordering.neural_order.epochs=30",
+        "grammar.max_symbols=1", "lm.order=1",
+    )  # fmt: skip
+    model = train_aligned(tmp_path, pairs, "reordering=[neural_choice]", *settings)
+    for weight, expected in (0, ["BANK", "BANK"]), (1, ["SHORE", "BANK"]):
+        found = decode(
+            with_weights(model, NeuralWords=weight), ["river a c b bank", "money b b bank"]
+        )
+        assert [each[0].words[-1] for each in found] == expected
+
+
 def test_search_reads_a_sentence_as_torchs_lstm_did_in_training():
     generator = torch.Generator().manual_seed(0)
     encoder = OrderNetwork.made(
@@ -82,7 +128,7 @@ def verb_first(tmp_path_factory):
         target = " ".join(words[n].upper() for n in order)
         pairs.append((" ".join(words), target, [(n, place) for place, n in enumerate(order)]))
     settings = (
-        "reordering=[neural_order,swap_glue]", "reordering.swap_glue.straight=true",
+        "reordering=[neural_choice,swap_glue]", "reordering.swap_glue.straight=true",
         "reordering.neural_order.epochs=10", "reordering.neural_order.width=32",
         "grammar.max_symbols=1", "lm.order=1",
     )  # fmt: skip
@@ -100,19 +146,26 @@ def test_pairs_alone_and_successors_alone_learn_the_order(verb_first, head):
 
 def test_it_learns_which_words_are_translated_and_which_spans_are_blocks(verb_first):
     batch = Decoder(verb_first, HOST).make_batch([Sentence(list("axbv"))])
-    tables = verb_first.features[1].prepare(batch)
+    tables = verb_first.features[1].prepare(batch).order
     assert (tables.aligned[0, :4] > 0).tolist() == [True, False, True, True]
     assert tables.spans[0, 0, 3] > 0 > tables.spans[0, 2, 4]  # "a x b" is one, and "b v" is not
 
 
-def test_its_scores_are_the_same_in_any_batch(verb_first):
+@pytest.mark.parametrize("places", [1, 9, 1200])
+def test_its_scores_are_the_same_in_any_batch(verb_first, monkeypatch, places):
     lines = ["c a b a v", "b v", " ".join("abc" * 12)]
     alone = [decode(verb_first, [line], beam=30)[0][0].score for line in lines]
+    monkeypatch.setattr(reading, "_PLACES_AT_ONCE", places)
     assert [found[0].score for found in decode(verb_first, lines, beam=30)] == alone
 
 
 @pytest.mark.parametrize(
-    ("settings", "span"), [([], 60), (["reordering=[btg]"], 20), (["reordering.btg.max_span=9"], 9)]
+    ("settings", "span"),
+    [
+        (["reordering=[btg,neural_order]"], 60),
+        (["reordering=[btg]"], 20),
+        (["reordering.btg.max_span=9"], 9),
+    ],
 )
 def test_glue_is_wide_only_beside_it(settings, span):
     config = load_config("train", settings)

@@ -276,10 +276,10 @@ def test_threads_do_the_work_if_workers_cannot_start(folder, small_jobs, monkeyp
 def test_a_new_process_maps_the_models_own_file(folder, monkeypatch):
     monkeypatch.setattr(sharing, "_SMALL", 1)
     model, own = load_model(folder), np.arange(9)
-    package = sharing.Package((model.features[0].ngrams.rest, own))
+    package = sharing.Package((model.features[0].ngrams.bits, own))
     assert (package.folder / "tensors").stat().st_size == own.nbytes
     rest, copy = sharing.open_package(package.folder)
-    assert torch.equal(rest, model.features[0].ngrams.rest) and copy.tolist() == own.tolist()
+    assert torch.equal(rest, model.features[0].ngrams.bits) and copy.tolist() == own.tolist()
     os.utime(folder / TENSORS, (1, 1))
     with pytest.raises(ValueError, match="has changed"):
         sharing.open_package(package.folder)

@@ -26,7 +26,7 @@ from support.plain_hiero import (
 
 from tensor_hiero.lm.arpa import write_arpa
 
-ALL = "reordering=[lexicalized,linear_order,btg,dependency,neural_order]"
+ALL = "reordering=[lexicalized,linear_order,btg,dependency,neural_choice]"
 VARIANTS = {
     "defaults": [],
     "others": [

@@ -17,9 +17,12 @@ from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.grammar.extraction.pruning import negative_log_p
 from tensor_hiero.grammar.extraction.scores import RuleCounts
 from tensor_hiero.kernels.backend import HOST, PLAIN
+from tensor_hiero.kernels.coded_table import GROUP
+from tensor_hiero.kernels.packed_column import PackedColumn
 from tensor_hiero.shards import workspace
 from tensor_hiero.shards.sorted_runs import Counts, add_up, write_run
 from tensor_hiero.shards.workers import Workers
+from tensor_hiero.shards.workspace import UNLIMITED
 from tensor_hiero.training import pipeline
 from tensor_hiero.util.tensor_files import map_tensors, save_tensors
 
@@ -142,39 +145,29 @@ def test_a_paged_model_translates_as_the_whole_does(tmp_path, settings):
 
 
 def test_rules_past_two_to_the_31st_translate(tmp_path):
-    """The tables are sparse files. Their first 2^31 rules belong to a word that is not used."""
+    """2^31 of them are the same few rows again, and belong to a word that is not used."""
     pairs = [("unused", "x", "0-0"), *PAIRS]
     model = train_aligned(
         tmp_path,
         [(s if isinstance(s, str) else " ".join(s.words), t, links) for s, t, links in pairs],
         "search.beam=10",
+        "grammar.quantize=true",
     )
     grammar, gap = model.grammar, 1 << 31
     side = grammar.first_rule + 1 + int(model.source.encode([["unused"]]).values)
     cut = int(grammar.side_offsets[side + 1])
 
-    def spread(name, table):
-        row = table[0].numel()
-        with open(tmp_path / name, "wb") as file:
-            file.truncate((len(table) + gap) * row * table.itemsize)
-        size = (len(table) + gap) * row
-        large = torch.from_file(str(tmp_path / name), True, size, dtype=table.dtype)
-        (tmp_path / name).unlink()
-        large = large.view(-1, *table.shape[1:])
-        large[:cut], large[cut + gap :] = table[:cut], table[cut:]
-        return large
+    def start_of(groups):
+        group, own = torch.arange(groups.start, groups.stop), cut // GROUP
+        return starts[torch.where(group <= own, group, (group - gap // GROUP).clamp_(min=own))]
 
-    def enlarged(part, names, **changes):
-        return replace(
-            part, **{name: spread(name, getattr(part, name)) for name in names}, **changes
-        )
-
-    offsets = grammar.side_offsets.long() + gap * (torch.arange(len(grammar.side_offsets)) > side)
-    large = replace(
-        model,
-        grammar=enlarged(grammar, ["rule_runs", "rule_shape", "rule_values"], side_offsets=offsets),
-        features=[enlarged(each, each.by_rule) for each in model.features],
+    starts, size = grammar.rows.starts.part(), len(grammar) + gap
+    rows = grammar.rows._replace(
+        starts=PackedColumn.made(-(-size // GROUP), start_of, UNLIMITED), size=size
     )
+    offsets = grammar.side_starts.part() + gap * (torch.arange(grammar.side_starts.size) > side)
+    sides = PackedColumn.of(offsets, UNLIMITED)
+    large = replace(model, grammar=replace(grammar, rows=rows, side_starts=sides))
     for paged in True, False:
         assert translations(large, paged=paged) == translations(model)
 

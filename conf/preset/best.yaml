@@ -1,7 +1,7 @@
 # @package _global_
 # The strongest setup that the corpus's annotations allow.
 defaults:
-  - override /reordering: [lexicalized, btg, neural_order, dependency_if_parsed]
+  - override /reordering: [lexicalized, btg, neural_choice, dependency_if_parsed]
   - override /rescore: both_ways
 
 grammar:

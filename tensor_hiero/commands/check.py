@@ -41,10 +41,7 @@ _PHRASES = 4096  # that lines are made of
 _LENGTHS = 5, 30  # tokens in a made-up line
 _ROUNDING = 0.01  # of a score: a device's exp and log differ from the CPU's in the last bits
 # The default's features, trained just enough to have something to compute.
-_SMALL = (
-    "preset=standard", "tune.rounds=0", "rescore.network.epochs=1", "rescore.network.width=32",
-    "reordering.neural_order.epochs=1", "device=cpu",
-)  # fmt: skip
+_SMALL = "preset=standard", "tune.rounds=0", "reordering.neural_order.epochs=1", "device=cpu"
 
 
 @dataclass(frozen=True)

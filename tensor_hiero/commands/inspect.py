@@ -14,12 +14,13 @@ from tensor_hiero.corpus.text import clean_line
 from tensor_hiero.corpus.tokenizer import SPACE, Tokenizer
 from tensor_hiero.corpus.vocabulary import HOLE, RESERVED
 from tensor_hiero.decoding.derivation_tree import spelled
-from tensor_hiero.grammar.spelling import Speller
+from tensor_hiero.grammar.spelling import Speller, own_rules
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.model.directory import load_model
 from tensor_hiero.model.model import Model
+from tensor_hiero.ragged import places
 from tensor_hiero.reordering.base import Reordering
 from tensor_hiero.search.scoring import Scorer
 from tensor_hiero.util.typed import Positive, from_plain
@@ -49,10 +50,10 @@ def _summary(model: Model) -> list[str]:
         return f"{words - RESERVED:,} {'words' if tokenizer.pieces is None else 'pieces'}"
 
     grammar, search = model.grammar, model.search
-    holes = (grammar.shapes.holes >= 0).sum(1)[grammar.rule_shape[grammar.first_rule :]]
-    by_holes = "{:,} phrases, {:,} with one hole, {:,} with two".format(
-        *holes.bincount(minlength=3).tolist()
-    )
+    by_shape = (grammar.shapes.holes >= 0).sum(1)
+    parts = own_rules(grammar).split(1 << 20)
+    holes = torch.stack([by_shape[grammar.read(p).shape].bincount(minlength=3) for p in parts])
+    by_holes = "{:,} phrases, {:,} with one hole, {:,} with two".format(*holes.sum(0).tolist())
     reordering = [each.kind for each in model.features if isinstance(each, Reordering)]
     rescoring = [
         f"{each.kind}, of the best {each.rescores()}" for each in model.features if each.rescores()
@@ -70,7 +71,7 @@ def _summary(model: Model) -> list[str]:
     for feature in model.features:
         if isinstance(feature, LanguageModel):
             facts[feature.name] = (
-                f"order {feature.table.order}, {len(feature.backoff) - 1:,} n-grams"
+                f"order {feature.ngrams.order}, {feature.estimates.size - 1:,} n-grams"
             )
     weights = [f"  {name:<36}{model.weights[name]:9.4f}" for name in model.feature_names]
     return [*(f"{name:<16}{text}" for name, text in facts.items()), "weights", *weights]
@@ -84,9 +85,10 @@ def _rules_for(model: Model, phrase: str, limit: int) -> list[str]:
         for symbol in symbols:
             if not (node := grammar.sources.child(HOST, node, symbol)):
                 break
-        rules.append(torch.arange(*grammar.side_offsets[grammar.first_rule + node :][:2].tolist()))
+        rules.append(places(*grammar.rules_of(grammar.first_rule + node)))
     found = torch.cat(rules).unique()
-    score = sum(Scorer(HOST, grammar, model.features, model.weights).score_rules(found), found * 0)
+    scorer = Scorer(HOST, grammar, model.features, model.weights)
+    score = torch.add(*scorer.score_rules(grammar.read(found))[:2])
     best = score.argsort(descending=True, stable=True)[:limit]
     lines = [f"{len(found):,} rules for '{phrase}'"]
     for rule, ticks in zip(Speller(grammar)(found[best]), score[best].tolist(), strict=True):

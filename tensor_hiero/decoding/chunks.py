@@ -68,7 +68,7 @@ class Chunker:
         self._decoder, self._asks = decoder, not backend.on_host
         self._is_alone = decoder.takes_whole_requests or (backend.on_host and backend.threads == 1)
         depth = _DEPTH_BESIDE_A_DEVICE if self._asks else 1
-        self.workers = Workers(backend.threads, depth, _prepare)
+        self.workers = Workers(backend.threads, depth)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Chunker, (self._decoder,)
@@ -149,10 +149,6 @@ def _translate(
     decoder = translator.decoder
     decode = partial(decoder.decode_by, ask) if asks else decoder.decode
     return finish(translator, chunk, translator.translate_chunk(chunk, nbest, decode))
-
-
-def _prepare(translator: Any) -> None:
-    translator.decoder.prepare_to_share()
 
 
 def _until_it_fails(windows: Iterable[Any]) -> Iterator[Any]:

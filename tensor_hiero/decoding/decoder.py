@@ -16,11 +16,10 @@ from tensor_hiero.decoding.numbered import Numbered
 from tensor_hiero.decoding.pipeline.lanes import Lanes
 from tensor_hiero.decoding.pipeline.protocol import Ask, in_a_lane
 from tensor_hiero.decoding.pipeline.workers import Workers
-from tensor_hiero.decoding.placement import Placement, build_hash_tables
+from tensor_hiero.decoding.placement import Placement
 from tensor_hiero.decoding.trial import Trial
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend, is_out_of_memory
-from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.allowance import Allowance, Crowded
 from tensor_hiero.search.chart.search import fill_chart
@@ -40,13 +39,12 @@ from tensor_hiero.util.threads import torch_threads
 
 _SEARCHES = {"chart": fill_chart, "left_to_right": fill_stacks}
 _HOST_MEGABYTES, _PLAIN_DEVICE_MEGABYTES = 120, 4000  # for each batch, unless told otherwise
-BYTES_FOR_A_RULE = 70  # on a device, with its share of the tries; a model of format 1 has most
+BYTES_FOR_A_RULE = 100  # while an excerpt is cut, or once search has unpacked it
 
 
 class _Tables(NamedTuple):
     scorer: Scorer
     ranking: Ranking
-    runs: Trie  # on the host
     rule_numbers: Tensor | None = None  # in the whole grammar, if these are a share of it
 
 
@@ -99,7 +97,7 @@ class Decoder:
         self._whole: _Tables | None = None
         self._variant: Decoder | None = None
         self.trial = Trial(self.model, backend) if backend.launch else None
-        self.workers = Workers(backend.workers, 1, Decoder.prepare_to_share)
+        self.workers = Workers(backend.workers, 1)
 
     def with_search(self, weights: dict[str, float], beam: int) -> "Decoder":
         """Shares what is on the device, and the workers."""
@@ -148,11 +146,6 @@ class Decoder:
         bounds = accumulate((len(each.lengths) for each in requests), initial=0)
         return [found.select(np.arange(start, end)) for start, end in pairwise(bounds)]
 
-    def prepare_to_share(self) -> None:
-        """Build now what each worker would otherwise build for itself."""
-        if self.backend.fused_on_host:
-            build_hash_tables(self._placed.features)
-
     def make_batch(self, sentences: list[Sentence]) -> Batch:
         """Number and tag the sentences' words, and put them on the device."""
         return self._batch_of(Numbered.of(self.model, sentences))[0]
@@ -186,7 +179,7 @@ class Decoder:
         """The tables that all batches share, or None if each gets its own."""
         if not self.paged and not self._whole:
             ranked = self._rank(self.backend, self._placed.grammar, self._placed.features)
-            self._whole = _Tables(*ranked, self.model.grammar.runs)
+            self._whole = _Tables(*ranked)
         return self._whole
 
     def _page_in(self, batch: Batch) -> _Tables:
@@ -194,9 +187,7 @@ class Decoder:
         alone = replace(self.backend, threads=1)
         features = alone.put(list(map(share.of_feature, self._placed.features)))
         release_pages(self.backend.spare_bytes())
-        return _Tables(
-            *self._rank(alone, alone.put(share.grammar), features), share.grammar.runs, share.rules
-        )
+        return _Tables(*self._rank(alone, alone.put(share.grammar), features), share.rules)
 
     def _search_within_memory(self, numbered: Numbered, k: int) -> Found:
         count, parts = len(numbered.lengths), 0
@@ -250,8 +241,8 @@ class Decoder:
             batch = replace(batch, grammar=tables.scorer.grammar)
             scorer = BatchScorer(tables.scorer, batch, allowance)
             items = Items(scorer, keep_all_arcs=max(k, tables.scorer.rescored) > 1)
-            goals = _SEARCHES[search.method](scorer, tables.ranking, items, search.beam or None)
-            found = read_derivations(scorer, items, goals, k, spellings, known, tables.runs)
+            goals = _SEARCHES[search.method](scorer, tables.ranking, items, search)
+            found = read_derivations(scorer, items, goals, k, spellings, known)
         if tables.rule_numbers is not None:
             found.steps.values[:, 0] = tables.rule_numbers.numpy()[found.steps.values[:, 0]]
         return found._replace(reordered=list(batch.sentences)) if is_reordered else found

@@ -9,15 +9,13 @@ from torch import Tensor
 
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend, first_line, is_out_of_memory
-from tensor_hiero.kernels.ngrams import Ngrams
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.features import Feature
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
 
-_PAGED = "sources", "runs", "side_offsets", "rule_runs", "rule_shape", "rule_values"
-# What a device adds to the tables: the trie's keys and ranks, and a hash table at its emptiest.
-_BYTES_FOR_A_SIDE, _BYTES_FOR_AN_NGRAM = 12, 64
+_PAGED = "sources", "side_starts", "phrases", "rows", "exact_values"
+_BYTES_FOR_A_SIDE = 12  # that a device adds to the tables: the trie's keys, and its ranks
 
 
 class Placement:
@@ -28,7 +26,7 @@ class Placement:
         self._model, self._may_page = model, paged is None
         self.backend = backend
         if paged is None:
-            paged = not backend.on_host and device_bytes(model, backend) > backend.spare_bytes()
+            paged = not backend.on_host and device_bytes(model) > backend.spare_bytes()
         self.paged = paged
         self.grammar: Grammar = model.grammar
         self.features: list[Feature] = model.features
@@ -85,22 +83,11 @@ class Placement:
                 )
 
 
-def device_bytes(model: Model, backend: Backend) -> int:
+def device_bytes(model: Model) -> int:
     """About what the whole model takes on a device, with its language models and networks."""
-    size = len(model.grammar.side_offsets) * _BYTES_FOR_A_SIDE
-    for part in _parts_of([model.grammar, *model.features]):
-        if isinstance(part, Tensor):
-            size += part.nbytes
-        elif isinstance(part, Ngrams) and backend.fused:
-            size += len(part.entries.keys) * _BYTES_FOR_AN_NGRAM
-    return size
-
-
-def build_hash_tables(features: list[Feature]) -> None:
-    """Language models build theirs only once they have been asked often enough."""
-    for part in _parts_of(features):
-        if isinstance(part, Ngrams):
-            part.entries.tables_for(len(part.entries.keys))
+    parts = _parts_of([model.grammar, *model.features])
+    size = sum(part.nbytes for part in parts if isinstance(part, Tensor))
+    return size + model.grammar.side_starts.size * _BYTES_FOR_A_SIDE
 
 
 def _parts_of(held: Any) -> Iterator[Any]:

@@ -64,10 +64,9 @@ def _seems_spelled_out(model: Model, derivation: Derivation, part: Sentence, ris
         return False
     word = range(place, place + 1)
     step = next(s for s in derivation.steps() if word in s.symbols() and word not in s.holes)
-    counts = dict(
-        zip(grammar.names, grammar.values_of(torch.tensor([step.rule]))[0].tolist(), strict=True)
-    )
-    links = grammar.shapes.links[int(grammar.rule_shape[step.rule])]
+    rule = grammar.read(torch.tensor([step.rule]))
+    counts = dict(zip(grammar.names, rule.values[0].tolist(), strict=True))
+    links = grammar.shapes.links[int(rule.shape)]
     is_linked = bool(links[step.symbols().index(word)])
     return is_linked and not (counts.get("SeenOnce", 1) or counts.get("SeenTwice", 1))
 

@@ -6,7 +6,8 @@ from tensor_hiero.corpus.text import find_file, read_lines
 from tensor_hiero.exchange.exported import Exported
 from tensor_hiero.exchange.foreign import Foreign, blaming, locate
 from tensor_hiero.exchange.rules import hiero_parser
-from tensor_hiero.grammar.table import PENALTIES, PER_WORD
+from tensor_hiero.grammar.building import PENALTIES
+from tensor_hiero.grammar.table import PER_WORD
 from tensor_hiero.model.weights import format_weights
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.outputs import open_for_writing
@@ -74,17 +75,17 @@ def _language_model(arguments: list[str]) -> tuple[str, str]:
 
 def write_cdec(model: Exported, folder: Path) -> set[str]:
     """Returns the names of the features written."""
+    names = list(model.columns)
+    rules = model.rules(
+        lambda hole: f"[X,{hole}]",
+        lambda column, value: f" {names[column]}={value:.7g}" if value else "",
+        lambda shape: " ".join(f"{i}-{j}" for i, j in shape.pairs() if i not in shape.holes),
+    )
     with open_for_writing(folder / "grammar.gz") as out:
-        for source, target, values, links in model.rules(lambda hole: f"[X,{hole}]"):
-            named = " ".join(
-                f"{name}={value:.7g}"
-                for name, value in zip(model.columns, values, strict=True)
-                if value
-            )
-            words = " ".join(f"{i}-{j}" for i, j in links if not source[i].startswith("["))
-            out.write(
-                f"[X] ||| {' '.join(source)} ||| {' '.join(target)} ||| {named} ||| {words}\n"
-            )
+        out.writelines(
+            f"[X] ||| {source} ||| {target} |||{values or ' '} ||| {links}\n"
+            for source, target, values, links in rules
+        )
     weights = (
         model.columns
         | model.language_models

@@ -1,21 +1,25 @@
 """The parts of a model that other toolkits can use, in terms that each of them can express."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.formats.escapes import escape
-from tensor_hiero.grammar.spelling import Speller, own_rules
-from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, GLUE, OPEN
+from tensor_hiero.grammar.shapes import Shape
+from tensor_hiero.grammar.spelling import source_sides, target_sides
+from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, GLUE, OPEN, RuleRows
+from tensor_hiero.kernels.jit import Array
 from tensor_hiero.lm.arpa import write_arpa
 from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.lm.lengths import Lengths
 from tensor_hiero.model.model import Model
+from tensor_hiero.ragged import Ragged
 from tensor_hiero.util.progress import progress
 
-Row = tuple[list[str], list[str], list[float], list[tuple[int, int]]]
 _RULES_AT_ONCE = 1 << 16
 
 
@@ -51,40 +55,59 @@ class Exported:
 
     def largest_values(self) -> list[float]:
         """For each of `columns`, the largest size that its value has in any rule."""
-        parts = own_rules(self.grammar).split(_RULES_AT_ONCE)
-        every = (
-            torch.cat([self.grammar.values_of(part)[:, self._columns], self._lengths_of(part)], 1)
-            for part in parts
-        )
-        return torch.stack([values.abs().amax(0) for values in every]).amax(0).tolist()
+        largest = [self._values_of(rules).abs().amax(0) for rules in self._parts()]
+        return torch.stack(largest).amax(0).tolist()
 
-    def _lengths_of(self, rules: Tensor) -> Tensor:
-        """[rule, column] the last of `columns`, which the grammar does not hold. Maybe none."""
-        own = (each.values_of(self.grammar, rules) for each in self._lengths)
-        return torch.cat([torch.empty((len(rules), 0)), *own], 1)
+    def _parts(self) -> Iterator[RuleRows]:
+        for start in range(self.grammar.first_rule, len(self.grammar), _RULES_AT_ONCE):
+            stop = min(start + _RULES_AT_ONCE, len(self.grammar))
+            yield self.grammar.read(torch.arange(start, stop))
+
+    def _values_of(self, rules: RuleRows) -> Tensor:
+        """[rule, column]. The grammar does not hold the last few."""
+        lengths = (each.values_of(rules) for each in self._lengths)
+        return torch.cat([rules.values[:, self._columns], *lengths], 1)
 
     def order(self, name: str) -> int:
-        return self._tables[name].table.order
+        return self._tables[name].ngrams.order
 
     def write_language_models(self, folder: Path, spell: Callable[[str], str]) -> None:
         for name, feature in self._tables.items():
             write_arpa(folder / f"{name}.arpa.gz", feature.table, self.model.target, spell)
 
-    def rules(self, hole: Callable[[int], str]) -> Iterator[Row]:
-        """Each rule's escaped sides, its columns, and its links, holes included."""
+    def rules(
+        self,
+        hole: Callable[[int], str],
+        value: Callable[[int, float], str],
+        links: Callable[[Shape], str],
+    ) -> Iterator[tuple[str, str, str, str]]:
+        """Each rule's escaped sides, its values and its links, as text.
+
+        value: of a column's number and a value there. Each distinct value is spelled only once.
+        """
         source, target = (
-            [*map(escape, side.words), hole(2), hole(1)]
+            np.array([*map(escape, side.words), hole(2), hole(1)], object)
             for side in (self.model.source, self.model.target)
         )
-        numbers = own_rules(self.grammar)
-        rules = progress(Speller(self.grammar)(numbers), "writing", " rules", len(numbers))
-        parts = numbers.split(_RULES_AT_ONCE)
-        lengths = (row for part in parts for row in self._lengths_of(part).tolist())
-        for rule, more in zip(rules, lengths, strict=True):
-            values = [rule.values[column] for column in self._columns] + more
-            yield (
-                [source[s] for s in rule.source],
-                [target[s] for s in rule.target],
-                values,
-                rule.links(),
+        by_shape = np.array(list(map(links, self.grammar.shapes.to_list())), object)
+        bar = progress(None, "writing", " rules", len(self.grammar) - self.grammar.first_rule)
+        for rules in self._parts():
+            columns = []
+            for number, column in enumerate(self._values_of(rules).T.numpy()):
+                distinct, which = np.unique(column, return_inverse=True)
+                spelled = [value(number, each) for each in distinct.tolist()]
+                columns.append(np.array(spelled, object)[which].tolist())
+            yield from zip(
+                _phrases(source, source_sides(rules)),
+                _phrases(target, target_sides(rules)),
+                map("".join, zip([""] * len(rules.number), *columns, strict=True)),
+                by_shape[rules.shape.numpy()].tolist(),
+                strict=True,
             )
+            bar.update(len(rules.number))
+        bar.close()
+
+
+def _phrases(spellings: Array, sides: Ragged) -> list[str]:
+    words = spellings[sides.values.numpy()].tolist()
+    return [" ".join(words[start:end]) for start, end in pairwise(sides.offsets.tolist())]

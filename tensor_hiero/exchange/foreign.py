@@ -14,7 +14,8 @@ from tensor_hiero.corpus.text import find_file
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import UNKNOWN, Vocabulary
 from tensor_hiero.exchange.rules import ParsedRule, RuleReader
-from tensor_hiero.grammar.table import Grammar, PassThrough, Penalty, pack_grammar
+from tensor_hiero.grammar.building import Penalty, RuleTable, table_of
+from tensor_hiero.grammar.table import Grammar, PassThrough
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.lm.arpa import read_arpa
 from tensor_hiero.lm.feature import LanguageModel
@@ -88,15 +89,16 @@ def build_model(foreign: Foreign, search: SearchSettings, config: dict[str, Any]
     reader = RuleReader(source, target, foreign.label, plain)
     for file, parse in foreign.tables:
         reader.read(file, parse)
-    grammar, numbers = pack_grammar(
+    rules, numbers = table_of(
         reader.rules(), len(target), foreign.max_span, foreign.pass_through, foreign.penalties
     )
-    for name in tables.keys() & grammar.names:
+    for name in tables.keys() & rules.names:
         raise InputError(f"{name} names both a language model and a rule feature")
     for name, language_model in foreign.unknown_counts.items():
         if foreign.weights.get(name):
-            grammar = _count_unknown_words(grammar, name, tables[language_model])
-    features: list[Feature] = [LanguageModel.build(name, t, grammar) for name, t in tables.items()]
+            rules = _count_unknown_words(rules, name, tables[language_model])
+    grammar, words = rules.packed(), len(target)
+    features: list[Feature] = [LanguageModel.build(name, t, words) for name, t in tables.items()]
     features += [make(reader, numbers, grammar) for make in foreign.features]
 
     tokenizer = Tokenizer(escapes=foreign.escaped)
@@ -111,7 +113,7 @@ def build_model(foreign: Foreign, search: SearchSettings, config: dict[str, Any]
     return replace(model, weights={n: given.get(n, 0.0) * foreign.scales.get(n, 1) for n in names})
 
 
-def _count_unknown_words(grammar: Grammar, name: str, table: NgramTable) -> Grammar:
+def _count_unknown_words(grammar: RuleTable, name: str, table: NgramTable) -> RuleTable:
     """The count of the target words that a language model lacks."""
     word = grammar.runs.symbols
     unknown = (table.trie.child(HOST, torch.zeros_like(word), word) == 0) | (word == UNKNOWN)

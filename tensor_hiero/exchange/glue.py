@@ -6,7 +6,7 @@ from pathlib import Path
 from tensor_hiero.corpus.text import read_lines
 from tensor_hiero.exchange.foreign import blaming
 from tensor_hiero.exchange.rules import ParsedRule
-from tensor_hiero.grammar.table import Penalty
+from tensor_hiero.grammar.building import Penalty
 from tensor_hiero.util.errors import InputError
 
 

@@ -6,7 +6,8 @@ from tensor_hiero.corpus.text import read_lines
 from tensor_hiero.exchange.foreign import Foreign, blaming, locate
 from tensor_hiero.exchange.glue import glue_of
 from tensor_hiero.exchange.rules import hiero_parser, number_in
-from tensor_hiero.grammar.table import PER_WORD, Penalty
+from tensor_hiero.grammar.building import Penalty
+from tensor_hiero.grammar.table import PER_WORD
 from tensor_hiero.util.errors import InputError
 
 # Joshua ignores case, "-" and "_" in a key. These steer its search or output only.

@@ -14,7 +14,7 @@ from tensor_hiero.exchange.moses_tables import (
     read_orientations,
 )
 from tensor_hiero.exchange.rules import number_in
-from tensor_hiero.grammar.table import Penalty
+from tensor_hiero.grammar.building import Penalty
 from tensor_hiero.reordering.modules.distance import Distance
 from tensor_hiero.reordering.modules.distortion import Distortion
 from tensor_hiero.reordering.modules.orientation import ORIENTATION_NAMES

@@ -12,23 +12,19 @@ from tensor_hiero.util.outputs import open_for_writing
 def write_moses(model: Exported, folder: Path) -> set[str]:
     """Returns the names of the features written."""
     chart, own = model.model.search.method == "chart", model.model.weights
-    label = ["[X]"] * chart
+    label = " [X]" * chart
     # Moses takes the logarithm of every score, so a large value is scaled to survive as a power.
     scales = [max(1.0, largest / 80) for largest in model.largest_values()]
+    rules = model.rules(
+        lambda _: "[X][X]",
+        lambda column, value: f" {math.exp(value / scales[column]):.7g}",
+        lambda shape: " ".join(f"{i}-{j}" for i, j in shape.pairs()),
+    )
     with open_for_writing(folder / "rules.gz") as out:
-        for source, target, values, links in model.rules(lambda _: "[X][X]"):
-            scores = " ".join(
-                f"{math.exp(value / scale):.7g}"
-                for value, scale in zip(values, scales, strict=True)
-            )
-            fields = (
-                " ".join(source + label),
-                " ".join(target + label),
-                scores,
-                " ".join(f"{i}-{j}" for i, j in links),
-                "1 1 1",
-            )
-            out.write(" ||| ".join(fields) + "\n")
+        out.writelines(
+            f"{source}{label} ||| {target}{label} |||{scores} ||| {links} ||| 1 1 1\n"
+            for source, target, scores, links in rules
+        )
 
     table = "PhraseDictionaryMemory input-factor=0 output-factor=0"
     limit = model.model.search.table_limit

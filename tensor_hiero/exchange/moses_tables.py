@@ -12,7 +12,8 @@ from tensor_hiero.corpus.text import read_lines, split_tokens
 from tensor_hiero.exchange.foreign import blaming
 from tensor_hiero.exchange.glue import glue_of
 from tensor_hiero.exchange.rules import ParsedRule, RuleReader, number_in
-from tensor_hiero.grammar.table import Grammar, Penalty
+from tensor_hiero.grammar.building import Penalty
+from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.reordering.modules.orientation import Orientation
 
 LOWEST = -100.0  # Moses's floor for a log probability, and its score for an unknown word

@@ -15,8 +15,8 @@ from torch import Tensor
 
 from tensor_hiero.corpus.text import read_lines, split_tokens
 from tensor_hiero.corpus.vocabulary import HOLE, Vocabulary
+from tensor_hiero.grammar.building import Rules
 from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS, Shape
-from tensor_hiero.grammar.table import Rules
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import progress
@@ -89,7 +89,7 @@ class RuleReader:
                 raise InputError.at(path, number, str(error)) from None
 
     def rules(self) -> Rules:
-        """All that has been read, ready for `pack_grammar`."""
+        """All that has been read, ready for `table_of`."""
         if not self._rules:
             raise InputError("the grammar has no rules")
         table = _tensor(self._rules, np.int64).view(-1, 5)

@@ -8,6 +8,9 @@ from torch import Tensor
 from tensor_hiero.ragged import take
 
 CODES = 256  # that a byte has
+# A packed rule keeps its five bytes in two columns. Those that go together share one, since their
+# combinations are few: the relative frequencies with the counts, and the two lexical weights.
+COLUMN_OF, SHIFT_OF = (0, 0, 1, 1, 0), (0, 8, 0, 8, 16)
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,21 @@ class Codebook:
     levels: Tensor  # [feature, code] float32
 
     def decode(self, codes: Tensor) -> Tensor:
-        """codes: [rule, byte] uint8. Returns [rule, feature] float32."""
+        """codes: [byte, rule] int32. Returns [rule, feature] float32."""
         first_level = torch.arange(len(self.byte), device=codes.device, dtype=torch.int32) * CODES
-        place = codes.int()[:, self.byte].add_(first_level)
-        return take(self.levels.view(-1), place.reshape(-1)).view(place.shape)
+        place = take(codes, self.byte).add_(first_level[:, None])
+        return take(self.levels.view(-1), place.view(-1)).view(place.shape).T
+
+
+def to_columns(codes: Tensor) -> Tensor:
+    """From [rule, byte] uint8 to [column, rule] int32."""
+    columns = torch.zeros((2, len(codes)), dtype=torch.int32)
+    for own, column, shift in zip(codes.T, COLUMN_OF, SHIFT_OF, strict=True):
+        columns[column] |= own.int() << shift
+    return columns
+
+
+def to_bytes(columns: Tensor) -> Tensor:
+    """From [column, rule] to [byte, rule], both int32."""
+    pairs = zip(COLUMN_OF, SHIFT_OF, strict=True)
+    return torch.stack([columns[column] >> shift for column, shift in pairs]) & CODES - 1

@@ -16,6 +16,7 @@ class Pruning:
     significance: float | None
     seen_once_symbols: Count | None = 0
     seen_once_limit: Count | None = 0
+    side_once_symbols: Count | None = 0
 
 
 @dataclass(frozen=True)

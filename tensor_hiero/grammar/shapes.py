@@ -25,6 +25,10 @@ class Shape(NamedTuple):
         """The target positions that a source symbol is aligned to. A hole has exactly one."""
         return [place for place in range(self.target_size) if self.links[symbol] >> place & 1]
 
+    def pairs(self) -> list[tuple[int, int]]:
+        """Each link's source symbol and target symbol, holes included."""
+        return [(i, j) for i in range(len(self.links)) for j in self.targets(i)]
+
 
 @dataclass(frozen=True)
 class Shapes:

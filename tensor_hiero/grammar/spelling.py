@@ -1,7 +1,6 @@
 """Packed rules as symbols again, for people and for other toolkits."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 import torch
@@ -9,8 +8,8 @@ from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import HOLE
 from tensor_hiero.grammar.shapes import Shape
-from tensor_hiero.grammar.table import Grammar
-from tensor_hiero.ragged import take
+from tensor_hiero.grammar.table import Grammar, RuleRows
+from tensor_hiero.ragged import Ragged, expand, offsets_of, take
 
 
 class SpelledRule(NamedTuple):
@@ -23,41 +22,51 @@ class SpelledRule(NamedTuple):
 
     def links(self) -> list[tuple[int, int]]:
         """Between symbols, holes included."""
-        return [(i, j) for i in range(len(self.shape.links)) for j in self.shape.targets(i)]
+        return self.shape.pairs()
 
 
 class Speller:
     """Called with rule numbers, it gives each rule's symbols, shape and values."""
 
     def __init__(self, grammar: Grammar) -> None:
-        self._grammar, self._shapes = grammar, grammar.shapes.to_list()
-        self._side = lru_cache(1 << 10)(self._spell_side)
-        self._run = lru_cache(1 << 16)(grammar.runs.climb)
+        self._grammar = grammar
 
     def __call__(self, rules: Tensor) -> Iterator[SpelledRule]:
-        grammar = self._grammar
         for part in rules.split(1 << 16):
-            offsets = grammar.side_offsets
-            sides = torch.searchsorted(offsets, part.to(offsets.dtype), right=True) - 1
-            columns = (
-                sides,
-                take(grammar.rule_runs, part),
-                take(grammar.rule_shape, part),
-                grammar.values_of(part),
-            )
-            for side, runs, number, values in zip(*(c.tolist() for c in columns), strict=True):
-                shape, target = self._shapes[number], [*self._run(runs[0])]
-                by_target = sorted((shape.links[place], n) for n, place in enumerate(shape.holes))
-                for (_, hole), run in zip(by_target, runs[1:], strict=False):
-                    target += [-1 - hole, *self._run(run)]
-                yield SpelledRule(self._side(side), tuple(target), shape, values)
+            rows = self._grammar.read(part)
+            sides = source_sides(rows).to_lists(), target_sides(rows).to_lists()
+            shapes = self._grammar.shapes.select(rows.shape).to_list()
+            for source, target, shape, values in zip(
+                *sides, shapes, rows.values.tolist(), strict=True
+            ):
+                yield SpelledRule(tuple(source), tuple(target), shape, values)
 
-    def _spell_side(self, side: int) -> tuple[int, ...]:
-        symbols = self._grammar.sources.climb(max(side - self._grammar.first_rule, 0))[::-1]
-        return tuple(
-            -symbols[: place + 1].count(HOLE) if symbol == HOLE else symbol
-            for place, symbol in enumerate(symbols)
-        )
+
+def source_sides(rules: RuleRows) -> Ragged:
+    """[rule, symbol] as in a `SpelledRule`."""
+    grammar = rules.grammar
+    node = (grammar.side_starts.last_up_to(rules.number) - grammar.first_rule).clamp_(min=0)
+    sizes = take(grammar.shapes.source_size, rules.shape) * (node > 0)
+    offsets = offsets_of(sizes)
+    symbols, place = torch.empty(int(offsets[-1]), dtype=torch.int64), offsets[1:]
+    while len(live := node.nonzero()[:, 0]):
+        node, place = take(node, live), take(place, live) - 1
+        symbols[place] = take(grammar.sources.symbols, node).long()
+        node = grammar.sources.parents_of(node)
+    return _with_holes_numbered(Ragged(symbols, offsets), torch.zeros_like(sizes, dtype=torch.bool))
+
+
+def target_sides(rules: RuleRows) -> Ragged:
+    """[rule, symbol] as in a `SpelledRule`."""
+    return _with_holes_numbered(rules.targets, take(rules.grammar.shapes.swapped, rules.shape))
+
+
+def _with_holes_numbered(sides: Ragged, swapped: Tensor) -> Ragged:
+    rule, is_hole = expand(sides.sizes)[0], sides.values == HOLE
+    holes = offsets_of(is_hole)
+    is_later = holes[:-1] > take(take(holes, sides.starts), rule)
+    number = (is_later ^ take(swapped, rule)) + 1
+    return Ragged(torch.where(is_hole, -number, sides.values), sides.offsets)
 
 
 def own_rules(grammar: Grammar) -> Tensor:

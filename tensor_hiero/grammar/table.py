@@ -7,21 +7,23 @@ its own with its own number, and the sides after those are the nodes of the sour
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from functools import cached_property
+from typing import Any, Literal
 
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus import vocabulary
-from tensor_hiero.grammar.codebook import Codebook
+from tensor_hiero.corpus.vocabulary import HOLE
+from tensor_hiero.grammar.codebook import Codebook, to_bytes
 from tensor_hiero.grammar.shapes import Shape, Shapes
-from tensor_hiero.kernels.backend import HOST
-from tensor_hiero.kernels.compact_trie import CompactTrie
-from tensor_hiero.kernels.sorting import group_by
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.coded_table import CodedTable
+from tensor_hiero.kernels.compact_trie import CompactTrie, UpwardTrie, step_up
+from tensor_hiero.kernels.jit import Array, row_kernel, signed
+from tensor_hiero.kernels.packed_column import PackedColumn
 from tensor_hiero.kernels.trie import Trie
-from tensor_hiero.ragged import Ragged, narrowest, take
+from tensor_hiero.ragged import Ragged, offsets_of, take
 
 OPEN = 0  # S -> <s> X
 GLUE = 1  # S -> S X
@@ -40,142 +42,149 @@ BUILT_IN_SHAPES = [
 ]
 PER_WORD = -1 / math.log(10)  # cdec's word penalty
 PassThrough = Literal["none", "unknown", "all"]  # "unknown": words that no rule translates alone
-
-
-class Penalty(NamedTuple):
-    """A feature whose value follows from what kind of rule is used."""
-
-    open: float = 0
-    glue: float = 0
-    close: float = 0
-    copy: float = 0
-    rule: float = 0  # each of the grammar's own
-    word: float = 0  # each target word
-
-
-PENALTIES = {
-    "WordPenalty": Penalty(word=PER_WORD),
-    "Glue": Penalty(glue=1),
-    "PassThrough": Penalty(copy=1),
-}
-
-
-@dataclass(frozen=True)
-class Rules:
-    """Rules as a file gives them. Words are vocabulary numbers."""
-
-    sources: Ragged  # [side, symbol] with HOLE for a hole
-    phrases: Ragged  # [phrase, word] target words; a phrase may be empty
-    shapes: list[Shape]
-    source: Tensor  # [rule]
-    runs: Tensor  # [rule, 3] the phrases before, between and after the holes in the target
-    shape: Tensor  # [rule]
-    values: dict[str, Tensor]  # feature name -> [rule] float32 or float16
+RUNS, SHAPE, CODES = slice(3), 3, slice(4, None)  # the columns of a rule's row
 
 
 @dataclass(frozen=True)
 class Grammar:
-    """A synchronous grammar as tensors: a trie of source sides, and a row for each rule.
+    """A synchronous grammar: a trie of source sides, and a row for each rule.
 
     A hole is a rule's nonterminal. A rule has at most two, so its target side is three runs of
-    words: before, between and after the holes.
+    words: before, between and after the holes. A text uses few of the rules, so they are kept in
+    few bits, and `read` unpacks those that are wanted.
     """
 
     sources: CompactTrie
-    runs: Trie  # target phrases, built backwards; node w + 1 is the single word w
+    side_starts: PackedColumn  # [side + 1] its first rule
+    phrases: UpwardTrie  # the runs, built backwards; node w + 1 is the single word w
     shapes: Shapes
-    side_offsets: Tensor  # [side + 1] int32 if that is enough
-    rule_runs: Tensor  # [rule, 3] int32
-    rule_shape: Tensor  # [rule] int32
-    rule_values: Tensor  # [rule, the first few names] float32 or float16; or [rule, byte] codes
+    rows: CodedTable  # [rule] its runs, its shape and, with a codebook, its values' codes
+    exact_values: Tensor | None  # without one, [rule, the first few names] float32 or float16
     shape_values: Tensor  # [shape, name] the penalties, which follow from a rule's shape
     names: tuple[str, ...]
     first_rule: int  # the first that is neither built in nor a pass-through; also the root's side
     max_span: int  # the most source words that one of those covers, holes included
     pass_through: PassThrough
-    codebook: Codebook | None = None  # if `rule_values` holds codes
+    codebook: Codebook | None = None
 
     def __len__(self) -> int:
-        return len(self.rule_shape)
+        return self.rows.size
+
+    def read(self, rules: Tensor, backend: Backend | None = None) -> "RuleRows":
+        """Unpack the rules with these numbers."""
+        backend = backend or Backend.holding(rules)
+        return RuleRows(self, backend, rules, self.rows.at(rules, backend))
 
     def values_of(self, rules: Tensor) -> Tensor:
         """[rule, name] float32."""
-        values = take(self.shape_values, take(self.rule_shape, rules))
-        own = take(self.rule_values, rules)
-        values[:, : self.own_columns] += self.codebook.decode(own) if self.codebook else own
-        return values
+        return self.read(rules).values
+
+    def rules_of(self, sides: Tensor, backend: Backend | None = None) -> tuple[Tensor, Tensor]:
+        """Each side's first rule, and how many it has."""
+        first = self.side_starts.at(sides, backend)
+        return first, self.side_starts.at(sides + 1, backend) - first
 
     @property
     def own_columns(self) -> int:
         """How many of `names` a rule has values of its own for. The others are penalties."""
         return len(self.codebook.byte) if self.codebook else self.rule_values.shape[1]
 
+    # Whole columns, for plugins and for converting. Each is unpacked when it is first asked for.
 
-def pack_grammar(
-    rules: Rules,
-    target_words: int,
-    max_span: int,
-    pass_through: PassThrough,
-    penalties: dict[str, Penalty],
-) -> tuple[Grammar, Tensor]:
-    """Pack rules from a file. Returns the grammar, and the number that each has in it."""
-    sources, node = Trie.build(rules.sources.values, rules.sources.starts, rules.sources.sizes)
-    order, offsets = group_by(HOST, take(node, rules.source), len(sources))
-    runs, run = Trie.build(
-        rules.phrases.values, rules.phrases.starts, rules.phrases.sizes,
-        backwards=True, singles=torch.arange(target_words),
-    )  # fmt: skip
-    types = {name: values.dtype for name, values in rules.values.items()}
-    grammar = blank_grammar(
-        CompactTrie.of(sources, int(sources.symbols.max())), runs, Shapes.from_list(rules.shapes),
-        len(order), types, target_words, max_span, pass_through, penalties,
-    )  # fmt: skip
-    own = slice(grammar.first_rule, None)
-    grammar.side_offsets[own] = offsets + grammar.first_rule
-    grammar.rule_runs[own] = take(run.int(), take(rules.runs, order).view(-1)).view(-1, 3)
-    grammar.rule_shape[own] = take(rules.shape, order) + len(BUILT_IN_SHAPES)
-    for column, given in enumerate(rules.values.values()):
-        grammar.rule_values[own, column] = take(given, order)
-    numbers = torch.arange(len(order)) + grammar.first_rule
-    return grammar, torch.empty_like(order).scatter_(0, order, numbers)
+    @cached_property
+    def runs(self) -> Trie:
+        return self.phrases.keyed()
+
+    @cached_property
+    def side_offsets(self) -> Tensor:
+        """[side + 1]"""
+        offsets = self.side_starts.part()
+        return offsets.int() if len(self) < 1 << 31 else offsets
+
+    @cached_property
+    def rule_runs(self) -> Tensor:
+        """[rule, 3] int32."""
+        return self._whole(RUNS)
+
+    @cached_property
+    def rule_shape(self) -> Tensor:
+        """[rule] int32."""
+        return self._whole(slice(SHAPE, SHAPE + 1)).view(-1)
+
+    @cached_property
+    def rule_values(self) -> Tensor:
+        """`exact_values`, or [rule, byte] the codes."""
+        return (
+            to_bytes(self._whole(CODES).T).T.byte().contiguous()
+            if self.exact_values is None
+            else self.exact_values
+        )
+
+    def _whole(self, columns: slice) -> Tensor:
+        rules = torch.arange(len(self), device=self.rows.words.device)
+        return torch.cat([self.rows.at(part)[columns].T for part in rules.split(1 << 20)])
 
 
-def blank_grammar(
-    sources: CompactTrie,
-    runs: Trie,
-    own_shapes: Shapes,
-    rules: int,
-    columns: dict[str, torch.dtype],
-    target_words: int,
-    max_span: int,
-    pass_through: PassThrough,
-    penalties: dict[str, Penalty],
-    zeros: Callable[..., Tensor] = torch.zeros,
-) -> Grammar:
-    """Has the built-in and pass-through rules, and rows of zeros for the others and their sides."""
-    first_rule = FIRST_COPY + target_words
-    offset_type = torch.promote_types(narrowest(first_rule + rules), torch.int32)
-    side_offsets = zeros(first_rule + len(sources) + 1, dtype=offset_type)
-    side_offsets[: first_rule + 1] = torch.arange(first_rule + 1)
-    rule_runs = zeros(first_rule + rules, 3, dtype=torch.int32)
-    rule_runs[OPEN, 0], rule_runs[CLOSE, 1] = vocabulary.START + 1, vocabulary.END + 1
-    rule_runs[FIRST_COPY:first_rule, 0] = torch.arange(target_words) + 1
-    rule_shape = zeros(first_rule + rules, dtype=torch.int32)
-    rule_shape[:first_rule] = torch.arange(first_rule).clamp_(max=FIRST_COPY)
-    values = zeros(
-        first_rule + rules, len(columns), dtype=next(iter(columns.values()), torch.float32)
-    )
+@dataclass(frozen=True)
+class RuleRows:
+    """Some of a grammar's rules, unpacked."""
 
-    shapes = Shapes.joined([Shapes.from_list(BUILT_IN_SHAPES), own_shapes])
-    names = tuple(columns | penalties)
-    by_shape = torch.zeros((len(shapes.holes), len(names)))
-    words = shapes.target_size - (shapes.holes >= 0).sum(1)
-    for name, penalty in penalties.items():
-        own = by_shape[:, names.index(name)]
-        own[OPEN], own[CLOSE], own[FIRST_COPY] = penalty.open, penalty.close, penalty.copy
-        own[[GLUE, STRAIGHT]], own[FIRST_COPY + 1 :] = penalty.glue, penalty.rule
-        own[FIRST_COPY:] += words[FIRST_COPY:] * penalty.word
-    return Grammar(
-        sources, runs, shapes, side_offsets, rule_runs, rule_shape, values, by_shape, names,
-        first_rule, max_span, pass_through,
-    )  # fmt: skip
+    grammar: Grammar
+    backend: Backend
+    number: Tensor  # [rule] in the grammar
+    columns: Tensor  # [column, rule] int32
+
+    @property
+    def shape(self) -> Tensor:
+        """[rule] its row of `grammar.shapes`."""
+        return self.columns[SHAPE]
+
+    @property
+    def runs(self) -> Tensor:
+        """[rule, 3] nodes of `grammar.phrases`."""
+        return self.columns[RUNS].T.contiguous()
+
+    @property
+    def stored_values(self) -> Tensor:
+        """Its rows of `grammar.rule_values`."""
+        exact = self.grammar.exact_values
+        return to_bytes(self.columns[CODES]).T.byte() if exact is None else take(exact, self.number)
+
+    @property
+    def values(self) -> Tensor:
+        """[rule, name] float32."""
+        grammar, values = self.grammar, take(self.grammar.shape_values, self.shape)
+        own = grammar.codebook.decode(to_bytes(self.columns[CODES])) if grammar.codebook else None
+        values[:, : grammar.own_columns] += self.stored_values if own is None else own
+        return values
+
+    @cached_property
+    def targets(self) -> Ragged:
+        """[rule, symbol] int32: its target side, with HOLE for each hole."""
+        phrases = self.grammar.phrases
+        offsets = offsets_of(take(self.grammar.shapes.target_size, self.shape))
+        symbols = self.columns.new_full((int(offsets[-1]),), HOLE)
+        if self.backend.fused:
+            _spell(self.backend, len(self.number), phrases, self.columns, offsets, symbols)
+            return Ragged(symbols, offsets)
+        place = offsets[:-1].clone()
+        for run in self.columns[RUNS]:
+            rule = torch.arange(len(run), device=run.device)
+            while len(live := run.nonzero()[:, 0]):
+                rule, run = take(rule, live), take(run, live)
+                symbols[take(place, rule)] = take(phrases.symbols, run).int()
+                place[rule] += 1
+                run = phrases.parents.at(run, self.backend)
+            place += 1
+        return Ragged(symbols, offsets)
+
+
+@row_kernel
+def _spell(rule: int, phrases: Any, columns: Array, offsets: Array, symbols: Array) -> None:
+    place = offsets[rule]
+    for part in range(3):
+        run = signed(columns[part, rule])
+        while run:
+            symbols[place], run = step_up(phrases, run)
+            place += 1
+        place += 1

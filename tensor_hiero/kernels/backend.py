@@ -63,6 +63,11 @@ class Backend:
         fused = kernels == "auto" and (chosen.type == "cpu" or launch is not None)
         return cls(chosen, fused, threads or usable_cores(), launch, (device, kernels))
 
+    @classmethod
+    def holding(cls, tensor: torch.Tensor) -> "Backend":
+        """For code that is given no backend: kernels on the host, and plain torch elsewhere."""
+        return HOST if tensor.device.type == "cpu" else cls(tensor.device, fused=False, threads=1)
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Another machine chooses for itself what `auto` means, and gives a job one thread."""
         return _on_a_worker, self.asked

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
+from tensor_hiero.kernels.bit_stream import bits_at, put_bits, words_for
 from tensor_hiero.kernels.jit import Array, kernel
 
 
@@ -45,7 +45,7 @@ def from_bits(words: Tensor, fields: list[Field], table: Tensor) -> None:
 
 
 def _words_for(rows: int, fields: list[Field]) -> int:
-    return rows * sum(field.bits for field in fields) // 64 + 2  # each read takes two
+    return words_for(rows * sum(field.bits for field in fields))
 
 
 @kernel
@@ -55,8 +55,7 @@ def _write(table: Array, fields: Array, words: Array) -> None:
         for column in range(len(fields)):
             value = table[row, column] - fields[column, 0]
             fields[column, 0] += value * fields[column, 2]
-            words[place >> 6] |= value << (place & 63)
-            words[(place >> 6) + 1] |= value >> 1 >> 63 - (place & 63)
+            put_bits(words, place, value)
             place += fields[column, 1]
 
 
@@ -67,11 +66,9 @@ def _read(words: Array, fields: Array, table: Array) -> None:
         row_bits += fields[column, 1]
     for column in range(len(fields)):
         least, bits, rises = fields[column, 0], fields[column, 1], fields[column, 2]
-        place, mask = start, (1 << bits) - 1
-        for row in range(np.uint64(len(table))):
-            word, shift = np.uint64(place >> 6), np.uint64(place & 63)
-            low = np.int64(np.uint64(words[word]) >> shift)
-            value = (low | words[word + np.uint64(1)] << 1 << 63 - (place & 63)) & mask
+        place = start
+        for row in range(len(table)):
+            value = bits_at(words, place, bits)
             table[row, column] = least + value
             least += value * rises
             place += row_bits

@@ -1,53 +1,55 @@
-"""A trie that needs no hash table, and so is searched straight from a model's file."""
+"""Tries that are read straight from a model's file: one to walk down, and one to walk up.
+
+Nodes are numbered as in a `Trie`, so a node's children are neighbours, sorted by symbol.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import PLAIN, Backend
-from tensor_hiero.kernels.jit import Array
+from tensor_hiero.kernels.bit_stream import Space
+from tensor_hiero.kernels.jit import Array, signed
+from tensor_hiero.kernels.packed_column import PackedColumn, value_at
 from tensor_hiero.kernels.trie import Trie, child_key
 from tensor_hiero.ragged import distinct_keys, narrowest, take
-
-_NODES_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True)
 class CompactTrie:
-    """Nodes are numbered as in a `Trie`, so a node's children are neighbours, sorted by symbol."""
+    """Each node knows its children, so a search needs no hash table."""
 
-    first_child: Tensor  # [node + 1] int32
+    first_child: PackedColumn  # [node + 1]
     symbols: Tensor  # [node] int16 or int32
 
     @classmethod
-    def of(cls, trie: Trie, symbol_count: int, zeros: Callable[..., Tensor] = torch.zeros) -> Self:
-        """The same trie. `zeros` gives the room for it."""
-        first_child = zeros(len(trie) + 1, dtype=torch.int32)
-        symbols = zeros(len(trie), dtype=narrowest(symbol_count))
-        # Count each node's children, and add the counts up.
-        first_child[0] = 1
-        for start in range(1, len(trie), _NODES_AT_ONCE):
-            block = slice(start, start + _NODES_AT_ONCE)
-            parents = trie[block].parents
-            first_child[1:].index_add_(0, parents, torch.ones_like(parents, dtype=torch.int32))
-            symbols[block] = trie[block].symbols
-        for start in range(0, len(first_child), _NODES_AT_ONCE):
-            first_child[max(start - 1, 0) : start + _NODES_AT_ONCE].cumsum_(0)
-        return cls(first_child, symbols)
+    def of(cls, trie: Trie, symbol_count: int, space: Space) -> "CompactTrie":
+        """The same trie."""
+
+        def first_child(nodes: slice) -> Tensor:
+            parents = torch.arange(nodes.start, nodes.stop)
+            return torch.searchsorted(trie.keys, child_key(parents, 0))
+
+        children = PackedColumn.made(len(trie) + 1, first_child, space)
+        return cls(children, _symbols_of(trie, symbol_count, space))
 
     def __len__(self) -> int:
         return len(self.symbols)
 
     @cached_property
     def _keyed(self) -> Trie:
-        parents = torch.repeat_interleave(self.first_child.diff().long(), output_size=len(self) - 1)
-        keys = child_key(parents, self.symbols[1:].long())
-        return Trie(torch.cat([keys.new_full((1,), -1), keys]))
+        children = self.first_child.part().diff()
+        parents = torch.repeat_interleave(children, output_size=len(self) - 1)
+        return _with_root(child_key(parents, self.symbols[1:].long()))
+
+    @cached_property
+    def _first_level(self) -> Trie:
+        return _with_root(self.symbols[1 : int(self.first_child.part(1, 2))].long())
 
     def child(self, backend: Backend, parents: Tensor, symbols: Tensor | int) -> Tensor:
         """The child of each parent under its symbol, or 0 where there is none. In plain torch."""
@@ -55,33 +57,58 @@ class CompactTrie:
 
     def first_level(self, symbols: Tensor) -> Tensor:
         """`child` of the root."""
-        level = self.symbols[1 : int(self.first_child[1])].long()
-        level = torch.cat([level.new_full((1,), -1), level])
-        node = torch.searchsorted(level, symbols).clamp_(max=len(level) - 1)
-        return node * (take(level, node) == symbols)
+        return self._first_level.find(PLAIN, symbols)
 
     def parents_of(self, nodes: Tensor) -> Tensor:
         """The root is its own parent."""
-        after = torch.searchsorted(self.first_child, nodes.int(), right=True)
-        return (after - 1).clamp_(min=0)
+        return self.first_child.last_up_to(nodes)
 
-    def restricted(self, nodes: Tensor) -> tuple[Self, Tensor]:
+    def restricted(self, nodes: Tensor) -> tuple[Trie, Tensor]:
         """The trie of these ascending nodes and those above them, and [node] its number in this."""
-        found = [nodes.new_zeros(1), nodes]
-        while bool(found[-1].any()):
-            found.append(self.parents_of(found[-1]).unique_consecutive())
-        kept = distinct_keys(torch.cat(found))[0]
-        bounds = torch.cat([take(self.first_child, kept), self.first_child[-1:]])
-        first_child = torch.searchsorted(kept, bounds.long()).int()
-        return type(self)(first_child, take(self.symbols, kept)), kept
+        return _restricted(self.parents_of, self.symbols, nodes)
 
-    def climb(self, node: int) -> list[int]:
-        """The symbols on the way from one node up to the root."""
-        symbols, first_child = [], self.first_child.numpy()
-        while node:
-            symbols.append(int(self.symbols[node]))
-            node = int(first_child.searchsorted(np.int32(node), "right")) - 1
-        return symbols
+
+class UpwardTrie(NamedTuple):
+    """Each node knows its parent, so its sequence can be read."""
+
+    parents: PackedColumn  # [node]; the root is its own
+    symbols: Tensor  # [node] int16 or int32
+
+    @classmethod
+    def of(cls, trie: Trie, symbol_count: int, space: Space) -> "UpwardTrie":
+        """The same trie."""
+        parents = PackedColumn.made(len(trie), lambda nodes: trie[nodes].parents, space)
+        return cls(parents, _symbols_of(trie, symbol_count, space))
+
+    def keyed(self) -> Trie:
+        """The whole of it, unpacked."""
+        return _with_root(child_key(self.parents.part(1), self.symbols[1:].long()))
+
+    def restricted(self, nodes: Tensor) -> tuple[Trie, Tensor]:
+        """The trie of these ascending nodes and those above them, and [node] its number in this."""
+        return _restricted(self.parents.at, self.symbols, nodes)
+
+
+def _symbols_of(trie: Trie, symbol_count: int, space: Space) -> Tensor:
+    symbols = space.zeros(len(trie), dtype=narrowest(symbol_count))
+    for nodes in space.blocks(len(trie)):
+        symbols[nodes] = trie[nodes].symbols
+    return symbols
+
+
+def _with_root(keys: Tensor) -> Trie:
+    return Trie(torch.cat([keys.new_full((1,), -1), keys]))
+
+
+def _restricted(
+    parents_of: Callable[[Tensor], Tensor], symbols: Tensor, nodes: Tensor
+) -> tuple[Trie, Tensor]:
+    found = [nodes.new_zeros(1), nodes]
+    while bool(found[-1].any()):
+        found.append(parents_of(found[-1]).unique_consecutive())
+    kept = distinct_keys(torch.cat(found))[0]
+    parents = torch.searchsorted(kept, parents_of(kept[1:]))
+    return _with_root(child_key(parents, take(symbols, kept[1:]).long())), kept
 
 
 def find_child(symbols: Array, first: int, end: int, symbol: int) -> int:
@@ -92,3 +119,8 @@ def find_child(symbols: Array, first: int, end: int, symbol: int) -> int:
         node += half * (symbols[np.uint64(node + half)] <= symbol)
         size -= half
     return node * (symbols[np.uint64(node)] == symbol)
+
+
+def step_up(trie: Any, node: int) -> tuple[int, int]:
+    """In a kernel: a node's symbol and its parent, in an `UpwardTrie`."""
+    return signed(trie.symbols[np.uint64(node)]), value_at(trie.parents, node)

@@ -1,8 +1,10 @@
 """Compile kernels for the CPU with Numba, which keeps them in the user's cache."""
 
 import functools
+import math
 import pickle
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -24,6 +26,7 @@ from tensor_hiero.util.progress import log
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}  # no checks for division by zero
 _CACHE_FAULTS = OSError, EOFError, pickle.UnpicklingError
+_SECONDS_BETWEEN_LINES = 4
 _lock = threading.Lock()
 _dispatchers: list[Any] = []  # they own the machine code
 
@@ -81,14 +84,24 @@ def _caching_in(folder: Path) -> Iterator[None]:
 
 
 class _Announcer(Listener):
-    """Says once why the first run is slow."""
+    """Says why the first run is slow, and then every few seconds how far it has come."""
 
-    has_spoken = False
+    count, last_spoke = 0, -math.inf
+
+    def __init__(self) -> None:
+        self._is_counted = False  # a kernel's helpers are compiled too
 
     def on_start(self, event: Any) -> None:
-        if not _Announcer.has_spoken:
-            _Announcer.has_spoken = True
-            log.info("compiling CPU kernels; they are cached in %s", numba.config.CACHE_DIR)
+        if self._is_counted:
+            return
+        done, self._is_counted = _Announcer.count, True
+        _Announcer.count += 1
+        if time.monotonic() > _Announcer.last_spoke + _SECONDS_BETWEEN_LINES:
+            _Announcer.last_spoke = time.monotonic()
+            if done:
+                log.info("compiling CPU kernels: %d done", done)
+            else:
+                log.info("compiling CPU kernels; they are cached in %s", numba.config.CACHE_DIR)
 
     def on_end(self, event: Any) -> None:
         pass

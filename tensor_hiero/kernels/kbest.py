@@ -25,7 +25,7 @@ from tensor_hiero.ragged import Ragged, take
 
 
 class Forest(NamedTuple):
-    """An arc makes an item from `run 0, first item, run 1, second item, run 2`.
+    """An arc makes an item from its rule's target side, with an item in each hole.
 
     Item 0 is the empty string, which fills the holes that an arc does not have.
     """
@@ -34,9 +34,10 @@ class Forest(NamedTuple):
     first: Tensor  # [arc]
     second: Tensor  # [arc]
     score: Tensor  # [arc] in ticks, with the best derivations of its two items
-    runs: Tensor  # [arc, 3] nodes of the run trie, or ~word for a single word
-    run_keys: Tensor  # [node] of that trie
+    symbols: Tensor  # the arcs' target sides, end to end
+    offsets: Tensor  # [arc + 1]
     goals: Tensor  # [goal] items, or 0 for a sentence that has no derivation
+    hole: int  # the symbol for one
     items: int  # no item's number is so large
     height: int  # no derivation is so deep
 
@@ -185,16 +186,14 @@ def _read_off(
         arc = pool[derivation, _ARC]
         if part == 0:
             arcs[arc_count], arc_count = arc, arc_count + 1
-        run = signed(forest.runs[arc, part])
-        while run:
-            words[word_count], run = _pop_word(forest.run_keys, run)
-            origins[word_count] = arc * PLACES + place
-            word_count, place = word_count + 1, place + 1
-        if part < 2:
-            child = pool[derivation, _FIRST + part]
-            stack[depth] = (run_of + 1) * PLACES + place + (child > 0)
-            stack[depth + 1] = 3 * child * PLACES
-            depth += 2 if child else 1
+        at = forest.offsets[arc] + place
+        while at < forest.offsets[arc + 1] and forest.symbols[at] != forest.hole:
+            words[word_count], origins[word_count] = forest.symbols[at], arc * PLACES + place
+            word_count, place, at = word_count + 1, place + 1, at + 1
+        if at < forest.offsets[arc + 1]:
+            stack[depth] = (run_of + 1) * PLACES + place + 1
+            stack[depth + 1] = 3 * pool[derivation, _FIRST + part] * PLACES
+            depth += 2
 
 
 def _advance(goal: int, forest: Any, walk: _Walk, stack: Array) -> bool:
@@ -261,7 +260,7 @@ def _pop(forest: Any, walk: _Walk, item: int) -> int:
     items, pool = walk.items, walk.pool
     items[item, _POPPED] = top = items[item, _HEAP]
     items[item, _HEAP] = _merge(pool, pool[top, _LOW], pool[top, _HIGH])
-    _sum_up(pool, top, forest.runs[pool[top, _ARC]], forest.run_keys)
+    _sum_up(forest, pool, top)
     twin = items[item, _BEST]
     while twin >= 0:
         if pool[twin, _HASH] == pool[top, _HASH]:
@@ -301,25 +300,16 @@ def _is_better(pool: Array, one: int, other: int) -> bool:
     return one < other
 
 
-def _pop_word(keys: Array, run: int) -> tuple[int, int]:
-    """The first word of a run, and the rest of it."""
-    if run < 0:
-        return ~run, 0
-    return keys[run] & 0xFFFFFFFF, keys[run] >> 32
-
-
-def _sum_up(pool: Array, derivation: int, runs: Array, keys: Array) -> None:
+def _sum_up(forest: Any, pool: Array, derivation: int) -> None:
     """Hash its words, and count them and its arcs."""
-    value, power, words, arcs = 0, 1, 0, 1
-    for part in range(3):
-        run = signed(runs[part])
-        while run:
-            word, run = _pop_word(keys, run)
-            value, power, words = value * GOLDEN + word + 1, power * GOLDEN, words + 1
-        if part < 2:
-            child = pool[derivation, _FIRST + part]
+    value, power, words, arcs, arc, side = 0, 1, 0, 1, pool[derivation, _ARC], _FIRST
+    for at in range(forest.offsets[arc], forest.offsets[arc + 1]):
+        if forest.symbols[at] == forest.hole:
+            child, side = pool[derivation, side], _SECOND
             value = value * pool[child, _POWER] + pool[child, _HASH]
             power *= pool[child, _POWER]
             words, arcs = words + pool[child, _WORD_COUNT], arcs + pool[child, _ARC_COUNT]
+        else:
+            value, power, words = value * GOLDEN + forest.symbols[at] + 1, power * GOLDEN, words + 1
     pool[derivation, _HASH], pool[derivation, _POWER] = value, power
     pool[derivation, _WORD_COUNT], pool[derivation, _ARC_COUNT] = words, arcs

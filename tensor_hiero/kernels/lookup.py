@@ -15,9 +15,6 @@ from tensor_hiero.util.tensor_files import zeros_on_disk
 
 _AHEAD = 16  # look-ups whose memory is already on its way
 _LARGEST_IN_MEMORY = 1 << 28  # bytes; the system can drop a larger table's pages if it must
-_KEYS_FOR_A_SEARCH = 16  # so many are put into a hash table in the time of one binary search
-_NO_SLOTS = np.zeros((1, 2), np.int64)
-Tables = tuple[Array, Array, Array]  # a KeyMap's slots, keys and values
 
 
 @dataclass(frozen=True)
@@ -36,25 +33,6 @@ class KeyMap:
         values = torch.arange(len(self.keys)) if self.values is None else self.values.cpu()
         _insert(slots, self.keys.cpu(), values)
         return slots
-
-    def tables_for(self, lookups: int) -> tuple[Array, Tensor, Tensor]:
-        """What `value_of` reads, for about so many look-ups. The map must have `values`.
-
-        Building the hash table takes longer than translating a sentence. So there is none until
-        binary search has cost about as much as building it would.
-        """
-        assert self.values is not None
-        self._asked[0] += lookups
-        worth_it = "slots" in vars(self) or self._asked[0] > len(self.keys) // _KEYS_FOR_A_SEARCH
-        return self.slots if worth_it else _NO_SLOTS, self.keys, self.values
-
-    @cached_property
-    def _asked(self) -> list[int]:
-        return [0]
-
-    @cached_property
-    def slots_on_device(self) -> Tensor:
-        return torch.from_numpy(self.slots).to(self.keys.device)
 
     def find(self, backend: Backend, keys: Tensor) -> Tensor:
         """Each key's value (its place, if the map has no values), or 0 if it is absent."""
@@ -111,19 +89,6 @@ def slot_of(slots: Array, key: int) -> np.uint64:
     while (slots[slot, 0] != key) & (slots[slot, 1] != 0):  # one branch to guess, not two
         slot = (slot + np.uint64(1)) & np.uint64(len(slots) - 1)
     return slot
-
-
-def value_of(tables: Tables, key: int) -> int:
-    """The key's value, or 0: from the slots if there are any, and else by binary search."""
-    slots, keys, values = tables
-    if len(slots) > 1:
-        return slots[slot_of(slots, key), 1]
-    place, size = 0, len(keys)
-    while size > 1:
-        half = size >> 1
-        place += half * (keys[np.uint64(place + half)] <= key)
-        size -= half
-    return values[place] * (keys[place] == key)
 
 
 def _slot_of_next(slots: Array, keys: Array, index: int) -> np.uint64:

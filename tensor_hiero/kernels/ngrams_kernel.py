@@ -10,28 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tensor_hiero.kernels.jit import GOLDEN, Array, kernel, prefetch, scratch
-from tensor_hiero.kernels.lookup import Tables, home_slot, value_of
+from tensor_hiero.kernels.ngram_rows import (
+    LEFT,
+    RIGHT,
+    entry_of,
+    link_of,
+    node_for,
+    parts_of_link,
+    start_of,
+)
+from tensor_hiero.kernels.ngrams_thread import LEFT_MASK, rest_of
 from tensor_hiero.kernels.scores import TICKS
 
-# An n-gram's entry is `weight << 32 | node << 2 | flags`.
-EXTENDS_LEFT, EXTENDS_RIGHT = 1, 2
-NODE_MASK, LEFT_MASK = (1 << 30) - 1, (1 << 31) - 1
 _LOW_HALF, _LEFT_BITS = (1 << 32) - 1, LEFT_MASK << 1
 _BLOCK, _RECENT, _SLOT_BITS = 512, 1 << 14, 16
-# A look-up is `boundary << 32 | taken << 16 | back`: its n-gram has the words up to `taken` after
-# the boundary, and those up to `back` before it.
-_TAKEN, _FIELD = 1 << 16, (1 << 16) - 1
-
-
-class Lookups(NamedTuple):
-    """An `Ngrams`, with its entries as `value_of` reads them."""
-
-    slots: Any
-    keys: Any
-    entries: Any
-    words: Any
-    prefixes: Any
-    rest: Any
+# A look-up's columns: the hash of an n-gram; the link that its row must have; `boundary << 1 | the
+# side of that link`; and `earlier << 32 | later`, the nodes of the words that it has yet to take.
+_HASH, _LINK, _OWNER, _AROUND, _COLUMNS = range(5)
 
 
 class Room(NamedTuple):
@@ -41,61 +36,76 @@ class Room(NamedTuple):
     newest: Array  # [slot] the row of `recent` that last hashed here
     head: Array  # [1] the row to fill next
     work: Array
-    lookups: Array
+    asked: Array  # [look-up, column]
+    found: Array  # the same for those that were there, with the node in place of the link
+    nodes: Array  # [look-up]
 
     @classmethod
     def for_order(cls, order: int) -> "Room":
         recent, newest = np.zeros((_RECENT, 3), np.int64), np.zeros(1 << _SLOT_BITS, np.uint16)
-        head = np.zeros(1, np.int64)
-        return cls(recent, newest, head, scratch(4, _BLOCK), scratch(4, _BLOCK * order + 1))
+        head, most = np.zeros(1, np.int64), _BLOCK * order + 1
+        lookups = scratch(most, _COLUMNS), scratch(most, _COLUMNS), scratch(most)
+        return cls(recent, newest, head, scratch(4, _BLOCK), *lookups)
 
 
-def _score_boundaries(
-    tables: Tables, words: Array, prefixes: Array, new: Array, lookups: Array
-) -> None:
+def _note(lookups: Array, row: Any, hashed: int, link: int, owner: int, around: int) -> None:
+    lookups[row, _HASH], lookups[row, _LINK] = hashed, link
+    lookups[row, _OWNER], lookups[row, _AROUND] = owner, around
+
+
+def _score_boundaries(ngrams: Any, new: Array, room: Room) -> None:
     """Fill in these rows of the recent boundaries: all their bigrams, then trigrams, and so on."""
-    keys, wanted, entries, found = lookups[0], lookups[1], lookups[2], lookups[3]
-    count = np.uint64(len(new))
-    for index in range(count):
-        ending, opening = np.uint64(new[index, 0] >> 33), np.uint64(new[index, 0] >> 1 & LEFT_MASK)
-        node = np.int64(prefixes[opening, 0])
-        keys[index] = (node << 32 | words[ending, 0]) | -np.int64(node == 0)
-        wanted[index], new[index, 1], new[index, 2] = np.int64(index) << 32, 0, 1
-    while count:
+    asked, found, nodes = room.asked, room.found, room.nodes
+    multiplier, word_bits, count = ngrams.multiplier, ngrams.layout.word, np.uint64(0)
+    for index in range(len(new)):
+        ending, opening = new[index, 0] >> 33, new[index, 0] >> 1 & LEFT_MASK
+        earlier, last = parts_of_link(ngrams, ending, RIGHT)
+        later, first = parts_of_link(ngrams, opening, LEFT)
+        hashed, link = ((last + 1) * multiplier + first + 1) * multiplier, (last + 1) << word_bits
+        _note(asked, count, hashed, link | first, index << 1 | RIGHT, earlier << 32 | later)
+        count += np.uint64((ending != 0) & (opening != 0))
+        new[index, 1], new[index, 2] = 0, 1
+    power = multiplier * multiplier
+    for _ in range(1, ngrams.order):
         for index in range(count):
-            prefetch(tables[0], home_slot(tables[0], keys[index]))
+            nodes[index] = node = node_for(ngrams, asked[index, _HASH])
+            prefetch(ngrams.bits, start_of(ngrams, node) >> 6)
+            prefetch(ngrams.bits, (start_of(ngrams, node + 1) >> 6) + 1)
         hits = np.uint64(0)
         for index in range(count):
-            entry = value_of(tables, keys[index])
-            entries[hits], found[hits] = entry, wanted[index]
-            hits += np.uint64((entry != 0) & (keys[index] >= 0))
-        count = np.uint64(0)
+            owner = asked[index, _OWNER]
+            _note(found, hits, asked[index, _HASH], nodes[index], owner, asked[index, _AROUND])
+            hits += np.uint64(link_of(ngrams, nodes[index], owner & 1) == asked[index, _LINK])
+        count, power = np.uint64(0), power * multiplier
         for index in range(hits):
-            entry, lookup = entries[index], found[index]
-            row, taken, back = np.uint64(lookup >> 32), lookup >> 16 & _FIELD, lookup & _FIELD
-            key, node = new[row, 0], entry >> 2 & NODE_MASK
-            ending, opening = key >> 33, key >> 1 & LEFT_MASK
-            earlier = np.int64(words[np.uint64(ending), np.uint64(back + 1)])
-            longer = np.int64(prefixes[np.uint64(opening), np.uint64(taken + 1)])
-            leftwards, rightwards = entry & EXTENDS_LEFT != 0, entry & EXTENDS_RIGHT != 0
+            hashed, node, owner = found[index, _HASH], found[index, _LINK], found[index, _OWNER]
+            earlier, later = found[index, _AROUND] >> 32, found[index, _AROUND] & _LOW_HALF
+            weight, leftwards, rightwards = entry_of(ngrams, node)
             # An n-gram that has all of an open string is the new state's end on that side.
-            new_left = leftwards & (earlier < 0) & (key >> 32 & 1 == 0)
-            new_right = rightwards & (longer == 0) & (key & 1 == 0)
+            row = np.uint64(owner >> 1)
+            key = new[row, 0]
+            new_left = leftwards & (earlier == 0) & (key >> 32 & 1 == 0)
+            new_right = rightwards & (later == 0) & (key & 1 == 0)
             mask = _LEFT_BITS * new_left | ~_LOW_HALF * new_right | (new_left & new_right)
-            change = (node ^ opening) << 32 | (node ^ ending) << 1
-            new[row, 1] += entry >> 32
+            change = (node ^ key >> 1 & LEFT_MASK) << 32 | (node ^ key >> 33) << 1
+            new[row, 1] += weight
             new[row, 2] = new[row, 2] & ~mask | change & mask
 
-            keys[count], wanted[count] = node << 32 | earlier, lookup + 1
-            count += np.uint64(leftwards & (earlier >= 0))
-            keys[count] = longer << 32 | words[np.uint64(ending), 0]
-            wanted[count] = lookup + _TAKEN
-            count += np.uint64(rightwards & (longer != 0) & (back == 0))
+            # Only an n-gram that has not yet grown leftwards grows rightwards, so each is met once.
+            back, on = earlier * leftwards, later * (rightwards & (owner & 1 == RIGHT))
+            shorter, word = parts_of_link(ngrams, back, RIGHT)
+            longer, link = hashed + (word + 1) * power, node << word_bits | word
+            _note(asked, count, longer, link, owner & ~1, shorter << 32 | later)
+            count += np.uint64(back != 0)
+            shorter, word = parts_of_link(ngrams, on, LEFT)
+            longer, link = (hashed + word + 1) * multiplier, node << word_bits | word
+            _note(asked, count, longer, link, owner, earlier << 32 | shorter)
+            count += np.uint64(on != 0)
 
 
 @kernel
 def join_in_blocks(
-    ngrams: Lookups,
+    ngrams: Any,
     runs: Array,
     edges: Array,
     states: Array,
@@ -107,8 +117,7 @@ def join_in_blocks(
     room: Room,
 ) -> None:
     """Add the four later parts of each candidate to its first run, one part at a time."""
-    slots, keys, entries, words, prefixes, rest = ngrams
-    recent, newest, head, work, lookups = room
+    recent, newest, head, work = room.recent, room.newest, room.head, room.work
     scores, afters, rows, boundaries = work[0], work[1], work[2], work[3]
     for start in range(0, len(edges), _BLOCK):
         edge, state = edges[start : start + _BLOCK], joined[start : start + _BLOCK]
@@ -141,7 +150,7 @@ def join_in_blocks(
                 newest[slot] = boundaries[index] = seen + (free - seen) * is_new
                 free += is_new
             head[0] = free
-            _score_boundaries((slots, keys, entries), words, prefixes, recent[oldest:free], lookups)
+            _score_boundaries(ngrams, recent[oldest:free], room)
 
             for index in range(count):
                 at, boundary = np.uint64(rows[index]), np.uint64(boundaries[index])
@@ -149,6 +158,5 @@ def join_in_blocks(
                 scores[at] += recent[boundary, 1]
                 state[at] = kept ^ recent[boundary, 2]
         for row in range(len(edge)):
-            left, right = np.uint64(state[row] >> 1 & LEFT_MASK), np.uint64(state[row] >> 32)
             values[np.uint64(start + row)] = np.float32(scores[row]) / np.float32(TICKS)
-            estimates[np.uint64(start + row)] = rest[left, 0] + rest[right, 1]
+            estimates[np.uint64(start + row)] = rest_of(ngrams, state[row])

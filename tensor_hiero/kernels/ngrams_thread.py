@@ -1,23 +1,39 @@
-"""Joining the language model states of one candidate, for a GPU. `ngrams.py` defines the result.
+"""Joining language model states a row at a time. `ngrams.py` defines the results.
 
-A GPU hides its waits for memory behind other threads. A CPU cannot, and so has `ngrams_kernel.py`.
+A GPU hides its waits for memory behind other threads. A CPU cannot, and so joins its candidates
+in `ngrams_kernel.py`.
 """
+
+from typing import Any
 
 import numpy as np
 
-from tensor_hiero.kernels.jit import Array, row_kernel
-from tensor_hiero.kernels.lookup import slot_of
-from tensor_hiero.kernels.ngrams_kernel import EXTENDS_LEFT, EXTENDS_RIGHT, LEFT_MASK, NODE_MASK
+from tensor_hiero.kernels.compact_trie import step_up
+from tensor_hiero.kernels.jit import Array, nearest, row_kernel, signed
+from tensor_hiero.kernels.ngram_rows import (
+    LEFT,
+    RIGHT,
+    entry_of,
+    link_of,
+    node_for,
+    parts_of_link,
+    rest_at,
+)
 from tensor_hiero.kernels.scores import TICKS
+
+LEFT_MASK = (1 << 31) - 1
+_KNOWN = 1 << 62  # a bit that no state has
+REST_STEPS, _REST_BITS = (
+    1 << 12,
+    20,
+)  # a run's rest cost is rounded, to share a number with its score
+_NO_REST = 1 << _REST_BITS - 1
 
 
 @row_kernel
 def join_one(
     row: int,
-    slots: Array,
-    words: Array,
-    prefixes: Array,
-    rest: Array,
+    ngrams: Any,
     runs: Array,
     edges: Array,
     states: Array,
@@ -34,34 +50,94 @@ def join_one(
             after = states[firsts[row] if part == 1 else seconds[row]]
         else:
             after = runs[edges[row], part >> 1]
-        if state and after:
-            boundary, state = _concatenate(slots, words, prefixes, state, after)
-            score += boundary
-        else:
-            state |= after
+        boundary, state = _concatenate(ngrams, state, after)
+        score += boundary
     values[row], joined[row] = np.float32(score) / np.float32(TICKS), state
-    estimates[row] = rest[state >> 1 & LEFT_MASK, 0] + rest[state >> 32, 1]
+    estimates[row] = rest_of(ngrams, state)
 
 
-def _concatenate(
-    slots: Array, words: Array, prefixes: Array, before: int, after: int
-) -> tuple[int, int]:
+@row_kernel
+def score_one(
+    row: int,
+    ngrams: Any,
+    phrases: Any,
+    known: Array,
+    runs: Array,
+    values: Array,
+    estimates: Array,
+    states: Array,
+) -> None:
+    """Score a rule's three runs.
+
+    known: [run, (state, score with rest cost)] or zeros. Rules share their runs, so rows fill it in
+    for each other. Whichever does so writes the same two numbers, and neither of them is 0.
+    """
+    score = rest = 0
+    for part in range(3):
+        run = np.uint64(runs[part, row])
+        state, scores = known[run, 0], known[run, 1]
+        if state == 0 or scores == 0:
+            own, state = _score_run(ngrams, phrases, signed(run))
+            steps = signed(nearest(rest_of(ngrams, state) * np.float32(REST_STEPS)))
+            known[run, 0] = state = state | _KNOWN
+            known[run, 1] = scores = (own << _REST_BITS) + steps + _NO_REST
+        states[row, part] = state & ~_KNOWN
+        score, rest = score + (scores >> _REST_BITS), rest + (scores & 2 * _NO_REST - 1) - _NO_REST
+    values[row] = np.float32(score) / np.float32(TICKS)
+    estimates[row] = np.float32(rest) / np.float32(REST_STEPS)
+
+
+def _score_run(ngrams: Any, phrases: Any, run: int) -> tuple[int, int]:
+    """The weights of its n-grams, and its state."""
+    score = state = 0
+    while run:
+        word, run = step_up(phrases, run)
+        _, word = parts_of_link(ngrams, word + 1, LEFT)  # UNKNOWN, if the model lacks it
+        node = word + 1
+        weight, leftwards, rightwards = entry_of(ngrams, node)
+        own = node * rightwards << 32 | node * leftwards << 1 | 1 - (leftwards & rightwards)
+        boundary, state = _concatenate(ngrams, state, own)
+        score += weight + boundary
+    return score, state
+
+
+def rest_of(ngrams: Any, state: int) -> np.float32:
+    """What the two open ends of a string are expected to gain."""
+    return rest_at(ngrams, state >> 1 & LEFT_MASK, LEFT) + rest_at(ngrams, state >> 32, RIGHT)
+
+
+def _concatenate(ngrams: Any, before: int, after: int) -> tuple[int, int]:
     """The weights of the n-grams that cross the boundary, and the state of the whole."""
-    ending, opening, order = words[before >> 32], prefixes[after >> 1 & LEFT_MASK], words.shape[1]
+    if before == 0 or after == 0:
+        return 0, before | after
     score, left, right, closed = 0, before >> 1 & LEFT_MASK, after >> 32, 1
-    for taken in range(order - 1):
-        node, back = np.int64(opening[taken]), 0
-        all_of_after = opening[taken + 1] == 0 and after & 1 == 0
-        while node and back < order - 1 - taken and ending[back] >= 0:
-            entry = slots[slot_of(slots, node << 32 | ending[back]), 1]
-            if entry == 0:
-                break
-            node, score, back = entry >> 2 & NODE_MASK, score + (entry >> 32), back + 1
-            all_of_before = ending[back] < 0 and before & 1 == 0
-            new_left = all_of_before and entry & EXTENDS_LEFT != 0
-            new_right = all_of_after and entry & EXTENDS_RIGHT != 0
-            left, right = node if new_left else left, node if new_right else right
-            closed = 0 if new_left and new_right else closed
-        if back == 0:  # a longer n-gram would have this one as its prefix
+    ending, later = before >> 32, after >> 1 & LEFT_MASK
+    but_last, last = parts_of_link(ngrams, ending, RIGHT)
+    # The stem has the last word before the boundary, and takes one word after another.
+    stem, stem_hash, stem_power = last + 1, (last + 1) * ngrams.multiplier, ngrams.multiplier
+    for taken in range(1, ngrams.order if ending else 0):
+        if later == 0:
             break
+        later, word = parts_of_link(ngrams, later, LEFT)
+        sought, stem_power = stem << ngrams.layout.word | word, stem_power * ngrams.multiplier
+        stem_hash = (stem_hash + word + 1) * ngrams.multiplier
+        stem = node_for(ngrams, stem_hash)
+        if link_of(ngrams, stem, RIGHT) != sought:
+            break
+        # From each stem, go back through the words before it.
+        node, hashed, power, earlier = stem, stem_hash, stem_power, but_last
+        for _ in range(ngrams.order - taken):
+            weight, leftwards, rightwards = entry_of(ngrams, node)
+            new_left = leftwards and earlier == 0 and before & 1 == 0
+            new_right = rightwards and later == 0 and after & 1 == 0
+            left, right = node if new_left else left, node if new_right else right
+            score, closed = score + weight, 0 if new_left and new_right else closed
+            if earlier == 0 or not leftwards:
+                break
+            earlier, word = parts_of_link(ngrams, earlier, RIGHT)
+            sought, power = node << ngrams.layout.word | word, power * ngrams.multiplier
+            hashed += (word + 1) * power
+            node = node_for(ngrams, hashed)
+            if link_of(ngrams, node, LEFT) != sought:
+                break
     return score, right << 32 | left << 1 | closed

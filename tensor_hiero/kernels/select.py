@@ -27,6 +27,7 @@ from tensor_hiero.util.errors import InputError
 
 UNLIMITED = 1 << 40
 _PROBES = 7
+_OVERFLOW = "the model's weights or values are too large to add up: scale them down"
 
 
 class SortedLists(NamedTuple):
@@ -88,7 +89,7 @@ def _fused(
     room = room_for(backend, room_needed(groups, base.shape[0], total))
     choose_sums(backend, groups, base, *choices, offsets, chosen, guesses, room)
     if backend.on_host and not guesses.tolist()[-1]:
-        raise InputError("the model's weights or values are too large to add up: scale them down")
+        raise InputError(_OVERFLOW)
     return chosen
 
 
@@ -143,7 +144,10 @@ def _extend(
     """With a list for each row. Returns the row and the entry of each sum, and their offsets."""
     group, kept = expand(offsets.diff(), len(base))[0], kept_offsets(lists.sizes, offsets, limits)
     reach = _reach(base, lists, group, limits)
-    tried, count = torch.stack([reach.sum(), kept[-1]]).tolist()
+    short = (take(offsets_of(reach), offsets).diff() < kept.diff()).sum()
+    tried, count, is_short = torch.stack([reach.sum(), kept[-1], short]).tolist()
+    if is_short:  # the lists were not in order
+        raise InputError(_OVERFLOW)
     row, position = expand(reach, tried)
     entry, group = take(lists.starts, row) + position, take(group, row)
     order = best_first_plain(take(base, row) + take(lists.scores, entry), group, len(limits))

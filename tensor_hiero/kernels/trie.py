@@ -96,17 +96,6 @@ class Trie(KeyMap):
         """The child of each parent under its symbol, or 0 where there is none."""
         return self.find(backend, child_key(parents, symbols))
 
-    def restricted(self, nodes: Tensor) -> tuple["Trie", Tensor]:
-        """The trie of these ascending nodes and those above them, and [node] its number in this."""
-        found = [nodes.new_zeros(1), nodes]
-        while bool(found[-1].any()):
-            found.append(Trie(take(self.keys, found[-1])).parents.unique_consecutive())
-        kept = distinct_keys(torch.cat(found))[0]
-        own = Trie(take(self.keys, kept))
-        keys = child_key(torch.searchsorted(kept, own.parents), own.symbols)
-        keys[0] = -1
-        return Trie(keys), kept
-
     def climb(self, node: int) -> list[int]:
         """The symbols on the way from one node up to the root."""
         symbols, keys = [], self.keys.numpy()

@@ -10,12 +10,10 @@ from typing import ClassVar, Self
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.vocabulary import Vocabulary
-from tensor_hiero.grammar.table import Grammar
-from tensor_hiero.kernels.trie import Trie
-from tensor_hiero.ragged import take
+from tensor_hiero.corpus.vocabulary import HOLE, Vocabulary
+from tensor_hiero.grammar.table import RuleRows
+from tensor_hiero.ragged import Ragged, take
 from tensor_hiero.search.features import Feature, Scores
-from tensor_hiero.shards.workspace import UNLIMITED, Workspace
 from tensor_hiero.text.characters import SPACE
 
 _LETTERS_FOR_A_UNIT = 4  # so that both values are of a size with the word penalty
@@ -26,19 +24,14 @@ class Lengths(Feature[None]):
     """Counts what the grammar's own rules write. Copied words add nothing."""
 
     kind: ClassVar[str] = "lengths"
-    by_run: ClassVar[tuple[str, ...]] = ("run_lengths",)
 
-    run_lengths: Tensor  # [run, (words, characters)] uint8
+    by_piece: Tensor  # [(words, characters), piece] uint8
 
     @classmethod
-    def build(cls, target: Vocabulary, runs: Trie, space: Workspace = UNLIMITED) -> Self:
-        """Add up the pieces of each run of target words in the grammar."""
-        by_piece = torch.tensor([_lengths(piece) for piece in target.words])
-        lengths = space.zeros(len(runs), 2, dtype=torch.uint8)
-        for block in space.blocks(*runs.levels()):
-            total = take(by_piece, runs[block].symbols) + take(lengths, runs[block].parents)
-            lengths[block] = total.clamp_(max=255).byte()
-        return cls(lengths)
+    def build(cls, target: Vocabulary) -> Self:
+        """Measure each piece of the vocabulary."""
+        lengths = torch.tensor([_lengths(piece) for piece in target.words])
+        return cls(lengths.T.clamp(max=255).byte().contiguous())
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -48,16 +41,17 @@ class Lengths(Feature[None]):
         """Where tuning starts."""
         return dict.fromkeys(self.names, 0.0)
 
-    def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
-        return Scores(self.values_of(grammar, rules))
+    def score_rows(self, rules: RuleRows) -> Scores:
+        return Scores(self.values_of(rules))
 
-    def values_of(self, grammar: Grammar, rules: Tensor) -> Tensor:
+    def values_of(self, rules: RuleRows) -> Tensor:
         """[rule, name]"""
-        runs = take(grammar.rule_runs, rules) * (rules >= grammar.first_rule)[:, None]
-        lengths = take(self.run_lengths, runs.view(-1)).view(-1, 3, 2).float()
-        values = lengths[:, 0] + lengths[:, 1] + lengths[:, 2]
-        values[:, 1] /= _LETTERS_FOR_A_UNIT
-        return values
+        symbols, is_own = rules.targets.values, rules.number >= rules.grammar.first_rule
+        words, letters = (
+            Ragged(take(lengths, symbols) * (symbols != HOLE), rules.targets.offsets).sums()
+            for lengths in self.by_piece
+        )
+        return torch.stack([words, letters / _LETTERS_FOR_A_UNIT], 1) * is_own[:, None]
 
 
 def _lengths(piece: str) -> tuple[int, int]:

@@ -13,13 +13,14 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import START
-from tensor_hiero.lm.packed import Additive
+from tensor_hiero.lm.additive import Additive
 from tensor_hiero.lm.table import NgramTable
 from tensor_hiero.lm.walk import Walk
 from tensor_hiero.ragged import take
 
 _WORDS_GENERATED = 30
 _CONTEXTS = slice(-1)  # all lengths but the longest
+_STEPS = 16  # in a unit: a guess needs no more, and then takes seven or eight bits
 _RAREST = 1e-30
 _LIMIT = 10.0  # a model may give a word a log probability of -99, and then its mean means little
 
@@ -49,7 +50,9 @@ def rest_costs(table: NgramTable, walk: Walk, parts: Additive) -> Tensor:
         marginal = (frequency[block] / frequency[0]).log10() - chain[block]
         left = 0.4 * marginal + 0.3 * on_left[block] + 0.2
         right = 0.25 * on_right[block] - 0.6 * paid[block]
-        rest[block] = torch.stack([left, right], 1).clamp_(-_LIMIT, _LIMIT).half()
+        rest[block] = (
+            torch.stack([left, right], 1).clamp_(-_LIMIT, _LIMIT).mul_(_STEPS).round_() / _STEPS
+        )
     return rest
 
 

@@ -10,8 +10,10 @@ from tensor_hiero.kernels.backend import PLAIN
 from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.lm.walk import Walk
 from tensor_hiero.ragged import Ragged, expand, take
+from tensor_hiero.shards.workspace import Workspace
 
 MAX_ORDER = 6
+STEPS = 128  # of a rounded log probability, in one unit
 UNKNOWN_LOG_PROBABILITY = -100.0  # KenLM's, for a model that has no <unk>
 
 
@@ -48,6 +50,14 @@ class NgramTable:
                 implied = table.backoff[prefix[level]] + table.log_probability[suffix[level]]
             table.log_probability[level] = torch.where(known.isnan(), implied, known)
         return table
+
+    def rounded(self, space: Workspace) -> "NgramTable":
+        """With each value on a grid. The weights that search adds then lie on it too."""
+        values = space.zeros(2, len(self.trie), dtype=torch.float32)
+        for block in space.blocks(len(self.trie)):
+            exact = torch.stack([self.log_probability[block], self.backoff[block]])
+            values[:, block] = exact.mul_(STEPS).round_().div_(STEPS)
+        return NgramTable(self.trie, *values)
 
     @property
     def order(self) -> int:

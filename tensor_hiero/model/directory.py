@@ -11,6 +11,7 @@ from torch import Tensor
 import tensor_hiero.lm.feature
 import tensor_hiero.lm.lengths
 import tensor_hiero.reordering
+import tensor_hiero.reordering.neural_order.format_2
 import tensor_hiero.rescore.joint  # noqa: F401  (these register their kinds of feature)
 from tensor_hiero.corpus.annotations import Needs
 from tensor_hiero.corpus.tagger import Tagger
@@ -19,7 +20,6 @@ from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import first_line, is_out_of_memory
 from tensor_hiero.model.checked import Stamp
-from tensor_hiero.model.migration import migrate
 from tensor_hiero.model.model import Model
 from tensor_hiero.model.packing import Recipe, pack, unpack
 from tensor_hiero.model.weights import format_weights, read_weights
@@ -31,7 +31,7 @@ from tensor_hiero.util.storage import check_folder_name, checksum, staged_folder
 from tensor_hiero.util.tensor_files import map_tensors, save_tensors
 from tensor_hiero.util.typed import from_plain, to_plain
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MANIFEST = "manifest.json"
 TENSORS = "tensors.safetensors"
 VOCABULARY = "vocabulary.json"
@@ -156,7 +156,11 @@ def _read(folder: Path, to_sum: tuple[str, ...]) -> Model:
     tensors = map_tensors(folder / TENSORS)
     words = json.loads((folder / VOCABULARY).read_text("utf-8"))
     unpack(tensors, from_plain(dict[str, Recipe], parts.get("packed", {}), "packed"))
-    migrate(manifest["format_version"], parts, tensors, RESERVED + len(words["source"]))
+    if manifest["format_version"] < FORMAT_VERSION:
+        from tensor_hiero.model.migration import migrate
+
+        sizes = RESERVED + len(words["source"]), RESERVED + len(words["target"])
+        migrate(folder, manifest["format_version"], parts, tensors, *sizes)
     features = []
     for fields in parts["features"]:
         kind = fields.pop("kind")

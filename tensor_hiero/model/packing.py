@@ -21,6 +21,7 @@ from tensor_hiero.util.typed import Positive
 _FEWEST_BYTES = 1 << 12
 _MOST_BYTES = 1 << 27  # restored in all; more would delay the first translation
 _MOST_COLUMNS = 8
+_STEPS = 128, 512  # the networks' grids
 _INTEGERS = torch.int64, torch.int32, torch.int16, torch.int8
 
 
@@ -32,6 +33,7 @@ class Recipe:
     shape: list[Positive]
     fields: list[Field]  # for each column of integers; an int64 counts as two
     distinct: str | None = None  # the tensor of its distinct rows; the fields then number those
+    steps: Positive | None = None  # in a unit, where the one field holds floats that lie on a grid
 
 
 def pack(tensors: dict[str, Tensor]) -> dict[str, Recipe]:
@@ -67,6 +69,10 @@ def unpack(tensors: dict[str, Tensor], recipes: dict[str, Recipe]) -> None:
             if [*table.shape[1:]] != recipe.shape[1:] or rows.min() < 0 or rows.max() >= len(table):
                 raise ValueError(f"{name} lacks some of its rows")
             tensors[name] = take(table, rows)
+        elif recipe.steps:
+            counted = torch.empty(recipe.shape, dtype=torch.int32)
+            from_bits(tensors[name], recipe.fields, counted.view(-1, 1))
+            tensors[name] = counted / recipe.steps
         elif recipe.fields:
             restored = torch.from_numpy(np.empty(recipe.shape, recipe.dtype))  # on huge pages
             from_bits(tensors[name], recipe.fields, _columns(restored))
@@ -78,9 +84,11 @@ def unpack(tensors: dict[str, Tensor], recipes: dict[str, Recipe]) -> None:
 def _packed(name: str, tensor: Tensor) -> tuple[Recipe, dict[str, Tensor]] | None:
     """How the tensor could be kept, and the tensors that it would then be."""
 
-    def recipe(fields: list[Field], distinct: str | None = None) -> Recipe:
+    def recipe(
+        fields: list[Field], distinct: str | None = None, steps: int | None = None
+    ) -> Recipe:
         dtype = str(tensor.dtype).removeprefix("torch.")
-        return Recipe(dtype, list(tensor.shape), fields, distinct)  # type: ignore[arg-type]
+        return Recipe(dtype, list(tensor.shape), fields, distinct, steps)  # type: ignore[arg-type]
 
     if tensor.dtype in _INTEGERS and tensor[0].numel() <= _MOST_COLUMNS and tensor.is_contiguous():
         fields = fields_for(_columns(tensor))
@@ -92,6 +100,11 @@ def _packed(name: str, tensor: Tensor) -> tuple[Recipe, dict[str, Tensor]] | Non
         fields = fields_for(rows[:, None])
         parts = {name: to_bits(rows[:, None], fields), f"{name}.distinct": table}
         return recipe(fields, f"{name}.distinct"), parts
+    for steps in _STEPS:
+        counted = (tensor * steps).short().reshape(-1, 1)
+        if (counted / steps).equal(tensor.reshape(-1, 1)):
+            fields = fields_for(counted)
+            return recipe(fields, steps=steps), {name: to_bits(counted, fields)}
     return (recipe([]), {name: tensor.half()}) if tensor.half().float().equal(tensor) else None
 
 

@@ -26,14 +26,14 @@ class Arcs(NamedTuple):
 
 
 class _EdgeColumns(NamedTuple):
-    rule: Tensor
+    entry: Tensor
     cell: Tensor
     left: Tensor
     right: Tensor
 
     @classmethod
     def of(cls, edges: Edges) -> "_EdgeColumns":
-        return cls(*map(dense, (edges.rule, edges.cell, edges.left, edges.right)))
+        return cls(*map(dense, edges.columns))
 
 
 def heads_of(backend: Backend, survivors: Survivors, first_item: int, kinds: Tensor) -> Tensor:
@@ -72,7 +72,7 @@ def arcs_below(
     columns = _EdgeColumns(*(torch.empty_like(used) for _ in _EdgeColumns._fields))
     for (edges, arcs), start, first, end in shares:
         _keep(backend, end - first, first, used, start, arcs, _EdgeColumns.of(edges), kept, columns)
-    return Edges(edges.grammar, edges.cells, *columns), kept
+    return edges.with_columns(*columns), kept
 
 
 def _mark(backend: Backend, arcs: Arcs, is_needed: Tensor, is_used: Tensor, start: int) -> None:
@@ -109,5 +109,5 @@ def _keep(
     kept.head[new], kept.edge[new], kept.score[new] = arcs.head[arc], first + row, arcs.score[arc]
     kept.first[new], kept.second[new] = arcs.first[arc], arcs.second[arc]
     edge = np.uint64(arcs.edge[arc])
-    columns.rule[new], columns.cell[new] = edges.rule[edge], edges.cell[edge]
+    columns.entry[new], columns.cell[new] = edges.entry[edge], edges.cell[edge]
     columns.left[new], columns.right[new] = edges.left[edge], edges.right[edge]

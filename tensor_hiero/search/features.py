@@ -13,15 +13,15 @@ not depend on the other rows, not even in its last bit: avoid float reductions a
 
 from collections import ChainMap
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Generic, NamedTuple, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.sentence import Sentence
-from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.grammar.table import Grammar, RuleRows
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.ragged import Ragged, select, take
 from tensor_hiero.search.derivation import Derivation
@@ -34,7 +34,7 @@ class Scores(NamedTuple):
 
     values: Tensor | None = None  # [row, name] float32, added to the derivation's feature values
     estimate: Tensor | None = None  # [row, name] the heuristic: values still to come; only ranks
-    state: Tensor | None = None  # [candidate, state width] int64; equal states are recombined
+    state: Any = None  # [candidate, state width] int64; equal states are recombined
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,14 @@ class Spans(NamedTuple):
     end: Tensor  # one past the last word
 
 
+class Unpacked(NamedTuple):
+    """The rules that search has met so far, with all that it reads of them. Each is an entry."""
+
+    rule: Tensor  # [entry] its number in the grammar
+    shape: Tensor  # [entry]
+    states: dict[int, Any]  # by a feature's `id`: [entry, ...] what its `score_rows` gave
+
+
 @dataclass(frozen=True)
 class Edges:
     """Rules applied to spans: the hyperedges of the chart, before any item is chosen.
@@ -80,32 +88,50 @@ class Edges:
     # In left-to-right search, each module's [edge, name] values for the proposals it followed.
     proposed: dict[str, Tensor] = field(default_factory=dict)
     owed: Tensor | None = None  # [edge] there too: about how many words later steps must jump over
+    # In search, where their rules lie unpacked, and [edge] which entry each one's is.
+    unpacked: Unpacked | None = None
+    entry: Tensor | None = None
+
+    @classmethod
+    def of(cls, grammar: Grammar, cells: Spans, unpacked: Unpacked, *columns: Tensor) -> "Edges":
+        """From the four `columns`."""
+        entry, cell, left, right = columns
+        rule = take(unpacked.rule, entry)
+        return cls(grammar, cells, rule, cell, left, right, unpacked=unpacked, entry=entry)
+
+    @property
+    def columns(self) -> tuple[Tensor, ...]:
+        """`entry`, `cell`, `left` and `right`. Edges made outside search have `rule` first."""
+        return self.rule if self.entry is None else self.entry, self.cell, self.left, self.right
+
+    def with_columns(self, *columns: Tensor) -> "Edges":
+        """Other edges over the same cells and rules."""
+        if self.unpacked:
+            return Edges.of(self.grammar, self.cells, self.unpacked, *columns)
+        rule, cell, left, right = columns
+        return Edges(self.grammar, self.cells, rule, cell, left, right)
 
     @classmethod
     def joined(cls, parts: list["Edges"]) -> "Edges":
         """Edges over the same cells, end to end."""
-        rule = torch.cat([part.rule for part in parts])
-        cell = torch.cat([part.cell for part in parts])
-        left = torch.cat([part.left for part in parts])
-        right = torch.cat([part.right for part in parts])
         proposed = {
             kind: torch.cat(
                 [p.proposed.get(kind, like.new_zeros((len(p), like.shape[1]))) for p in parts]
             )
             for kind, like in ChainMap(*(part.proposed for part in parts)).items()
         }
-        return cls(parts[0].grammar, parts[0].cells, rule, cell, left, right, proposed)
+        columns = map(torch.cat, zip(*(part.columns for part in parts), strict=True))
+        return replace(parts[0].with_columns(*columns), proposed=proposed)
 
     def __len__(self) -> int:
         return self.rule.shape[0]
 
     def select(self, edges: Tensor) -> "Edges":
         """The edges with these numbers."""
-        rule, cell, left, right = (
-            take(c, edges) for c in (self.rule, self.cell, self.left, self.right)
-        )
         proposed = {kind: take(values, edges) for kind, values in self.proposed.items()}
-        return Edges(self.grammar, self.cells, rule, cell, left, right, proposed)
+        return replace(
+            self.with_columns(*(take(c, edges) for c in self.columns)), proposed=proposed
+        )
 
     def spans(self, cells: Tensor) -> Spans:
         """The spans of `self.cell`, `self.left` or `self.right`."""
@@ -114,12 +140,27 @@ class Edges:
     @cached_property
     def shape(self) -> Tensor:
         """[edge] its rule's row of `grammar.shapes`."""
-        return take(self.grammar.rule_shape, self.rule)
+        if self.unpacked:
+            return take(self.unpacked.shape, self.columns[0])
+        return self.grammar.read(self.rule).shape
 
     @cached_property
     def runs(self) -> Tensor:
         """[edge, 3] the target phrases before, between and after the holes."""
-        return take(self.grammar.rule_runs, self.rule)
+        return self.grammar.read(self.rule).runs
+
+    def targets(self, backend: Backend) -> Ragged:
+        """[edge, symbol] its rule's target side, with HOLE for each hole."""
+        return self.grammar.read(self.rule, backend).targets
+
+    def kept_for(self, feature: "Feature") -> Any:
+        """[entry, ...] the states that the feature's `score_rows` gave. Only in search."""
+        assert self.unpacked
+        return self.unpacked.states[id(feature)]
+
+    def rule_states(self, feature: "Feature") -> Tensor:
+        """[edge, ...] its own row of those, if they are a tensor."""
+        return take(self.kept_for(feature), self.columns[0])
 
     @cached_property
     def swapped(self) -> Tensor:
@@ -186,6 +227,8 @@ class Feature(Generic[Prepared]):
     is_guide: ClassVar[bool] = False
     # Where a GPU keeps the k-best lists, `rescore` takes and returns tensors that lie there.
     rescores_on_device: ClassVar[bool] = False
+    # Which of its names `join` has columns for. Fewer are quicker to weigh.
+    joined_names: ClassVar[slice] = slice(None)
     # Its tensors that have a row for each rule, and for each run. A batch may get a share of them.
     by_rule: ClassVar[tuple[str, ...]] = ()
     by_run: ClassVar[tuple[str, ...]] = ()
@@ -218,10 +261,18 @@ class Feature(Generic[Prepared]):
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
         """Score what the rule alone decides, so that each source side's rules can be ranked.
 
-        Called when the weights are set, and again to report the best derivations' values; never
+        Called when a side first matches, and again to report the best derivations' values; never
         within the search loop. rules: [row] numbers in `grammar`.
         """
         return Scores()
+
+    def score_rows(self, rules: RuleRows) -> Scores:
+        """`score_rules` for a feature that reads the rules' shapes or words, which come unpacked.
+
+        The state that it returns, a tensor or a `Ragged` with a row for each rule, is kept for
+        `Edges.kept_for` and `Edges.rule_states`.
+        """
+        return self.score_rules(rules.grammar, rules.number)
 
     def prepare(self, batch: Batch) -> Prepared:
         """Do the work that needs only the source sentences. Called once for a batch.

@@ -58,7 +58,7 @@ class Items:
         # A candidate's score: its edge's, its two items', and what the features add on joining.
         score = add_parts(backend, edge_score, edge, self._score.room, first, second)
         parts = self._scorer.join(edges, edge, first, second, self.states)
-        priority = self._scorer.scorer.weigh(parts, score)
+        priority = self._scorer.scorer.weigh(parts, score, are_joins=True)
         if halve_estimates:
             priority = (priority + score) >> 1
         # Candidates with equal states will score alike from here on, so only the best is kept.

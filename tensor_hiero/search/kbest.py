@@ -3,11 +3,12 @@
 import torch
 from torch import Tensor
 
+from tensor_hiero.corpus.vocabulary import HOLE
 from tensor_hiero.grammar.table import FIRST_COPY
+from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.kbest import Forest, Wanted, k_best
 from tensor_hiero.kernels.scores import TICKS
-from tensor_hiero.kernels.trie import Trie
-from tensor_hiero.ragged import expand, sum_by, take
+from tensor_hiero.ragged import Ragged, expand, sum_by, take
 from tensor_hiero.search.features import Edges
 from tensor_hiero.search.found import Found, Rows
 from tensor_hiero.search.items import Items
@@ -16,31 +17,19 @@ from tensor_hiero.search.scoring import BatchScorer
 
 
 def read_derivations(
-    scorer: BatchScorer,
-    items: Items,
-    goals: Tensor,
-    k: int,
-    spellings: Tensor,
-    known_words: int,
-    runs: Trie,
+    scorer: BatchScorer, items: Items, goals: Tensor, k: int, spellings: Tensor, known_words: int
 ) -> Found:
-    """spellings: [sentence, word] what to call the word's copy.  runs: the run trie on the host."""
+    """spellings: [sentence, word] what to call the word's copy."""
     batch, backend = scorer.batch, scorer.batch.backend.for_kernels
     edges, arcs = items.arcs_below(goals := goals.clamp(min=0))
     scorer.allowance.tidy()
     if not len(edges):
         return Found.nothing(len(goals), len(scorer.scorer.names))
-    run_keys = (batch.grammar.runs if batch.backend.fused else runs).keys
-    columns = (
-        arcs.head,
-        arcs.first,
-        arcs.second,
-        arcs.score,
-        _runs(edges, spellings),
-        run_keys,
-        goals,
+    targets = _targets(batch.backend, edges, spellings)
+    columns = arcs.head, arcs.first, arcs.second, arcs.score, targets.values, targets.offsets, goals
+    forest = Forest._make(
+        [*(c.to(backend.device) for c in columns), HOLE, len(items), items.height]
     )
-    forest = Forest._make([*(c.to(backend.device) for c in columns), len(items), items.height])
     wanted = Wanted(k, scorer.scorer.rescored, scorer.scorer.rescoring_margin)
     lists, late = k_best(backend, forest, wanted), None
     if scorer.scorer.rescored:
@@ -65,11 +54,12 @@ def read_derivations(
     )
 
 
-def _runs(edges: Edges, spellings: Tensor) -> Tensor:
-    """[edge, 3] One rule copies all unknown words and forced terms, so say which each edge does."""
+def _targets(backend: Backend, edges: Edges, spellings: Tensor) -> Ragged:
+    """One rule copies all unknown words and forced terms, so say which word each edge copies."""
     copying = (edges.rule >= FIRST_COPY) & (edges.rule < edges.grammar.first_rule)
     sentence, start = (take(column, edges.cell) for column in edges.cells[:2])
-    copy = take(spellings.view(-1), sentence * spellings.shape[1] + start).int()
-    runs = take(edges.grammar.rule_runs, edges.rule)
-    runs[:, 0] = torch.where(copying, ~copy, runs[:, 0])
-    return runs
+    copy = take(spellings.view(-1), sentence * spellings.shape[1] + start)
+    targets = edges.targets(backend)
+    edge = expand(targets.sizes, len(targets.values))[0]
+    symbols = torch.where(take(copying, edge), take(copy, edge), targets.values)
+    return Ragged(symbols, targets.offsets)

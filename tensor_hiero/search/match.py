@@ -1,5 +1,6 @@
 """Find every way that a source side of the grammar fits a span of a sentence."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,16 +8,19 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import HOLE
-from tensor_hiero.grammar.table import FIRST_COPY
+from tensor_hiero.grammar.table import FIRST_COPY, Grammar
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.compact_trie import CompactTrie, find_child
 from tensor_hiero.kernels.jit import Array, Room, claim, own_room, room_for, row_kernel, signed
+from tensor_hiero.kernels.packed_column import value_at
 from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.ragged import expand, joined, select, take
 from tensor_hiero.search.features import Batch
 
 _MATCHES_FOR_A_WORD = 400  # a guess; if it is too low, matching runs twice
-_FRAME = 4  # the numbers that say how to go on with a hole
+# What says how to go on with a hole: where it starts, its width so far, the hole before it, and
+# its node with all that `_look_at` gives, which is the same at every width.
+_START, _WIDTH, _BEFORE, _NODE, _HAS_RULES, _FIRST, _LAST, _FRAME = range(8)
 
 
 class Matches(NamedTuple):
@@ -33,7 +37,8 @@ class _Text(NamedTuple):
 
     first_child: Any
     symbols: Any
-    offsets: Any
+    side_starts: Any
+    root: int  # its side
     words: Any
     reach: Any
 
@@ -42,13 +47,12 @@ def match_grammar(batch: Batch, holes: bool = True) -> Matches:
     """The grammar's own sides, and the pass-through rule of each word if it has them."""
     grammar, words = batch.grammar, batch.words.view(-1)
     position, remaining = batch.remaining()
-    sides = grammar.side_offsets[grammar.first_rule :]
     reach = position + remaining.clamp(max=grammar.max_span)
-    own = match_sources(batch.backend, grammar.sources, sides, words, reach, holes)
+    own = match_sources(batch.backend, grammar, words, reach, holes)
     copied = remaining * (grammar.pass_through != "none")
     if grammar.pass_through == "unknown":
-        node = grammar.sources.first_level(words)
-        copied *= take(sides[1:], node) == take(sides, node)
+        side = grammar.sources.first_level(words) + grammar.first_rule
+        copied *= grammar.rules_of(side, batch.backend)[1] == 0
     word = copied.nonzero()[:, 0]
     copy = take(batch.copies.view(-1), word) + FIRST_COPY
     copies = Matches(copy, len(words) + word, word * 0, word * 0)
@@ -56,22 +60,18 @@ def match_grammar(batch: Batch, holes: bool = True) -> Matches:
 
 
 def match_sources(
-    backend: Backend,
-    sides: CompactTrie,
-    offsets: Tensor,
-    words: Tensor,
-    reach: Tensor,
-    holes: bool = True,
+    backend: Backend, grammar: Grammar, words: Tensor, reach: Tensor, holes: bool = True
 ) -> Matches:
     """`match_sides`, with each span's matches in the order that a depth-first walk finds them.
 
     That walk tries a word before a hole, and a short hole before a long one.
     """
+    sides, root = grammar.sources, grammar.first_rule
     if backend.fused:
         positions, most = len(words), _MATCHES_FOR_A_WORD * len(words)
         # At each symbol of a match, a hole may be waiting.
         depth = _FRAME * (int((reach - torch.arange(positions, device=words.device)).max()) + 1)
-        text = _Text(sides.first_child, sides.symbols, offsets, words, reach)
+        text = _Text(sides.first_child, sides.symbols, grammar.side_starts, root, words, reach)
         while True:
             found, count = words.new_empty((len(Matches._fields), most)), words.new_zeros(1)
             room = room_for(backend, positions * depth)
@@ -79,7 +79,11 @@ def match_sources(
             if (total := int(count)) <= most:
                 return Matches(*found[:, :total])
             most = total
-    matches, positions = match_sides(backend, sides, offsets, words, reach, holes), len(words)
+
+    def rules_at(nodes: Tensor) -> Tensor:
+        return grammar.rules_of(nodes + root, backend)[1]
+
+    matches, positions = match_sides(backend, sides, rules_at, words, reach, holes), len(words)
     for hole in "right", "left":
         span = getattr(matches, hole)
         late_and_short = (positions - span % positions) * positions + span // positions
@@ -90,14 +94,14 @@ def match_sources(
 def match_sides(
     backend: Backend,
     sides: Trie | CompactTrie,
-    offsets: Tensor,
+    rules_at: Callable[[Tensor], Tensor],
     words: Tensor,
     reach: Tensor,
     holes: bool = True,
 ) -> Matches:
     """Walk down the trie from every position at once, one symbol a step.
 
-    offsets: [node + 1] the rules of each node; one that has none is no match.
+    rules_at: how many rules each of some nodes has; one that has none is no match.
     words: [position], all the sentences end to end.
     reach: [position] the position where a match that starts here must have ended.
     """
@@ -121,8 +125,7 @@ def match_sides(
         gaps = torch.cat([take(gaps, worded), take(gaps, holed) << 32 | hole])
 
         # A node that has rules is a match. A walk ends when it runs out of words.
-        has_rules = take(offsets[1:], node) > take(offsets, node)
-        complete = has_rules.nonzero()[:, 0]
+        complete = rules_at(node).nonzero()[:, 0]
         span = (end - start) * positions + start
         found.append([take(column, complete) for column in (node, span, gaps)])
         unfinished = (end < take(reach, start)).nonzero()[:, 0]
@@ -142,28 +145,38 @@ def _walk(
     positions, reach = len(text.words), text.reach[start]
     stack, depth = own_room(room, start * size, size), 0
     node, end, left, right = 0, signed(start), 0, 0  # a partial match, with its holes' spans
+    has_rules, first, last = _look_at(text, node)
     while True:
-        if node and text.offsets[np.uint64(node + 1)] > text.offsets[np.uint64(node)]:
+        if has_rules:
             place = np.uint64(claim(count, 1))
             if place < found.shape[1]:
                 found[0, place], found[1, place] = node, (end - start) * positions + start
                 found[2, place], found[3, place] = left, right
-        first = signed(text.first_child[np.uint64(node)])
-        last, node = signed(text.first_child[np.uint64(node + 1)]), 0
+        node = 0
         if end < reach and first < last:
             # Leave a hole for later, and go on with the next word.
             holed = find_child(text.symbols, first, min(last, first + HOLE + 1), HOLE)
             if holes and holed and not right:
-                stack[depth], stack[depth + 1], stack[depth + 2] = holed, end, left
-                stack[depth + 3], depth = 0, depth + _FRAME
+                frame, depth = stack[depth:], depth + _FRAME
+                frame[_START], frame[_WIDTH], frame[_BEFORE], frame[_NODE] = end, 0, left, holed
+                frame[_HAS_RULES], frame[_FIRST], frame[_LAST] = _look_at(text, holed)
             node, end = find_child(text.symbols, first, last, text.words[np.uint64(end)]), end + 1
         if node:
+            has_rules, first, last = _look_at(text, node)
             continue
         if not depth:
             return
         # Widen the latest hole by a word. It is done with once it reaches as far as it may.
         frame = stack[depth - _FRAME :]
-        frame[3] += 1
-        node, end, hole = frame[0], frame[1] + frame[3], frame[3] * positions + frame[1]
-        left, right = (frame[2], hole) if frame[2] else (hole, 0)
+        frame[_WIDTH] += 1
+        end, hole = frame[_START] + frame[_WIDTH], frame[_WIDTH] * positions + frame[_START]
+        left, right = (frame[_BEFORE], hole) if frame[_BEFORE] else (hole, 0)
+        node, has_rules, first, last = frame[_NODE], frame[_HAS_RULES], frame[_FIRST], frame[_LAST]
         depth -= _FRAME * (end == reach)
+
+
+def _look_at(text: _Text, node: int) -> tuple[int, int, int]:
+    """How many rules a node has, its first child, and the node after its last."""
+    side, starts, children = text.root + node, text.side_starts, text.first_child
+    rules = value_at(starts, side + 1) - value_at(starts, side)
+    return rules, value_at(children, node), value_at(children, node + 1)

@@ -1,24 +1,28 @@
 """Each source side's rules, best first under the current weights.
 
-A text uses few of a grammar's sides. So a side is ranked when it first matches, and opening a
-model ranks nothing. The lists in use then lie close together, whatever the size of the grammar.
+A text uses few of a grammar's sides. So a side is unpacked and ranked when it first matches, and
+opening a model does neither. The rules in use then lie close together, whatever the grammar's size.
 """
 
 import threading
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from tensor_hiero.grammar.table import FIRST_COPY
+from tensor_hiero.kernels.rows import append_rows
 from tensor_hiero.kernels.select import SortedLists
 from tensor_hiero.kernels.sorting import best_first
-from tensor_hiero.ragged import Growing, expand, offsets_of, places, take
+from tensor_hiero.ragged import Growing, GrowingRagged, Ragged, expand, offsets_of, places, take
+from tensor_hiero.search.features import Unpacked
 from tensor_hiero.search.scoring import Scorer
 
 _RULES_AT_ONCE = 1 << 15  # on the host, where their features then stay in the processor's cache
-_MOST_ENTRIES = 1 << 24  # beyond these 400 MB, the lists are forgotten and ranked again
+_MOST_ENTRIES = 1 << 22  # beyond these 400 MB, the lists are forgotten and ranked again
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,8 @@ class RankedRules:
     """
 
     sides: SortedLists  # score plus estimate
-    rule: Tensor  # [entry]
     score: Tensor  # [entry]
+    unpacked: Unpacked
 
 
 class Ranking:
@@ -55,37 +59,55 @@ class Ranking:
 
     def _forget(self) -> None:
         self._is_whole = False
-        backend, sides = self._scorer.backend, len(self._scorer.grammar.side_offsets)
+        backend, sides = self._scorer.backend, self._scorer.grammar.side_starts.size
         # [side] its list plus 1, or 0. NumPy's zeros take no memory until they are touched.
         self._number = backend.put(torch.from_numpy(np.zeros(sides, np.int32)))
         built_in = torch.arange(FIRST_COPY, device=backend.device)
         self._starts, self._sizes, self._priority, self._rule, self._score = (
             Growing(built_in[:0]) for _ in range(5)
         )
+        self._shape = Growing(built_in[:0].int())
+        self._states = dict[int, Any]()  # each a `Growing` or a `GrowingRagged`
         self._add(built_in)
 
     def _add(self, sides: Tensor) -> None:
-        backend, offsets = self._scorer.backend, self._scorer.grammar.side_offsets
-        first = take(offsets, sides).long()
-        sizes = take(offsets, sides + 1) - first
-        rules = places(first, sizes)
-        parts = rules.split(_RULES_AT_ONCE) if backend.on_host else [rules]
-        score, priority = map(torch.cat, zip(*map(self._scorer.score_rules, parts), strict=True))
+        backend = self._scorer.backend
+        first, sizes = self._scorer.grammar.rules_of(sides, backend)
+        cuts = []
+        if backend.on_host:
+            cuts = (sizes.cumsum(0) // _RULES_AT_ONCE).diff().nonzero()[:, 0].add_(1).tolist()
+        self._is_whole = False  # if memory runs out now, the columns no longer line up
+        first_list = self._sizes.size
+        for start, end in pairwise([0, *cuts, len(sides)]):
+            self._rank(first[start:end], sizes[start:end])
+        lists = torch.arange(first_list, self._sizes.size, device=sides.device)
+        self._number[sides] = lists.int() + 1
+        states = {key: each.rows for key, each in self._states.items()}
+        self.so_far = RankedRules(
+            SortedLists(self._priority.rows, self._starts.rows, self._sizes.rows),
+            self._score.rows,
+            Unpacked(self._rule.rows, self._shape.rows, states),
+        )
+        self._is_whole = True
+
+    def _rank(self, first: Tensor, sizes: Tensor) -> None:
+        """Append a list for each of these ranges of rules."""
+        backend = self._scorer.backend
+        rules = self._scorer.grammar.read(places(first, sizes), backend)
+        score, priority, states = self._scorer.score_rules(rules)
         order = best_first(backend, priority, offsets_of(sizes))
         if self._table_limit is not None:
             order = order[expand(sizes, len(order))[1] < self._table_limit]
             sizes = sizes.clamp(max=self._table_limit)
 
-        self._is_whole = False  # if memory runs out now, the columns no longer line up
-        entries = self._rule.append(rules, order)
-        self._score.append(score, order)
-        self._priority.append(priority, order)
-        self._starts.append(offsets_of(sizes)[:-1] + entries.start)
-        lists = self._sizes.append(sizes)
-        self._number[sides] = torch.arange(lists.start, lists.stop, device=sides.device).int() + 1
-        self.so_far = RankedRules(
-            SortedLists(self._priority.rows, self._starts.rows, self._sizes.rows),
-            self._rule.rows,
-            self._score.rows,
-        )
-        self._is_whole = True
+        self._starts.append(offsets_of(sizes)[:-1] + self._rule.size)
+        self._sizes.append(sizes)
+        columns = [(self._rule, rules.number), (self._shape, rules.shape)]
+        columns += [(self._score, score), (self._priority, priority)]
+        for key, rows in states.items():
+            if isinstance(rows, Ragged):
+                self._states.setdefault(key, GrowingRagged(rows)).append(rows.select(order))
+            else:
+                columns.append((self._states.setdefault(key, Growing(rows[:0])), rows))
+        for table, rows in columns:
+            append_rows(backend, table, rows, order)

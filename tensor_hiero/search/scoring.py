@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.grammar.table import Grammar, RuleRows
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS, add_weighted, add_weighted_twice
 from tensor_hiero.search.allowance import Allowance
@@ -23,8 +24,8 @@ class RuleValues(Feature[None]):
     def names(self) -> tuple[str, ...]:
         return self.columns
 
-    def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
-        return Scores(grammar.values_of(rules))
+    def score_rows(self, rules: RuleRows) -> Scores:
+        return Scores(rules.values)
 
 
 class Scorer:
@@ -44,6 +45,8 @@ class Scorer:
             backend.put(torch.tensor([float(weights[name]) for name in feature.names]))
             for feature in self.features
         ]
+        pairs = zip(self.features, self.weights, strict=True)
+        self.joined_weights = [own[feature.joined_names] for feature, own in pairs]
         # How far the scores that only search can find may move a first guess.
         searched = [name for each in features if not each.rescores() for name in each.names]
         self.uncertainty = max((abs(weights[name]) for name in searched), default=0.0)
@@ -58,19 +61,28 @@ class Scorer:
         spans = [pair for feature in self.features for pair in feature.extra_rules().items()]
         return dict(sorted(spans))
 
-    def score_rules(self, rules: Tensor) -> tuple[Tensor, Tensor]:
-        """Each rule's score and priority, in ticks."""
-        parts = [feature.score_rules(self.grammar, rules) for feature in self.features]
-        score = torch.zeros_like(rules)
-        return score, self.weigh(parts, score)
+    def score_rules(self, rules: RuleRows) -> tuple[Tensor, Tensor, dict[int, Any]]:
+        """Each rule's score and priority, in ticks, and the states that features keep for it."""
+        parts = {id(feature): feature.score_rows(rules) for feature in self.features}
+        states = {key: part.state for key, part in parts.items() if part.state is not None}
+        score = torch.zeros_like(rules.number)
+        return score, self.weigh([parts[id(each)] for each in self.features], score), states
 
-    def weigh(self, parts: list[Scores], score: Tensor, priority: Tensor | None = None) -> Tensor:
+    def weigh(
+        self,
+        parts: list[Scores],
+        score: Tensor,
+        priority: Tensor | None = None,
+        are_joins: bool = False,
+    ) -> Tensor:
         """Add the features' weighted values to `score` and to `priority`, in place.
 
         The priority also gets their estimates, and is returned. By default it starts as the score.
         """
         priority = score.clone() if priority is None else priority
-        for part, weights in zip(parts, self.weights, strict=True):
+        for part, weights in zip(
+            parts, self.joined_weights if are_joins else self.weights, strict=True
+        ):
             if part.values is not None:
                 add_weighted_twice(self.backend, score, priority, part.values, weights)
             if part.estimate is not None:
@@ -121,14 +133,17 @@ class BatchScorer:
         Search carries only weighted sums. This works the values out again for the arcs it kept.
         """
         each = torch.arange(len(edges), device=first.device)
+        rules = edges.grammar.read(edges.rule, self.batch.backend)
         stages = zip(
-            (feature.score_rules(edges.grammar, edges.rule) for feature, _ in self.features),
+            (feature.score_rows(rules) for feature, _ in self.features),
             self.score_edges(edges),
             self.join(edges, each, first, second, states),
             strict=True,
         )
         columns = []
-        for parts, weights in zip(stages, self.scorer.weights, strict=True):
-            nothing = weights.new_zeros((len(edges), len(weights)))
+        for (feature, _), (*parts, joined) in zip(self.features, stages, strict=True):
+            nothing = first.new_zeros((len(edges), len(feature.names)), dtype=torch.float32)
             columns.append(sum((p.values for p in parts if p.values is not None), nothing))
+            if joined.values is not None:
+                columns[-1][:, feature.joined_names] += joined.values
         return torch.cat(columns, 1)

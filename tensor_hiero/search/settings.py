@@ -1,9 +1,9 @@
 """The settings of a search. conf/search explains them and holds their defaults."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
-from tensor_hiero.util.typed import Count
+from tensor_hiero.util.typed import Between, Count
 
 Method = Literal["chart", "left_to_right"]
 
@@ -15,3 +15,4 @@ class SearchSettings:
     method: Method
     beam: Count
     table_limit: Count
+    narrowing: Annotated[float, Between(0, 1)] = 0.0

@@ -34,6 +34,7 @@ class LanguageModelSettings:
     arpa: list[Path]
     prune_from: Count | None = 0
     lengths: bool = False
+    quantize: bool | None = None
 
     def __post_init__(self) -> None:
         if self.prune_from == 1:

@@ -145,7 +145,7 @@ def _learn(
     reordering += _side_by_side(background, work, _fit_together(models, data))
     others: list[Reordering | Lengths] = [*reordering]
     if settings.lm.lengths and corpus.target_tokenizer.pieces is not None:
-        others.append(Lengths.build(inputs.target, grammar.runs, space))
+        others.append(Lengths.build(inputs.target))
     model = Model(
         inputs.source, inputs.target, corpus.source_tokenizer, corpus.target_tokenizer, grammar,
         inputs.tagger, inputs.needs, search, [*language_models, *others],
@@ -231,8 +231,8 @@ def _estimate(
     extraction = stages.run("grammar", made_from, Extraction, extract)
     grammar = extraction.grammar
 
-    texts = digest(made_from, inputs.corpus.all_targets, inputs.given_models, settings.lm)
-    estimate = partial(_language_models, data.space, inputs, settings.lm, grammar)
+    texts = digest(inputs.corpus.all_targets, data.target_words, inputs.given_models, settings.lm)
+    estimate = partial(_language_models, data.space, inputs, settings.lm)
     language_models = stages.run("language model", texts, list[LanguageModel], estimate)
 
     training = Training(
@@ -308,11 +308,7 @@ def _extract(data: Corpus, settings: GrammarSettings, notes: Notes) -> Extractio
 
 
 def _language_models(
-    space: Workspace,
-    inputs: Inputs,
-    settings: LanguageModelSettings,
-    grammar: Grammar,
-    notes: Notes,
+    space: Workspace, inputs: Inputs, settings: LanguageModelSettings, notes: Notes
 ) -> list[LanguageModel]:
     """The model estimated from the target text, then those given as ARPA files."""
     tables = [
@@ -323,7 +319,13 @@ def _language_models(
     ]
     notes += [f"order {table.order}, {len(table.trie) - 1:,} n-grams" for table in tables]
     return [
-        LanguageModel.build(f"LanguageModel{number if number > 1 else ''}", table, grammar, space)
+        LanguageModel.build(
+            f"LanguageModel{number if number > 1 else ''}",
+            table,
+            len(inputs.target),
+            space,
+            rounds=bool(settings.quantize) and number == 1,
+        )
         for number, table in enumerate(tables, 1)
     ]
 

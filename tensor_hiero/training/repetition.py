@@ -23,7 +23,11 @@ ALIGNMENT: Choices = {
     "diagonal": (DIAGONAL, 0.0),
     "from_none": (FROM_NONE, 0.2),
 }
-PRUNING: Choices = {"seen_once_limit": (3, 0), "seen_once_symbols": (4, 0)}
+PRUNING: Choices = {
+    "seen_once_limit": (3, 0),
+    "seen_once_symbols": (4, 0),
+    "side_once_symbols": (3, 0),
+}
 LANGUAGE_MODEL: Choices = {"prune_from": (5, 0)}
 SEARCH: Choices = {"beam": (200, 500)}
 

@@ -44,12 +44,16 @@ class TrainSettings:
 
     def settled(self, repetitive: bool) -> Self:
         """With a value for each null that depends on the text."""
-        prune = replace(self.grammar.prune, **filled(vars(self.grammar.prune), PRUNING, repetitive))
+        prune = self.grammar.prune
+        if prune.side_once_symbols is None and prune.seen_once_symbols is not None:
+            prune = replace(prune, side_once_symbols=0)
+        prune = replace(prune, **filled(vars(prune), PRUNING, repetitive))
+        lm = replace(self.lm, **filled(vars(self.lm), LANGUAGE_MODEL, repetitive))
         return replace(
             self,
             align=filled(self.align, ALIGNMENT, repetitive),
             grammar=replace(self.grammar, prune=prune),
-            lm=replace(self.lm, **filled(vars(self.lm), LANGUAGE_MODEL, repetitive)),
+            lm=replace(lm, quantize=self.grammar.quantize) if lm.quantize is None else lm,
             search=filled(self.search, SEARCH, repetitive),
         )
 

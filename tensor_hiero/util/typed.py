@@ -80,7 +80,8 @@ def to_plain(value: Any, key: str, tensors: dict[str, Tensor]) -> Any:
     if isinstance(value, dict):
         return {name: to_plain(item, f"{key}.{name}", tensors) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [to_plain(item, f"{key}.{place}", tensors) for place, item in enumerate(value)]
+        named = zip(getattr(value, "_fields", range(len(value))), value, strict=True)
+        return [to_plain(item, f"{key}.{name}", tensors) for name, item in named]
     return str(value) if isinstance(value, Path) else value
 
 

@@ -114,7 +114,7 @@ class LinearOrder:
 
 
 class NeuralOrder:
-    """The four sums, over what the network says of the sentence by itself."""
+    """The sums, over what the network says of the sentence by itself."""
 
     def __init__(self, model, unaligned):
         self.model, self.unaligned, self.tables = model, unaligned, {}
@@ -122,10 +122,10 @@ class NeuralOrder:
     def __call__(self, tree, sentence):
         if id(sentence) not in self.tables:
             batch = Decoder(self.model, HOST).make_batch([sentence])
-            sums, *rest = feature_of(self.model, "neural_order").prepare(batch)
-            tables = sums.diff(dim=1).diff(dim=2) / TICKS, *rest
+            (sums, *rest), wanted = feature_of(self.model, "neural_order").prepare(batch)
+            tables = sums.diff(dim=1).diff(dim=2) / TICKS, *rest, wanted / 32
             self.tables[id(sentence)] = [table[0].tolist() for table in tables]
-        swaps, spans, successors, aligned = self.tables[id(sentence)]
+        swaps, spans, successors, aligned, wanted = self.tables[id(sentence)]
         order = reordered_source(tree, self.unaligned)
         path = list(dict.fromkeys(i for _, sources, *_ in tree.target() for i in sorted(sources)))
         places = [0, *(word + 1 for word in path), tree.end + 1]
@@ -135,7 +135,25 @@ class NeuralOrder:
             "NeuralSpan": sum(spans[node.start][node.end] for node in blocks),
             "NeuralSuccessor": sum(successors[a][b] for a, b in pairwise(places)),
             "NeuralAligned": sum(aligned[word] for word in path),
+            **self._word_choice(tree, wanted),
         }
+
+    def _word_choice(self, tree, wanted):
+        vectors = feature_of(self.model, "neural_order").network.choice.words.tolist()
+        totals = Counter()
+        for node in tree.nodes():
+            rule = node.rule
+            holes = [(i, rule.target.index(s)) for i, s in enumerate(rule.source) if s in (1, 2)]
+            for place, word in enumerate(rule.target):
+                onward = sorted((j, i) for i, j in [*rule.links, *holes] if j >= place)
+                if word in (1, 2) or not onward or ("PassThrough", 1) in rule.values:
+                    continue
+                is_inserted = onward[0][0] > place
+                own = wanted[node.spans()[onward[0][1]].start][is_inserted]
+                products = zip(own, vectors[self.model.target.number(word)], strict=True)
+                name = "NeuralInserted" if is_inserted else "NeuralWords"
+                totals[name] += sum(one * other for one, other in products) / 4
+        return totals
 
 
 class Btg:

@@ -12,7 +12,7 @@ from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
@@ -25,10 +25,14 @@ from tensor_hiero.util.errors import InputError
 # A command that names its methods gets those alone, unless a preset is named too.
 _CHOOSE_A_SYSTEM = {"reordering", "rescore", "search", "system"}
 _DEFAULT_PRESET = "standard"
-_LINEAR = "linear_order"
-_WITH_LINEAR = {
-    "standard": "lexicalized,linear_order,btg,neural_order",
-    "best": "lexicalized,linear_order,btg,neural_order,dependency_if_parsed",
+# Each preset's reordering models, and the groups of keys that it had in an earlier release.
+_MODELS = {
+    "standard": ["wide_glue", "neural_choice"],
+    "best": ["lexicalized", "btg", "neural_choice", "dependency_if_parsed"],
+}
+_FORMER = {
+    "standard": ["reordering.lexicalized", "reordering.linear_order", "reordering.btg", "rescore"],
+    "best": ["reordering.linear_order"],
 }
 
 
@@ -125,21 +129,41 @@ class Composer:
             choices = self.compose().hydra.runtime.choices if has_own_configs else {}
             if choices.get("preset") == _DEFAULT_PRESET or not has_own_configs:
                 self.overrides.append("preset=plain")
-        if self.command == "train" and "reordering" not in named:
-            self._add_linear_order_if_set(has_own_configs)
+        if self.command == "train":
+            self._bring_back_what_is_set(named, has_own_configs)
 
-    def _add_linear_order_if_set(self, has_own_configs: bool) -> None:
-        """The first release's presets had that model, so its keys must still work beside them."""
-        others = [each for each in self.overrides if f"reordering.{_LINEAR}" not in key_of(each)]
-        is_set = others != self.overrides
-        if is_set or has_own_configs:
-            config = self.hydra.compose_config(self.config_name, others, self.mode)
-            choices = config.hydra.runtime.choices
-            is_set = is_set or _LINEAR in (config.get("reordering") or ())
+    def _bring_back_what_is_set(self, named: set[str], has_own_configs: bool) -> None:
+        """Earlier releases' presets had more models, whose keys must still work beside them."""
+
+        def is_of(group: str, override: str) -> bool:
+            key = key_of(override).rpartition("@")[2]
+            return f"{key}.".startswith(f"{group}.")
+
+        groups = [each for each in _FORMER[_DEFAULT_PRESET] if each.split(".")[0] not in named]
+        others = [each for each in self.overrides if not any(is_of(g, each) for g in groups)]
+        if others == self.overrides and not has_own_configs:
+            return
+        config = self.hydra.compose_config(self.config_name, others, self.mode)
+        choices = config.hydra.runtime.choices
+        preset = choices.get("preset")
+        former, wanted = _FORMER.get(preset, []), set[str]()
+        if preset not in (*_FORMER, "plain"):  # the user's own, which may extend one of ours
+            former = ["rescore"]
+            if OmegaConf.select(config, "reordering.neural_order.word_choice"):
+                preset = "standard" if "swap_glue" in config.reordering else "best"
+                former = _FORMER[preset]
+        for group in set(groups) & set(former):
             # Hydra records no choice for a list of options, but it does for their optimizers.
-            is_chosen = f"optimizer@reordering.{_LINEAR}.optimizer" in choices
-            if is_set and not is_chosen and choices.get("preset") in _WITH_LINEAR:
-                self.overrides.append(f"reordering=[{_WITH_LINEAR[choices.preset]}]")
+            is_whole = any(f"@{group}." in each for each in choices)
+            is_in_config = bool(OmegaConf.select(config, group))
+            if not is_whole and (is_in_config or any(is_of(group, o) for o in self.overrides)):
+                wanted.add(group)
+        if "rescore" in wanted:
+            self.overrides.append("rescore=joint")
+        if added := sorted(group.partition(".")[2] for group in wanted - {"rescore"}):
+            # btg has glue of its own.
+            kept = [m for m in _MODELS[preset] if m != "wide_glue" or "btg" not in added]
+            self.overrides.append(f"reordering=[{','.join(added + kept)}]")
 
     def _own(self, arguments: list[str]) -> list[str]:
         """The command's own arguments. An experiment passes the others on to train."""

@@ -44,12 +44,9 @@ class Line(NamedTuple):
 class Workers:
     """They end with this object, or with the process that made it."""
 
-    def __init__(self, cores: int, depth: int, prepare: Callable[[Any], None]) -> None:
-        """depth: the lanes for each core; more than one if jobs wait for a device.
-
-        prepare: makes, from what the jobs share, the tables that workers would each make again.
-        """
-        self.cores, self.lanes, self._depth, self._prepare = cores, cores * depth, depth, prepare
+    def __init__(self, cores: int, depth: int) -> None:
+        """depth: the lanes for each core; more than one if jobs wait for a device."""
+        self.cores, self.lanes, self._depth = cores, cores * depth, depth
         self._seconds, self._can_start = 0.0, cores > 1
         self.seconds_in_threads = 0.0  # measured, for want of workers
         self._begin()
@@ -77,7 +74,6 @@ class Workers:
             if missing <= 0 or not self._can_start or self._seconds < worth:
                 return
             try:
-                self._prepare(shared)
                 self._start(shared, missing, forks)
             except Exception as error:  # pickling alone raises all kinds
                 self._give_up(error)

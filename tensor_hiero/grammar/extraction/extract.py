@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
+from tensor_hiero.grammar.building import PENALTIES, blank_table
 from tensor_hiero.grammar.extraction.counting import Counted, count_rules
 from tensor_hiero.grammar.extraction.occurrences import (
     BYTES_FOR_AN_OCCURRENCE,
@@ -22,7 +23,7 @@ from tensor_hiero.grammar.extraction.occurrences import (
 from tensor_hiero.grammar.extraction.quantization import quantized
 from tensor_hiero.grammar.extraction.scores import NAMES, WordTables, score_rules
 from tensor_hiero.grammar.settings import GrammarSettings
-from tensor_hiero.grammar.table import BUILT_IN_SHAPES, PENALTIES, Grammar, blank_grammar
+from tensor_hiero.grammar.table import BUILT_IN_SHAPES, Grammar
 from tensor_hiero.kernels.compact_trie import CompactTrie
 from tensor_hiero.ragged import places, take
 from tensor_hiero.shards.sorted_runs import Run, add_up, key_ranges
@@ -61,29 +62,29 @@ def extract_grammar(
     for index, each in enumerate(counted):
         sides.add(index, each.shard.get().sides)
         space.tidy()
-    sources = CompactTrie.of(sides.trie, vocabularies[0], space.zeros)
-    grammar = blank_grammar(
+    sources = CompactTrie.of(sides.trie, vocabularies[0], space)
+    table = blank_table(
         sources, runs.trie, shapes.find(hashes), int(rules.sum()),
         dict.fromkeys(NAMES, torch.float16), vocabularies[1], settings.max_span, "all",
-        PENALTIES, space.zeros,
+        PENALTIES, space,
     )  # fmt: skip
 
     # Lay each shard's rules into their rows: target words, shape and feature values.
-    first_rules = interleave(rules) + grammar.first_rule
+    first_rules = interleave(rules) + table.first_rule
     columns = [space.column() for _ in range(5)]
     ends = [0]
-    side_offsets = grammar.side_offsets[grammar.first_rule :]
+    side_offsets = table.side_offsets[table.first_rule :]
     for index, each in enumerate(counted):
         shard, number = each.shard.get(), places(first_rules[index], rules[index])
         side_offsets[1:].index_add_(0, sides.numbers(index), shard.offsets.diff().to(side_offsets))
         start, end = target_runs(
             take(shard.target_start, shard.example), take(shard.extent, shard.example)
         )
-        grammar.rule_runs[number] = runs.node(end, end - start)
-        grammar.rule_shape[number] = (
+        table.rule_runs[number] = runs.node(end, end - start)
+        table.rule_shape[number] = (
             torch.searchsorted(hashes, shard.shape_hash) + len(BUILT_IN_SHAPES)
         ).int()
-        grammar.rule_values[number] = score_rules(
+        table.rule_values[number] = score_rules(
             shard.counts, shard.word_values, discounts(counts_of_counts)
         )
         where = shard.rule, shard.weight, shard.source_start, shard.target_start, shard.extent
@@ -93,8 +94,8 @@ def extract_grammar(
         each.shard.delete()
         space.tidy()
     space.accumulate(side_offsets)
-    if settings.quantize:
-        grammar = quantized(grammar, space.zeros)
+    table = table.with_common_shapes_first(space)
+    grammar = (quantized(table, space) if settings.quantize else table).packed(space)
     finished = [column.finish() for column in columns]
     occurrences = [
         Occurrences(

@@ -31,6 +31,8 @@ def survivors(
     keep = (counts.seen >= pruning.min_count) | is_phrase
     if pruning.seen_once_symbols:  # a long pattern is seldom met again, and its parts do as well
         keep &= (counts.seen > 1) | is_phrase | (size <= pruning.seen_once_symbols)
+    if pruning.side_once_symbols:  # still less so, if no other translation was seen for it
+        keep &= (counts.source > 1) | is_phrase | (size <= pruning.side_once_symbols)
     if pruning.significance is not None:
         is_significant = negative_log_p(counts, total) > math.log(total) + pruning.significance
         keep &= is_significant | (size == 1)

@@ -5,45 +5,45 @@ its counts share the fifth. Its unaligned words follow from its shape, and so ne
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import torch
 from torch import Tensor
 
+from tensor_hiero.grammar.building import RuleTable
 from tensor_hiero.grammar.codebook import CODES, Codebook
 from tensor_hiero.grammar.extraction.scores import NAMES
 from tensor_hiero.grammar.table import BUILT_IN_SHAPES, Grammar
+from tensor_hiero.shards.workspace import UNLIMITED, Workspace
 
 _PROBABILITIES = 4  # the first of NAMES
 # A log probability -p has the code _STEPS * log(1 + p / _KNEE). The last code stands for -110.
 _KNEE, _STEPS = 4.0, 76.0
 # The count byte is 1 + 3 * (the step of the source side's log count) + (seen once, twice or more).
 _COUNT_STEP, _COUNT_STEPS = 0.2, (CODES - 1) // 3
-_RULES_AT_ONCE = 1 << 18
 
 
-def can_quantize(grammar: Grammar) -> bool:
-    """Whether `train` made it, unrounded. An imported grammar has float32, and stays exact."""
-    return grammar.rule_values.dtype == torch.float16 and grammar.names[: len(NAMES)] == NAMES
+def is_extracted(grammar: Grammar) -> bool:
+    """Whether `train` made it. An imported grammar has float32, and stays exact."""
+    is_exact = grammar.exact_values is not None and grammar.exact_values.dtype == torch.float32
+    return not is_exact and grammar.names[: len(NAMES)] == NAMES
 
 
-def quantized(grammar: Grammar, zeros: Callable[..., Tensor] = torch.zeros) -> Grammar:
-    """The same rules with rounded values. `zeros` gives the room for those."""
-    codes = zeros(len(grammar), _PROBABILITIES + 1, dtype=torch.uint8)
-    for start in range(grammar.first_rule, len(grammar), _RULES_AT_ONCE):
-        block = slice(start, start + _RULES_AT_ONCE)
-        codes[block] = _encode(grammar.rule_values[block].float())
-    shapes, own = grammar.shapes, slice(len(BUILT_IN_SHAPES), None)
+def quantized(table: RuleTable, space: Workspace = UNLIMITED) -> RuleTable:
+    """The same rules with rounded values."""
+    codes = space.zeros(len(table.rule_shape), _PROBABILITIES + 1, dtype=torch.uint8)
+    for block in space.blocks(slice(table.first_rule, len(codes))):
+        codes[block] = _encode(table.rule_values[block].float())
+    shapes, own = table.shapes, slice(len(BUILT_IN_SHAPES), None)
     aligned_targets = sum(
         (shapes.links >> place & 1).amax(1) for place in range(int(shapes.target_size.max()))
     )
-    by_shape = grammar.shape_values.clone()
+    by_shape = table.shape_values.clone()
     unaligned_sources = shapes.source_size - (shapes.links != 0).sum(1)
     by_shape[own, NAMES.index("UnalignedSource")] = unaligned_sources[own].float()
     unaligned_targets = shapes.target_size - aligned_targets
     by_shape[own, NAMES.index("UnalignedTarget")] = unaligned_targets[own].float()
-    return replace(grammar, rule_values=codes, shape_values=by_shape, codebook=_codebook())
+    return replace(table, rule_values=codes, shape_values=by_shape, codebook=_codebook())
 
 
 def _encode(values: Tensor) -> Tensor:

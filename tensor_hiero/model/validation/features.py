@@ -8,29 +8,13 @@ from torch import Tensor
 from tensor_hiero.corpus.vocabulary import RESERVED
 from tensor_hiero.kernels.compact_trie import CompactTrie
 from tensor_hiero.kernels.lookup import KeyMap
-from tensor_hiero.kernels.ngrams import (
-    EXTENDS_LEFT,
-    EXTENDS_RIGHT,
-    MOST_NGRAMS,
-    left_node,
-    right_node,
-)
 from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.lm.lengths import Lengths
 from tensor_hiero.model.model import Model
-from tensor_hiero.model.validation.tables import (
-    LARGEST,
-    NARROW,
-    blocks,
-    key_map,
-    offsets,
-    require,
-    shaped,
-    within,
-)
+from tensor_hiero.model.validation.packed import check_coded, check_ngrams
+from tensor_hiero.model.validation.tables import LARGEST, key_map, offsets, require, shaped, within
 from tensor_hiero.model.validation.tries import check_trie, outline, source_sides
 from tensor_hiero.reordering.btg.boundaries import Boundaries
-from tensor_hiero.reordering.btg.kernel import WORD
 from tensor_hiero.reordering.btg.model import Btg, SwapGlue
 from tensor_hiero.reordering.common.orientations import DISCONTINUOUS
 from tensor_hiero.reordering.dependency.model import Dependency
@@ -56,14 +40,16 @@ from tensor_hiero.rescore.network import JointNetwork
 from tensor_hiero.rescore.prefixes import MOST_WORDS
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.left_to_right.modules import WINDOW
+from tensor_hiero.shards.workspace import UNLIMITED
 
-_HIGHEST_ORDER, _LONGEST_PATTERN, _WIDEST_NETWORK = 64, 30, 512
+_LONGEST_PATTERN, _WIDEST_NETWORK = 30, 512
 
 
 @singledispatch
 def check_feature(feature: Feature, model: Model) -> None:
     """Of a plugin's tables, this is all that is known."""
-    for names, rows in (feature.by_rule, model.grammar), (feature.by_run, model.grammar.runs):
+    runs = model.grammar.phrases.symbols
+    for names, rows in (feature.by_rule, model.grammar), (feature.by_run, runs):
         for name in names:
             table = getattr(feature, name)
             fits = table is None or table.shape[:1] == (len(rows),)
@@ -72,41 +58,13 @@ def check_feature(feature: Feature, model: Model) -> None:
 
 @check_feature.register
 def _language_model(feature: LanguageModel, model: Model) -> None:
-    ngrams, words = feature.ngrams, len(model.target)
-    entries = key_map("entries", ngrams.entries)
-    contexts, order = shaped("last_words", ngrams.last_words, NARROW, None, None).shape
-    within("the order", order, 1, _HIGHEST_ORDER)
-    within("the number of contexts", contexts, 1, len(entries) + 1)
-    check_trie("entries", feature.table.trie, words, order)
-    shaped("prefixes", ngrams.prefixes, torch.int32, contexts, order)
-    shaped("rest", ngrams.rest, torch.float32, contexts, 2)
-    shaped("log_probability", feature.log_probability, torch.float32, len(entries))
-    shaped("backoff", feature.backoff, torch.float32, len(entries))
-    within("last_words", ngrams.last_words, -1, words)
-    within("prefixes", ngrams.prefixes, 0, contexts)
-    # A walk along one of these rows stops only at its end mark.
-    within("the last column of last_words", ngrams.last_words[:, -1], -1, 0)
-    within("the last column of prefixes", ngrams.prefixes[:, -1], 0, 1)
-    for rows in blocks(len(entries)):
-        node = entries[rows] >> 2 & MOST_NGRAMS - 1
-        is_a_leaf = entries[rows] & (EXTENDS_LEFT | EXTENDS_RIGHT) == 0
-        require(node == torch.arange(rows.start, rows.stop), "entries", "has a misplaced n-gram")
-        require(is_a_leaf | (node < contexts), "entries", "extends an n-gram that is no context")
-
-    runs = len(model.grammar.runs)
-    shaped("run_scores", feature.run_scores, torch.float32, runs, 2)
-    shaped("run_states", feature.run_states, torch.int64, runs)
-    for rows in blocks(runs):
-        states = feature.run_states[rows]
-        left, right = left_node(states), right_node(states)
-        within("run_states", torch.stack([left, right], 1), 0, contexts)
-        # The cache of recent boundaries tells an open state by one end alone.
-        require((states & 1 == 1) | (left == right), "run_states", "has a wrong open state")
+    check_ngrams(feature.ngrams, len(model.target))
+    require(check_coded("estimates", feature.estimates) == 2, "estimates", "has not two columns")
 
 
 @check_feature.register
 def _lengths(feature: Lengths, model: Model) -> None:
-    shaped("run_lengths", feature.run_lengths, torch.uint8, len(model.grammar.runs), 2)
+    shaped("by_piece", feature.by_piece, torch.uint8, 2, len(model.target))
 
 
 @check_feature.register
@@ -140,12 +98,9 @@ def _btg(feature: Btg, model: Model) -> None:
     shaped("by_word", feature.by_word, torch.int64, len(model.source), 4)
     tags = len(shaped("by_tag", feature.by_tag, torch.int64, None, 4))
     require(tags >= RESERVED, "by_tag", "lacks the reserved tags")  # it may lack rare ones
-    if feature.by_target is not None or feature.run_ends is not None:
-        words = len(model.target) + 1
-        shaped("by_target", feature.by_target, torch.int64, 4, words)
-        ends = shaped("run_ends", feature.run_ends, torch.int64, len(model.grammar.runs))
-        for rows in blocks(len(ends)):
-            within("run_ends", torch.stack([ends[rows] >> 32, ends[rows] & WORD], 1), 0, words)
+    if feature.by_target is not None:
+        shaped("by_target", feature.by_target, torch.int64, 4, len(model.target) + 1)
+        within("the target sides' sizes", model.grammar.shapes.target_size, 1, LARGEST)
 
 
 @check_feature.register
@@ -189,7 +144,7 @@ def _neural_order(feature: NeuralOrder, model: Model) -> None:
     window = len(shaped("lengths", network.pairs.lengths, torch.float32, None, size))
     for name, number, least in ("width", size, 1), ("window", window, 1), ("tags", tags, RESERVED):
         within(f"the {name}", number, least, LARGEST)
-    sizes = len(model.source), tags, 2 * size, window
+    sizes = len(model.source), tags, 2 * size, window, len(model.target) if network.choice else 0
     example = OrderNetwork.made(lambda shape, _: torch.empty(()).expand(shape), *sizes)
     for own, like in zip(tensors_of(network), tensors_of(example), strict=True):
         shaped("the network", own, torch.float32, *like.shape)
@@ -297,7 +252,7 @@ def _patterns(patterns: Patterns, symbols: int) -> None:
     require((starts < ends) | (starts + ends == 0), "bounds", "has a range that runs backwards")
     require(covers == (place < size[:, None]), "bounds", "do not tile their pattern")
     holes = patterns.variables.masked_fill(patterns.variables == size[:, None], -1)
-    by_order, trie = outline(size, *holes.T), CompactTrie.of(patterns.trie, symbols)
+    by_order, trie = outline(size, *holes.T), CompactTrie.of(patterns.trie, symbols, UNLIMITED)
     for nodes, outlines in source_sides("trie", trie, _LONGEST_PATTERN):
         bounds = patterns.offsets[nodes.start : nodes.stop + 1]
         fits = by_order[bounds[0] : bounds[-1]].equal(outlines.repeat_interleave(bounds.diff()))

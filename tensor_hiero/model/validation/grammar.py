@@ -7,15 +7,16 @@ target words into a fixed room. So each rule's source side, shape and target run
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.vocabulary import END, START
-from tensor_hiero.grammar.codebook import CODES
+from tensor_hiero.corpus.vocabulary import END, HOLE, START
+from tensor_hiero.grammar.codebook import CODES, COLUMN_OF
 from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS, NO_HOLE, Shapes
-from tensor_hiero.grammar.table import BUILT_IN_SHAPES, CLOSE, FIRST_COPY, OPEN, Grammar
-from tensor_hiero.model.validation.tables import LARGEST, blocks, offsets, require, shaped, within
+from tensor_hiero.grammar.table import BUILT_IN_SHAPES, CLOSE, FIRST_COPY, OPEN, SHAPE, Grammar
+from tensor_hiero.model.validation.packed import check_coded, check_offsets
+from tensor_hiero.model.validation.tables import LARGEST, blocks, require, shaped, within
 from tensor_hiero.model.validation.tries import (
     MOST_SYMBOLS,
     check_compact_trie,
-    check_trie,
+    check_upward_trie,
     outline,
     source_sides,
 )
@@ -26,19 +27,16 @@ def check_grammar(grammar: Grammar, source_words: int, target_words: int) -> Non
     """Refuse a grammar whose numbers point outside its tables."""
     within("grammar.max_span", grammar.max_span, 1, LARGEST)
     _check_shapes(grammar.shapes)
-    rules = len(shaped("grammar.rule_shape", grammar.rule_shape, torch.int32, None))
-    within("grammar.rule_shape", grammar.rule_shape, 0, len(grammar.shapes.holes))
-    check_trie("grammar.runs", grammar.runs, target_words, MAX_TARGET_SYMBOLS)
-    shaped("grammar.rule_runs", grammar.rule_runs, torch.int32, rules, 3)
-    within("grammar.rule_runs", grammar.rule_runs, 0, len(grammar.runs))
+    columns = check_coded("grammar.rows", grammar.rows)
+    _check_values(grammar, columns - SHAPE - 1)
+    depths = check_upward_trie("grammar.phrases", grammar.phrases, target_words, MAX_TARGET_SYMBOLS)
     check_compact_trie("grammar.sources", grammar.sources, source_words)
-    sides = grammar.first_rule + len(grammar.sources)
-    shaped("grammar.side_offsets", grammar.side_offsets, (torch.int32, torch.int64), sides + 1)
-    offsets("grammar.side_offsets", grammar.side_offsets, 0, rules)
+    first_rule = FIRST_COPY + target_words
+    require(grammar.first_rule == first_rule, "grammar.first_rule", "does not fit the vocabulary")
+    sides = first_rule + len(grammar.sources)
+    check_offsets("grammar.side_starts", grammar.side_starts, sides, 0, len(grammar))
     _check_built_in_rules(grammar, target_words)
-    _check_source_sides(grammar)
-    _check_target_sides(grammar)
-    _check_values(grammar)
+    _check_rules(grammar, depths)
 
 
 def _check_shapes(shapes: Shapes) -> None:
@@ -76,58 +74,69 @@ def _hole_links(shapes: Shapes) -> Tensor:
 
 def _check_built_in_rules(grammar: Grammar, target_words: int) -> None:
     """Search finds these by their numbers alone."""
-    count = FIRST_COPY + target_words
-    require(grammar.first_rule == count, "grammar.first_rule", "does not fit the vocabulary")
+    count, phrases = grammar.first_rule, grammar.phrases
+    require(
+        len(grammar) >= count and len(phrases.symbols) > target_words, "grammar", "is too short"
+    )
     rule, word = torch.arange(count + 1), torch.arange(target_words)
-    runs = torch.zeros((count, 3), dtype=torch.int32)
+    runs, rows = torch.zeros((count, 3), dtype=torch.int32), grammar.read(rule[:-1])
     runs[OPEN, 0], runs[CLOSE, 1], runs[FIRST_COPY:, 0] = START + 1, END + 1, word + 1
     expected = [
-        ("side_offsets", grammar.side_offsets, torch.cat([rule, rule[-1:]])),  # the root has none
-        ("rule_shape", grammar.rule_shape, rule[:-1].clamp(max=FIRST_COPY)),
-        ("rule_runs", grammar.rule_runs, runs),
-        ("runs.keys", grammar.runs.keys[1:], word),
+        # The root has no rule.
+        ("side_starts", grammar.side_starts.part(0, count + 2), torch.cat([rule, rule[-1:]])),
+        ("rows", rows.shape, rule[:-1].clamp(max=FIRST_COPY)),
+        ("rows", rows.runs, runs),
+        ("phrases", phrases.symbols[1 : target_words + 1], word),
+        ("phrases", phrases.parents.at(word + 1), word * 0),
     ]
-    for name, table, start in expected:
-        is_same = table[: len(start)].long().equal(start.long())
+    for name, found, wanted in expected:
+        is_same = found.long().equal(wanted.long())
         require(is_same, f"grammar.{name}", "is wrong for the built-in rules")
 
 
-def _check_source_sides(grammar: Grammar) -> None:
-    shapes, sides = grammar.shapes, grammar.side_offsets[grammar.first_rule :]
-    by_shape = outline(shapes.source_size, *shapes.holes.T)
+def _check_rules(grammar: Grammar, depths: Tensor) -> None:
+    """depths: [length] the first run that is longer."""
+    shapes, runs = grammar.shapes, len(grammar.phrases.symbols)
+    by_shape, lengths = outline(shapes.source_size, *shapes.holes.T), _run_lengths(shapes)
     # No side is just a hole: such a rule would make a cell out of itself.
     by_shape[(shapes.source_size == 1) & (shapes.holes[:, 0] != NO_HOLE)] = -1
     for nodes, outlines in source_sides("grammar.sources", grammar.sources, shapes.links.shape[1]):
-        bounds = sides[nodes.start : nodes.stop + 1].long()
-        found = take(by_shape, grammar.rule_shape[int(bounds[0]) : int(bounds[-1])])
-        fits = found.equal(take(outlines, torch.repeat_interleave(bounds.diff())))
-        require(fits, "grammar.rule_shape", "does not fit a rule's source side")
+        first, sizes = grammar.rules_of(torch.arange(nodes.start, nodes.stop) + grammar.first_rule)
+        ends = first + sizes
+        for numbers in blocks(int(ends[-1]), int(first[0])):
+            rules = grammar.read(torch.arange(numbers.start, numbers.stop))
+            within("a rule's shape", rules.shape, 0, len(by_shape))
+            within("a rule's runs", rules.runs, 0, runs)
+            side = torch.searchsorted(ends, rules.number, right=True)
+            fits = take(by_shape, rules.shape).equal(take(outlines, side))
+            require(fits, "a rule's shape", "does not fit its source side")
+            found = torch.searchsorted(depths, rules.runs.long(), right=True)
+            require(found == take(lengths, rules.shape), "a rule's runs", "do not fit its shape")
+            holes = (take(shapes.holes, rules.shape) != NO_HOLE).sum()
+            require(holes == (rules.targets.values == HOLE).sum(), "a rule's runs", "hold a hole")
 
 
-def _check_target_sides(grammar: Grammar) -> None:
-    size = grammar.shapes.target_size[:, None]
-    links = _hole_links(grammar.shapes)
+def _run_lengths(shapes: Shapes) -> Tensor:
+    """[shape, run]"""
+    size, links = shapes.target_size[:, None], _hole_links(shapes)
     holes = torch.where(links > 0, links.double().frexp().exponent - 1, size).sort(1).values
     # A run is what lies between two cuts. That of a hole which the rule lacks is empty.
     cuts = torch.cat([torch.full_like(size, -1), holes, size], 1)
-    by_shape = (cuts.diff() - 1).clamp_(min=0).to(torch.int8)
-    lengths = torch.zeros(len(grammar.runs), dtype=torch.int8)
-    for length, level in enumerate(grammar.runs.levels(), 1):
-        lengths[level] = length
-    for rules in blocks(len(grammar)):
-        found = take(lengths, grammar.rule_runs[rules].view(-1)).view(-1, 3)
-        fits = found.equal(take(by_shape, grammar.rule_shape[rules]))
-        require(fits, "grammar.rule_runs", "do not fit a rule's shape")
+    return (cuts.diff() - 1).clamp_(min=0)
 
 
-def _check_values(grammar: Grammar) -> None:
-    names, codebook = len(grammar.names), grammar.codebook
-    types = torch.uint8 if codebook else (torch.float16, torch.float32)
-    columns = shaped("grammar.rule_values", grammar.rule_values, types, len(grammar), None).shape[1]
+def _check_values(grammar: Grammar, codes: int) -> None:
+    """codes: the columns that a row has for them."""
+    names, codebook, types = len(grammar.names), grammar.codebook, (torch.float16, torch.float32)
     if codebook:
+        require(grammar.exact_values is None, "grammar", "has both codes and exact values")
+        within("a rule's codes", codes, 2, 3)
         features = len(shaped("grammar.codebook.byte", codebook.byte, torch.int64, None))
-        within("grammar.codebook.byte", codebook.byte, 0, columns)
+        within("grammar.codebook.byte", codebook.byte, 0, len(COLUMN_OF))
         shaped("grammar.codebook.levels", codebook.levels, torch.float32, features, CODES)
-    require(grammar.own_columns <= names, "grammar.rule_values", "has more columns than names")
+    else:
+        within("a rule's codes", codes, 0, 1)
+        shaped("grammar.exact_values", grammar.exact_values, types, len(grammar), None)
+    require(grammar.own_columns <= names, "a rule", "has more values than there are names")
     count = len(grammar.shapes.holes)
     shaped("grammar.shape_values", grammar.shape_values, torch.float32, count, names)

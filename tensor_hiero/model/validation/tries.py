@@ -8,17 +8,10 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import HOLE
-from tensor_hiero.kernels.compact_trie import CompactTrie
+from tensor_hiero.kernels.compact_trie import CompactTrie, UpwardTrie
 from tensor_hiero.kernels.trie import Trie
-from tensor_hiero.model.validation.tables import (
-    NARROW,
-    ascending,
-    blocks,
-    offsets,
-    require,
-    shaped,
-    within,
-)
+from tensor_hiero.model.validation.packed import check_column, check_offsets, parts_of
+from tensor_hiero.model.validation.tables import NARROW, ascending, blocks, require, shaped, within
 from tensor_hiero.ragged import take
 
 _PLACE_BITS = 20
@@ -41,18 +34,33 @@ def check_compact_trie(name: str, trie: CompactTrie, symbols: int) -> None:
     """Refuse a trie whose symbols or children lie out of range or out of order."""
     nodes = len(shaped(f"{name}.symbols", trie.symbols, NARROW, None))
     within(f"{name}.symbols", trie.symbols, 0, symbols)
-    first_child = shaped(f"{name}.first_child", trie.first_child, torch.int32, nodes + 1)
-    offsets(f"{name}.first_child", first_child, 1, nodes)
-    for parents in blocks(nodes):
-        is_later = first_child[parents] > torch.arange(parents.start, parents.stop)
+    check_offsets(f"{name}.first_child", trie.first_child, nodes, 1, nodes)
+    for parents, bounds in parts_of(trie.first_child):
+        is_later = bounds[:-1] > torch.arange(parents.start, parents.stop)
         require(is_later, name, "has a node before its parent")
         # Only where one parent's children end and the next one's begin may the symbols fall.
-        bounds = first_child[parents.start : parents.stop + 1]
         children = trie.symbols[int(bounds[0]) : int(bounds[-1])]
         is_in_order = torch.ones(len(children) + 1, dtype=torch.bool)
         is_in_order[1:-1] = children[:-1] < children[1:]
         is_in_order.index_fill_(0, (bounds - bounds[0]).long(), True)
         require(is_in_order, f"{name}.symbols", "is out of order")
+
+
+def check_upward_trie(name: str, trie: UpwardTrie, symbols: int, deepest: int) -> Tensor:
+    """`check_trie`. Returns [depth] the first node that is deeper."""
+    nodes = len(shaped(f"{name}.symbols", trie.symbols, NARROW, None))
+    within(f"{name}.symbols", trie.symbols, 0, symbols)
+    check_column(f"{name}.parents", trie.parents, nodes)
+    require(nodes > 0 and trie.parents.part(0, 1) == 0, name, "has no root")
+    for rows, parents in parts_of(trie.parents):
+        require(parents[:-1] <= parents[1:], name, "is out of order")
+        is_earlier = parents[1:] <= torch.arange(rows.start, rows.stop)
+        require(is_earlier, name, "has a node before its parent")
+    ends = [torch.tensor([1])]
+    while ends[-1] < nodes:
+        require(len(ends) <= deepest, name, "is too deep")
+        ends.append(trie.parents.last_up_to(ends[-1] - 1) + 1)
+    return torch.cat(ends)
 
 
 def outline(size: Tensor, first_hole: Tensor, second_hole: Tensor) -> Tensor:
@@ -74,7 +82,7 @@ def source_sides(name: str, trie: CompactTrie, deepest: int) -> Iterator[Sides]:
         above, level = level, []
         while above:
             nodes, outlines = above.pop()
-            bounds = trie.first_child[nodes.start : nodes.stop + 1].long()
+            bounds = trie.first_child.part(nodes.start, nodes.stop + 1)
             first = int(bounds[0])
             outlines = take(outlines, torch.repeat_interleave(bounds.diff())).add_(1)
             holed = (trie.symbols[first : int(bounds[-1])] == HOLE).nonzero()[:, 0]

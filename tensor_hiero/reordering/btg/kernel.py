@@ -10,11 +10,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tensor_hiero.corpus.vocabulary import RESERVED, UNKNOWN
 from tensor_hiero.grammar.table import GLUE, INVERTED, STRAIGHT
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.jit import Array, row_kernel
 from tensor_hiero.kernels.scores import TICKS
-from tensor_hiero.ragged import take
+from tensor_hiero.ragged import Ragged, take
 from tensor_hiero.reordering.common.symbol_bounds import EdgeArrays
 from tensor_hiero.search.features import Candidates, Edges
 
@@ -71,19 +72,22 @@ def join_blocks(
     backend: Backend,
     parts: Tensor,
     by_target: Tensor,
-    run_ends: Tensor,
+    ends: Tensor,
     candidates: Candidates,
     scale: Scale,
 ) -> tuple[Tensor, Tensor]:
-    """[candidate, 2] its order's value with the target's words too, and its state."""
+    """[candidate, 1] its order's value with the target's words too, and its state.
+
+    ends: [edge, 2] from `own_ends`.
+    """
     edges, edge = candidates.edges, candidates.edge
     if backend.fused:
         count, by_edge = edge.shape[0], parts.new_empty((edges.rule.shape[0], 4))
         against, state = (
-            parts.new_empty((count, 2), dtype=torch.float32),
+            parts.new_empty((count, 1), dtype=torch.float32),
             edge.new_empty((count, 1)),
         )
-        _plan(backend, by_edge.shape[0], parts, run_ends, edges.runs, EdgeArrays.of(edges), by_edge)
+        _plan(backend, by_edge.shape[0], parts, EdgeArrays.of(edges), ends, by_edge)
         _join(
             backend, count, by_target, by_edge, edge, candidates.states,
             candidates.first, candidates.second, scale, against, state,
@@ -99,12 +103,18 @@ def join_blocks(
         odds += take(weights, word) * direction
 
     # Every item has a word, so only the phrases outside the holes can hide a hole's ends.
-    runs, holes = take(edges.runs, edge), (candidates.first > 0).long() + (candidates.second > 0)
-    opening = take(run_ends, runs[:, 0]) >> 32
-    closing = take(run_ends, runs.gather(1, holes[:, None])[:, 0]) & WORD
+    opening, closing = take(ends, edge).long().unbind(1)
     opening = torch.where(opening > 0, opening, first >> 32)
     closing = torch.where(closing > 0, closing, torch.where(second > 0, second, first) & WORD)
-    return scale.values(_against(odds, direction, scale)), (opening << 32 | closing)[:, None]
+    return scale.values(_against(odds, direction, scale)[:, 1:].contiguous()), (
+        opening << 32 | closing
+    )[:, None]
+
+
+def own_ends(targets: Ragged) -> Tensor:
+    """[rule, 2] its first and last target word, from 1; or 0 for a hole or a sentence mark."""
+    ends = targets.values[torch.stack([targets.starts, targets.offsets[1:] - 1], 1)]
+    return (ends + 1) * ((ends == UNKNOWN) | (ends >= RESERVED))
 
 
 def _source_odds(parts: Tensor, edges: Edges) -> tuple[Tensor, Tensor]:
@@ -134,9 +144,9 @@ def _odds_of(parts: Array, edges: EdgeArrays, edge: int) -> tuple[int, int]:
     return (total, 1) if rule == INVERTED else (-total, -1)
 
 
-def _set_against(against: Array, row: int, odds: int, direction: int, scale: Any) -> None:
+def _odds_against(odds: int, direction: int, scale: Any) -> Any:
     own = min(np.float32(odds) * np.float32(-1 / TICKS), np.float32(_SUREST))
-    against[row, 0], against[row, 1] = scale.nothing, own if direction else scale.nothing
+    return own if direction else scale.nothing
 
 
 @row_kernel
@@ -144,19 +154,15 @@ def _score_source(
     edge: int, parts: Array, edges: EdgeArrays, scale: Any, against: Array, unsure: Array
 ) -> None:
     odds, direction = _odds_of(parts, edges, edge)
-    _set_against(against, edge, odds, direction, scale)
+    against[edge, 0], against[edge, 1] = scale.nothing, _odds_against(odds, direction, scale)
     unsure[edge, 0], unsure[edge, 1] = 0, scale.even if direction else 0.0
 
 
 @row_kernel
-def _plan(
-    edge: int, parts: Array, run_ends: Array, runs: Array, edges: EdgeArrays, by_edge: Array
-) -> None:
+def _plan(edge: int, parts: Array, edges: EdgeArrays, ends: Array, by_edge: Array) -> None:
     """What all its candidates share: its odds, its direction, and its own first and last word."""
-    holes = np.int64(edges.left[edge] > 0) + np.int64(edges.right[edge] > 0)
     by_edge[edge, 0], by_edge[edge, 1] = _odds_of(parts, edges, edge)
-    by_edge[edge, 2] = run_ends[np.uint64(runs[edge, 0])] >> 32
-    by_edge[edge, 3] = run_ends[np.uint64(runs[edge, holes])] & WORD
+    by_edge[edge, 2], by_edge[edge, 3] = ends[edge, 0], ends[edge, 1]
 
 
 @row_kernel
@@ -179,6 +185,6 @@ def _join(
     right = first + second - left
     total = by_target[0, np.uint64(left >> 32)] + by_target[1, np.uint64(left & WORD)]
     total += by_target[2, np.uint64(right >> 32)] + by_target[3, np.uint64(right & WORD)]
-    _set_against(against, row, by_edge[edge, 0] + total * direction, direction, scale)
+    against[row, 0] = _odds_against(by_edge[edge, 0] + total * direction, direction, scale)
     opening = opening if opening else first >> 32
     joined[row, 0] = opening << 32 | (closing if closing else (second if second else first) & WORD)

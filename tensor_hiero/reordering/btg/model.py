@@ -13,17 +13,20 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.tagger import Tagger
-from tensor_hiero.corpus.vocabulary import RESERVED, UNKNOWN
-from tensor_hiero.grammar.table import INVERTED, STRAIGHT, Grammar
+from tensor_hiero.corpus.vocabulary import RESERVED
+from tensor_hiero.grammar.table import INVERTED, STRAIGHT, Grammar, RuleRows
 from tensor_hiero.kernels.backend import HOST
-from tensor_hiero.kernels.trie import Trie
 from tensor_hiero.learning.linear_model import LinearTraining, train_linear
-from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import Orientations, OwnSettings, Reordering, Training
 from tensor_hiero.reordering.btg.examples import WIDEST_EXAMPLE, adjacent_blocks
-from tensor_hiero.reordering.btg.kernel import WORD, Scale, direction_of, join_blocks, score_source
+from tensor_hiero.reordering.btg.kernel import (
+    Scale,
+    direction_of,
+    join_blocks,
+    own_ends,
+    score_source,
+)
 from tensor_hiero.search.features import Batch, Candidates, Edges, Prepared, Scores
-from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.util.typed import Count, Positive
 
 # The four boundary words, by block in source order: left first, left last, right first, right last.
@@ -76,7 +79,7 @@ class Btg(_Glue["Btg.Settings", Tensor]):
 
     kind: ClassVar[str] = "btg"
     bytes_for_a_word: ClassVar[int] = 3000
-    by_run: ClassVar[tuple[str, ...]] = ("run_ends",)
+    joined_names: ClassVar[slice] = slice(1, 2)
     uses_tags: ClassVar[bool] = True
 
     @dataclass(frozen=True)
@@ -93,7 +96,6 @@ class Btg(_Glue["Btg.Settings", Tensor]):
     by_word: Tensor  # [source word, role] log odds of inversion, in ticks; role 0 has the bias
     by_tag: Tensor  # [tag, role]
     by_target: Tensor | None  # [role, target word + 1], with its class's weight; 0 is no word
-    run_ends: Tensor | None  # [run] `first << 32 | last`, counted in the same way
 
     @classmethod
     def train(cls, settings: Settings, data: Training) -> Self:
@@ -125,13 +127,12 @@ class Btg(_Glue["Btg.Settings", Tensor]):
         by_word = table("word", torch.arange(data.source_words))
         by_word[:, 0] += weights.find(HOST, torch.tensor([0]))
         by_tag = table("tag", torch.arange(max(int(data.tags.values.max()) + 1, RESERVED)))
-        by_target = run_ends = None
+        by_target = None
         if settings.target_words:
             by_target = table("target", torch.arange(data.target_words)) + table("class", classes)
             by_target = torch.nn.functional.pad(by_target.T, (1, 0)).contiguous()
-            run_ends = _run_ends(data.grammar.runs, data.space)
         logarithm = settings.scores == "log_probability"
-        return cls(True, settings.max_span, logarithm, by_word, by_tag, by_target, run_ends)
+        return cls(True, settings.max_span, logarithm, by_word, by_tag, by_target)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -147,6 +148,10 @@ class Btg(_Glue["Btg.Settings", Tensor]):
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
         unsure = self._scale.unsure(direction_of(rules))
         return super().score_rules(grammar, rules)._replace(estimate=unsure)
+
+    def score_rows(self, rules: RuleRows) -> Scores:
+        scores = super().score_rows(rules)
+        return scores if self.by_target is None else scores._replace(state=own_ends(rules.targets))
 
     def prepare(self, batch: Batch) -> Tensor:
         """[role, sentence, word] each source word's part of the log odds."""
@@ -164,10 +169,11 @@ class Btg(_Glue["Btg.Settings", Tensor]):
         return int(self.by_target is not None)
 
     def join(self, batch: Batch, prepared: Tensor, candidates: Candidates) -> Scores:
-        if self.by_target is None or self.run_ends is None:
+        if self.by_target is None:
             return Scores()
+        ends = candidates.edges.rule_states(self)
         values, state = join_blocks(
-            batch.backend, prepared, self.by_target, self.run_ends, candidates, self._scale
+            batch.backend, prepared, self.by_target, ends, candidates, self._scale
         )
         return Scores(values, state=state)
 
@@ -191,12 +197,3 @@ def _widest_example(max_span: int) -> int:
 
 def _keys(name: str, values: Tensor) -> Tensor:
     return (1 + ("word", "tag", "target", "class").index(name)) << 40 | _ROLES << 32 | values
-
-
-def _run_ends(runs: Trie, space: Workspace) -> Tensor:
-    ends = space.zeros(len(runs))
-    for block in space.blocks(*runs.levels()):
-        word, rest = runs[block].symbols, runs[block].parents
-        first = (word + 1) * ((word == UNKNOWN) | (word >= RESERVED))  # sentence marks are no words
-        ends[block] = first << 32 | torch.where(rest == 0, first, take(ends, rest) & WORD)
-    return ends

@@ -135,10 +135,10 @@ def _phrases_that_are_rules(batch: Batch, bitext: Bitext) -> tuple[Tensor, Tenso
     for back in range(2, grammar.max_span + 1):  # the trie of runs is built backwards
         longer = grammar.runs.child(batch.backend, run, bitext.target.values[(end - back).relu()])
         run = torch.where(end - back >= start, longer * (run > 0), run)
-    offsets = grammar.side_offsets
-    phrase, place = expand((offsets[side + 1] - offsets[side]).long() * (side > 0) * (run > 0))
-    rule = offsets[side[phrase]] + place
-    same = grammar.rule_runs[rule, 0] == run[phrase]
+    first, sizes = grammar.rules_of(side)
+    phrase, place = expand(sizes * (side > 0) * (run > 0))
+    rule = first[phrase] + place
+    same = grammar.read(rule).runs[:, 0] == run[phrase]
     return rule[same], start[phrase[same]], end[phrase[same]]
 
 

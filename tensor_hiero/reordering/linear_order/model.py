@@ -59,8 +59,9 @@ def reordered_source(ranks: Tensor, grammar: Grammar, derivation: Derivation) ->
     """The source in the derivation's order. ranks: from `symbol_ranks`."""
     # Each step sorts its own span's words by symbol. Children come later, and refine that.
     keys: list[list[int]] = [[] for _ in derivation.source.words]
-    for step in derivation.steps():
-        own = ranks[grammar.rule_shape[step.rule]].tolist()
+    steps = derivation.steps()
+    shapes = grammar.read(torch.tensor([step.rule for step in steps], dtype=torch.int64)).shape
+    for step, own in zip(steps, take(ranks, shapes).tolist(), strict=True):
         for rank, symbol in zip(own, step.symbols(), strict=False):
             for word in symbol:
                 keys[word].append(rank)

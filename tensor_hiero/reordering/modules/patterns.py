@@ -77,6 +77,9 @@ class Patterns:
             max_span,
         )  # fmt: skip
 
+    def _orders_at(self, nodes: Tensor) -> Tensor:
+        return take(self.offsets[1:], nodes) - take(self.offsets, nodes)
+
     def plans(self, batch: Batch, symbols: Tensor) -> Plans:
         """Every order of every match. Its values are its log probability and a count of 1.
 
@@ -84,7 +87,7 @@ class Patterns:
         """
         position, remaining = batch.remaining()
         reach, positions = position + remaining.clamp(max=self.max_span), len(position)
-        matches = match_sides(batch.backend, self.trie, self.offsets, symbols.view(-1), reach)
+        matches = match_sides(batch.backend, self.trie, self._orders_at, symbols.view(-1), reach)
         first = take(self.offsets, matches.side)
         match, offset = expand(take(self.offsets, matches.side + 1) - first)
         order, start = take(first, match) + offset, take(matches.span, match) % positions

@@ -26,12 +26,12 @@ class Layer:
     def read_exactly(self, backend: Backend, values: Tensor) -> Tensor:
         """From [way, sentence, place, input size] to [way, sentence, place, size], on the grid."""
         inputs, memory = self._on_grid
-        given = (values.flatten(1, 2) @ inputs + self.bias[:, None]).unflatten(1, values.shape[1:3])
-        return run_lstms(backend, given, memory)
+        given = (values.flatten(1, 2) @ inputs).add_(self.bias[:, None])
+        return run_lstms(backend, given.unflatten(1, values.shape[1:3]), memory)
 
     @cached_property
     def _on_grid(self) -> list[Tensor]:
-        return [rounded(each, WEIGHT).mT for each in (self.inputs, self.memory)]
+        return [rounded(each, WEIGHT).mT.contiguous() for each in (self.inputs, self.memory)]
 
     def read_in_training(self, values: Tensor) -> Tensor:
         """The same without rounding, by torch's own fused LSTM."""

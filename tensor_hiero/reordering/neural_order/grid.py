@@ -32,6 +32,11 @@ def rounded(values: Tensor, grid: Grid) -> Tensor:
     return values.clamp(-grid.largest, grid.largest).mul_(1 / grid.step).round_().mul_(grid.step)
 
 
+def in_steps(values: Tensor, grid: Grid) -> Tensor:
+    """`rounded`, counted in steps, as int16."""
+    return rounded(values, grid).mul_(1 / grid.step).short().contiguous()
+
+
 def squashed(function: Callable[[Tensor], Tensor], values: Tensor) -> Tensor:
     """A sigmoid or tanh, from one grid to another.
 

@@ -20,8 +20,8 @@ from tensor_hiero.reordering.common.symbol_bounds import EdgeArrays, start_of, s
 from tensor_hiero.reordering.linear_order.kernel import sum_swaps, swaps_of
 from tensor_hiero.search.features import Candidates, Edges
 
-PAIRS, SPAN, SUCCESSORS, ALIGNED = COLUMNS = range(4)
-_WIDTH, _PLACE = len(COLUMNS), (1 << 32) - 1
+PAIRS, SPAN, SUCCESSORS, ALIGNED = range(4)
+_PLACE = (1 << 32) - 1
 
 
 class Tables(NamedTuple):
@@ -42,11 +42,14 @@ def paths_of(shapes: Shapes) -> Tensor:
 
 
 def score_within(
-    backend: Backend, tables: Tables, ranks: Tensor, paths: Tensor, edges: Edges
+    backend: Backend, tables: Tables, ranks: Tensor, paths: Tensor, edges: Edges, width: int
 ) -> Tensor:
-    """[edge, column] for the pairs that it swaps, its span and its own words."""
+    """[edge, column] for the pairs that it swaps, its span and its own words.
+
+    width: of the result. The caller fills any columns beyond these.
+    """
     count = edges.rule.shape[0]
-    values = tables.aligned.new_empty((count, _WIDTH))
+    values = tables.aligned.new_empty((count, width))
     if backend.fused:
         _within(backend, count, tables, ranks, paths, EdgeArrays.of(edges), values)
         return values
@@ -62,16 +65,16 @@ def score_within(
 def score_joins(
     backend: Backend, successors: Tensor, paths: Tensor, candidates: Candidates
 ) -> tuple[Tensor, Tensor]:
-    """[candidate, column] for the steps at its holes and the sentence's ends, and its state."""
+    """[candidate, 1] for the steps at its holes and the sentence's ends, and its state."""
     edges, edge, count = candidates.edges, candidates.edge, candidates.edge.shape[0]
     if backend.fused:
-        values, state = successors.new_empty((count, _WIDTH)), edge.new_empty((count, 1))
+        values, state = successors.new_empty((count, 1)), edge.new_empty((count, 1))
         _join(
             backend, count, successors, paths, EdgeArrays.of(edges),
             edge, candidates.states, candidates.first, candidates.second, values, state,
         )  # fmt: skip
         return values, state
-    values, states = successors.new_zeros((count, _WIDTH)), candidates.states.view(-1)
+    states = candidates.states.view(-1)
     place, is_word, is_hole = (take(each, edge) for each in _steps(paths, edges))
     first, second = (take(states, item)[:, None] for item in (candidates.first, candidates.second))
     ends = torch.where(is_hole.long().cumsum(1) == 1, first, second)
@@ -83,8 +86,8 @@ def score_joins(
     first, last = entered[:, 0], left.gather(1, is_step.sum(1, keepdim=True) - 1)[:, 0]
     opens, closes = (take(edges.rule, edge) == rule for rule in (OPEN, CLOSE))
     total += successors[sentence, first * 0, first] * opens
-    values[:, SUCCESSORS] = total + successors[sentence, last, end + 1] * closes
-    return values, ((first * ~opens) << 32 | last)[:, None]
+    total += successors[sentence, last, end + 1] * closes
+    return total[:, None], ((first * ~opens) << 32 | last)[:, None]
 
 
 def _steps(paths: Tensor, edges: Edges) -> tuple[Tensor, Tensor, Tensor]:
@@ -138,10 +141,9 @@ def _join(
         edges.rule[edge],
         successors[np.uint64(edges.sentence[np.uint64(edges.cell[edge])])],
     )
-    values[row, PAIRS] = values[row, SPAN] = values[row, ALIGNED] = 0
     if rule == GLUE or STRAIGHT <= rule <= INVERTED:  # most are, so be quick
         one, other = states[np.uint64(item), 0], states[np.uint64(seconds[row]), 0]
-        values[row, SUCCESSORS] = table[np.uint64(one & _PLACE), np.uint64(other >> 32)]
+        values[row, 0] = table[np.uint64(one & _PLACE), np.uint64(other >> 32)]
         joined[row, 0] = one & ~_PLACE | other & _PLACE
         return
     symbols, shape = symbols_of(edges, edge), np.uint64(edges.shape[edge])
@@ -164,4 +166,4 @@ def _join(
         last, after_hole = leaving, is_hole
     if rule == CLOSE:
         total += table[np.uint64(last), np.uint64(symbols.end + 1)]
-    values[row, SUCCESSORS], joined[row, 0] = total, first << 32 | last
+    values[row, 0], joined[row, 0] = total, first << 32 | last

@@ -1,16 +1,13 @@
-"""The feature that scores a derivation by all four heads of an `OrderNetwork`."""
+"""The feature that scores a derivation by all the heads of an `OrderNetwork`."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from tensor_hiero.corpus.bitext import Bitext
-from tensor_hiero.grammar.table import Grammar
-from tensor_hiero.kernels.scores import to_ticks
-from tensor_hiero.ragged import take
+from tensor_hiero.grammar.table import Grammar, RuleRows
 from tensor_hiero.reordering.base import Orientations, Reordering, Training
 from tensor_hiero.reordering.linear_order.model import (
     guess_pairs,
@@ -18,26 +15,29 @@ from tensor_hiero.reordering.linear_order.model import (
     sum_reversals,
     symbol_ranks,
 )
-from tensor_hiero.reordering.linear_order.pair_features import word_pairs
-from tensor_hiero.reordering.linear_order.pair_model import prefix_sums_of
-from tensor_hiero.reordering.neural_order.grid import ACTIVATION, rounded, squashed
 from tensor_hiero.reordering.neural_order.kernel import (
-    COLUMNS,
     PAIRS,
-    Tables,
+    SUCCESSORS,
     paths_of,
     score_joins,
     score_within,
 )
 from tensor_hiero.reordering.neural_order.network import OrderNetwork
+from tensor_hiero.reordering.neural_order.reading import Reading, read
 from tensor_hiero.reordering.neural_order.training import NetworkSettings, train_network
+from tensor_hiero.reordering.neural_order.word_kernel import Vectors, score_words, scored_words
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.search.features import Batch, Candidates, Edges, Scores, Spans
 
+_FIRST_WEIGHTS = {
+    "NeuralOrder": 0.16, "NeuralSpan": 0.3, "NeuralSuccessor": 0.3, "NeuralAligned": 0.27,
+    "NeuralWords": 0.5, "NeuralInserted": 0.2,
+}  # fmt: skip
+
 
 @dataclass(frozen=True)
-class NeuralOrder(Reordering[NetworkSettings, Tables]):
-    """Scores the pairs that a derivation swaps, its spans, and its path through the source."""
+class NeuralOrder(Reordering[NetworkSettings, Reading]):
+    """Scores the pairs that a derivation swaps, its spans, its path, and maybe its words."""
 
     kind: ClassVar[str] = "neural_order"
     Settings: ClassVar[type] = NetworkSettings
@@ -45,6 +45,7 @@ class NeuralOrder(Reordering[NetworkSettings, Tables]):
     uses_tags: ClassVar[bool] = True
     is_guide: ClassVar[bool] = True
     has_minor_state: ClassVar[bool] = True
+    joined_names: ClassVar[slice] = slice(SUCCESSORS, SUCCESSORS + 1)
 
     network: OrderNetwork
     ranks: Tensor  # [shape, symbol] each source symbol's place in target order
@@ -57,47 +58,39 @@ class NeuralOrder(Reordering[NetworkSettings, Tables]):
 
     @property
     def names(self) -> tuple[str, ...]:
-        return "NeuralOrder", "NeuralSpan", "NeuralSuccessor", "NeuralAligned"
+        return tuple(_FIRST_WEIGHTS)[: None if self.network.choice else -2]
 
     def first_weights(self) -> dict[str, float]:
-        return dict(zip(self.names, (0.16, 0.3, 0.3, 0.27), strict=True))
+        return {name: _FIRST_WEIGHTS[name] for name in self.names}
 
-    def prepare(self, batch: Batch) -> Tables:
-        network, lengths, stride = self.network, batch.lengths, batch.words.shape[1]
-        states = network.encoder.encode(batch.words, batch.tags, lengths, rounded, batch.backend)
-        aligned = rounded(network.aligned_odds(states, rounded), ACTIVATION)
-        # A pair has an order only if both its words are translated.
-        chance = squashed(torch.sigmoid, aligned).view(-1)
-        left, right = word_pairs(stride, lengths, network.window)
-        swaps = network.pair_odds(states, left, right, rounded, batch.backend)
-        swaps *= take(chance, left) * take(chance, right)
+    def score_rows(self, rules: RuleRows) -> Scores:
+        return Scores(state=scored_words(rules) if self.network.choice else None)
 
-        start, end = word_pairs(stride, lengths + 1, network.window)
-        blocks = network.span_odds(states, start, end, rounded, batch.backend)
-        blocks = squashed(torch.sigmoid, blocks) - 0.5
-        spans = states.new_zeros(batch.words.numel() * stride)
-        spans[start * stride + end % stride] = blocks * (end - start > 1)
+    def prepare(self, batch: Batch) -> Reading:
+        return read(self.network, batch)
 
-        successors = network.successors.scores(states, lengths, rounded)
-        successors = rounded(successors - successors.amax(2, keepdim=True), ACTIVATION)
-        pairs = prefix_sums_of(batch.words, left, right, to_ticks(swaps))
-        return Tables(pairs, spans.view(-1, stride, stride), successors, aligned)
+    def score_edges(self, batch: Batch, prepared: Reading, edges: Edges) -> Scores:
+        backend, width = batch.backend, len(self.names)
+        values = score_within(backend, prepared.order, self.ranks, self.paths, edges, width)
+        if self.network.choice and prepared.wanted is not None:
+            vectors = Vectors(prepared.wanted, self.network.choice.word_steps)
+            score_words(backend, vectors, edges.kept_for(self), edges, values)
+        return Scores(values)
 
-    def score_edges(self, batch: Batch, prepared: Tables, edges: Edges) -> Scores:
-        return Scores(score_within(batch.backend, prepared, self.ranks, self.paths, edges))
-
-    def score_reversals(self, batch: Batch, prepared: Tables, spans: Spans) -> Scores:
-        return Scores(pad(sum_reversals(prepared.pairs, spans), (PAIRS, len(COLUMNS) - PAIRS - 1)))
+    def score_reversals(self, batch: Batch, prepared: Reading, spans: Spans) -> Scores:
+        pairs = sum_reversals(prepared.order.pairs, spans)
+        return Scores(pad(pairs, (PAIRS, len(self.names) - PAIRS - 1)))
 
     def state_width(self, batch: Batch) -> int:
         return 1
 
-    def join(self, batch: Batch, prepared: Tables, candidates: Candidates) -> Scores:
-        values, state = score_joins(batch.backend, prepared.successors, self.paths, candidates)
+    def join(self, batch: Batch, prepared: Reading, candidates: Candidates) -> Scores:
+        successors = prepared.order.successors
+        values, state = score_joins(batch.backend, successors, self.paths, candidates)
         return Scores(values, state=state)
 
     def classify(self, batch: Batch, bitext: Bitext) -> Orientations:
-        return guess_pairs(self.prepare(batch).pairs, bitext)
+        return guess_pairs(self.prepare(batch).order.pairs, bitext)
 
     def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, object]:
         return {"reordered_source": reordered_source(self.ranks, grammar, derivation)}

@@ -1,4 +1,4 @@
-"""The network's four heads, which turn the encoder's states into log odds."""
+"""The network's heads, which turn the encoder's states into log odds."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
@@ -11,13 +11,21 @@ from torch.nn.functional import embedding
 
 from tensor_hiero.kernels.backend import PLAIN, Backend
 from tensor_hiero.reordering.neural_order.encoder import Encoder, Layer
-from tensor_hiero.reordering.neural_order.grid import ACTIVATION, WEIGHT, Fit, rounded, running_sums
+from tensor_hiero.reordering.neural_order.grid import (
+    ACTIVATION,
+    WEIGHT,
+    Fit,
+    in_steps,
+    rounded,
+    running_sums,
+)
 from tensor_hiero.reordering.neural_order.network_kernel import stretch_sums
 
 Make = Callable[[tuple[int, ...], float], Tensor]  # a tensor of that shape, with that spread
 NEVER = -30.0  # the score of a successor that cannot be one
 _REACH = 8  # longer jumps are not told apart by their length
 _JUMPS = 2 * _REACH + 1
+UNITS, WORD_SCALE = 32, 1 / 4  # a word's log odds are so much of a product of two vectors
 _AT_ONCE = 1024  # rows on the host, where they then stay in the cache
 
 
@@ -34,7 +42,7 @@ class Linear:
         return cls(make((inputs, outputs), 0.6 * inputs**-0.5), make((outputs,), 0))
 
     def __call__(self, values: Tensor, fit: Fit) -> Tensor:
-        return values @ (self.on_grid if fit is rounded else self.weight) + self.bias
+        return (values @ (self.on_grid if fit is rounded else self.weight)).add_(self.bias)
 
     @cached_property
     def on_grid(self) -> Tensor:
@@ -107,6 +115,28 @@ class SuccessorHead:
 
 
 @dataclass(frozen=True)
+class WordHead:
+    """Log odds that a source word gives a target word here, against its other occurrences."""
+
+    wanted: Linear  # to a vector for the words that are linked to it, and one for those inserted
+    words: Tensor  # [target word, unit]
+
+    @classmethod
+    def made(cls, make: Make, width: int, words: int) -> Self:
+        """One to start training from."""
+        return cls(Linear.made(make, width, 2 * UNITS), make((words, UNITS), 0.01))
+
+    def vectors(self, states: Tensor, fit: Fit) -> Tensor:
+        """[sentence, word, (aligned, inserted), unit]"""
+        return self.wanted(states, fit)[:, 1:].unflatten(2, (2, UNITS))
+
+    @cached_property
+    def word_steps(self) -> Tensor:
+        """`words` as search uses them."""
+        return in_steps(self.words, WEIGHT)
+
+
+@dataclass(frozen=True)
 class OrderNetwork:
     """Reads a source sentence, and says in four ways how its translation will be ordered."""
 
@@ -115,10 +145,16 @@ class OrderNetwork:
     spans: StretchHead  # that the words between two gaps are translated as one block
     successors: SuccessorHead
     aligned: Linear  # that a word is translated at all
+    choice: WordHead | None = None  # and which of its translations suit the sentence
 
     @classmethod
-    def made(cls, make: Make, words: int, tags: int, width: int, window: int) -> Self:
-        """One to start training from. Its width is rounded up to an even number."""
+    def made(
+        cls, make: Make, words: int, tags: int, width: int, window: int, target_words: int = 0
+    ) -> Self:
+        """One to start training from. Its width is rounded up to an even number.
+
+        With `target_words`, it has a word head.
+        """
         size = (width + 1) // 2
         spread, width, small = 0.6 * size**-0.5, 2 * size, (size + 1) // 2
         layers = [
@@ -131,6 +167,7 @@ class OrderNetwork:
             StretchHead.made(make, 2 * width, small, window),
             SuccessorHead.made(make, width, small),
             Linear.made(make, width, 1),
+            WordHead.made(make, width, target_words) if target_words else None,
         )
 
     @property
@@ -160,7 +197,7 @@ def tensors_of(part: Any) -> Iterator[Tensor]:
     """Every tensor of a network, or of a part of one, in a fixed order."""
     if isinstance(part, Tensor):
         yield part
-    else:
+    elif part is not None:
         for each in (
             part if isinstance(part, list) else (getattr(part, f.name) for f in fields(part))
         ):

@@ -16,8 +16,9 @@ from tensor_hiero.reordering.base import Corpus
 from tensor_hiero.reordering.common.sampling import sample_rows
 from tensor_hiero.reordering.common.target_order import Unaligned
 from tensor_hiero.reordering.neural_order.examples import NO_SUCCESSOR, Examples, Links, Stretches
-from tensor_hiero.reordering.neural_order.grid import WEIGHT, as_they_are
+from tensor_hiero.reordering.neural_order.grid import WEIGHT, as_they_are, rounded
 from tensor_hiero.reordering.neural_order.network import OrderNetwork, tensors_of
+from tensor_hiero.reordering.neural_order.word_training import WordTraining
 from tensor_hiero.util.background import stop_if_abandoned
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import progress
@@ -25,7 +26,7 @@ from tensor_hiero.util.typed import Between, Count, Positive
 
 _WORDS_IN_A_STEP, _FEWEST_STEPS = range(300, 1201), 200  # the steps of an epoch
 _STRETCHES_FOR_A_WORD = 2
-_SHARES = 2.0, 1.0, 1.0, 0.5  # of the loss: pairs, spans, successors, aligned words
+_SHARES = 2.0, 1.0, 1.0, 0.5, 8.0  # of the loss: pairs, spans, successors, aligned words, choices
 _RARE = 8  # a word that was seen so often is hidden half the time, and its tag must serve
 _WARM_UP = 50  # steps, at most
 _DECAY = 0.1  # of every weight, for a unit of the learning rate
@@ -42,6 +43,8 @@ class NetworkSettings:
     word_dropout: Annotated[float, Between(0, 0.9)]
     optimizer: Optimizer
     most_steps: Count = 0
+    dropout: Annotated[float, Between(0, 0.9)] = 0.0
+    word_choice: bool = False
 
 
 def train_network(settings: NetworkSettings, data: Corpus) -> OrderNetwork:
@@ -49,11 +52,14 @@ def train_network(settings: NetworkSettings, data: Corpus) -> OrderNetwork:
     random, put = torch.Generator().manual_seed(data.seed), data.backend.put
     source, links = data.bitext.source, Links(data.bitext)
     tags_seen = max(int(data.tags.values.max()) + 1, RESERVED)
-    sizes = data.source_words, tags_seen, settings.width, settings.window
+    targets = data.target_words if settings.word_choice else 0
+    sizes = data.source_words, tags_seen, settings.width, settings.window, targets
     network = OrderNetwork.made(
         lambda shape, spread: put(torch.randn(shape, generator=random) * spread), *sizes
     )
-    tensors = [each.requires_grad_() for each in tensors_of(network)]
+    choice = WordTraining(network.choice, data) if network.choice else None
+    tensors = [*tensors_of(network), *(choice.tensors if choice else ())]
+    tensors = [each.requires_grad_() for each in tensors]
     optimizer = settings.optimizer.build(*tensors)
     (rates,) = optimizer.param_groups
     highest, shares = rates["lr"], put(torch.tensor(_SHARES))
@@ -72,9 +78,15 @@ def train_network(settings: NetworkSettings, data: Corpus) -> OrderNetwork:
         words[torch.rand(words.shape, generator=random) < hidden[words]] = UNKNOWN
         examples = _thinned(links.examples(sentences, settings.window), words.numel(), random)
         lengths = take(source.sizes, sentences)
-        losses, is_right = _losses(network, put(words), put(tags), put(lengths), put(examples))
+        states = network.encoder.encode(put(words), put(tags), put(lengths), as_they_are)
+        if settings.dropout:  # the same units throughout a sentence
+            is_kept = torch.rand(states[:, :1].shape, generator=random) >= settings.dropout
+            states = states * put(is_kept / (1 - settings.dropout))
+        losses, is_right = _losses(network, states, put(lengths), put(examples))
+        if choice:
+            losses.append(choice.loss(states, sentences, random) / int(lengths.sum()))
         optimizer.zero_grad()
-        (losses * shares).sum().backward()
+        (torch.stack(losses) * shares[: len(losses)]).sum().backward()
         warm_up = min(_WARM_UP, len(steps) / 10)
         rates["lr"] = rate = highest * min((step + 1) / warm_up, 1 - step / len(steps))
         optimizer.step()
@@ -90,9 +102,11 @@ def train_network(settings: NetworkSettings, data: Corpus) -> OrderNetwork:
     data.summary.append(
         f"order network: {float(right / total.clamp(min=1)):.1%} of word pairs right in training"
     )
+    if choice:
+        choice.finish()
     trained = OrderNetwork.made(lambda shape, _: torch.empty(shape), *sizes)
-    for empty, learned in zip(tensors_of(trained), tensors, strict=True):
-        empty.copy_(learned.detach().cpu())
+    for empty, learned in zip(tensors_of(trained), tensors_of(network), strict=True):
+        empty.copy_(rounded(learned.detach().cpu(), WEIGHT))
     return trained
 
 
@@ -113,16 +127,15 @@ def _thinned(examples: Examples, words: int, random: torch.Generator) -> Example
 
 
 def _losses(
-    network: OrderNetwork, words: Tensor, tags: Tensor, lengths: Tensor, examples: Examples
-) -> tuple[Tensor, Tensor]:
-    """[head] its mean loss, and [pair] whether its guess was right."""
+    network: OrderNetwork, states: Tensor, lengths: Tensor, examples: Examples
+) -> tuple[list[Tensor], Tensor]:
+    """Each order head's mean loss, and [pair] whether its guess was right."""
     pairs, spans, successors, aligned = examples
-    states = network.encoder.encode(words, tags, lengths, as_they_are)
     swaps = network.pair_odds(states, pairs.first, pairs.last, as_they_are)
     scores = network.successors.scores(states, lengths, as_they_are)
     chances = scores.log_softmax(2).gather(2, successors.clamp(min=0)[:, :, None])[:, :, 0]
     is_step = successors != NO_SUCCESSOR
-    is_word = torch.arange(words.shape[1], device=words.device) < lengths[:, None]
+    is_word = torch.arange(aligned.shape[1], device=states.device) < lengths[:, None]
     losses = [
         _surprise(swaps, pairs.answer).sum() / max(len(swaps), 1),
         _surprise(network.span_odds(states, *spans[:2], as_they_are), spans.answer).mean(),
@@ -130,7 +143,7 @@ def _losses(
         (_surprise(network.aligned_odds(states, as_they_are), aligned) * is_word).sum()
         / lengths.sum(),
     ]
-    return torch.stack(losses), (swaps > 0) == pairs.answer
+    return losses, (swaps > 0) == pairs.answer
 
 
 def _surprise(odds: Tensor, answers: Tensor) -> Tensor:

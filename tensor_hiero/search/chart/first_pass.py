@@ -51,30 +51,30 @@ class Guesses(NamedTuple):
 class Promising(NamedTuple):
     """What is near enough to the best derivation."""
 
-    gaps: Tensor  # [cell]; beyond the widest gap that was asked for, just some larger number
+    slack: Tensor  # [cell] the widest gap less its own; if its own is wider, some negative number
     matches: Tensor  # [match of the grammar] bool
     glue: Tensor  # the numbers of glue matches; those of one cell ascend
 
 
 def first_pass(
-    backend: Backend, guesses: Guesses, widest_gap: int, allowance: Allowance
+    backend: Backend, guesses: Guesses, widest_gaps: Tensor, allowance: Allowance
 ) -> Promising:
-    """Find the cells and matches whose gap is at most `widest_gap`."""
+    """Find the cells and matches whose gap is at most their sentence's of `widest_gaps`."""
     layout = guesses.layout
-    # [way of using the cell, cell]. Outside scores have the best derivation's score taken off.
+    # [way of using the cell, cell]. Outside scores are shifted so that a total of 0 is just kept.
     inside = guesses.scores.new_full((3, layout.first_prefix + layout.positions), IMPOSSIBLE)
     outside = inside.clone()
     inside[:, 0] = 0
     if backend.fused:
-        return _fused(backend, guesses, inside, outside, widest_gap, allowance)
+        return _fused(backend, guesses, inside, outside, widest_gaps, allowance)
     allowance.check(2 * layout.first_prefix * layout.widest)  # a flag for each glue match
-    passes = _Passes(guesses, inside, outside, widest_gap)
+    passes = _Passes(guesses, inside, outside)
     passes.inside_of_spans()
-    passes.prefixes()
+    passes.prefixes(widest_gaps)
     passes.outside_of_spans()
     allowance.check(BYTES_FOR_A_MATCH * int(passes.kept_glue.count_nonzero()))
     glue = passes.kept_glue.view(-1).nonzero()[:, 0]
-    return Promising((inside + outside).amax(0).neg_(), passes.kept_matches, glue)
+    return Promising((inside + outside).amax(0), passes.kept_matches, glue)
 
 
 def _fused(
@@ -82,33 +82,33 @@ def _fused(
     guesses: Guesses,
     inside: Tensor,
     outside: Tensor,
-    widest_gap: int,
+    widest_gaps: Tensor,
     allowance: Allowance,
 ) -> Promising:
     layout, room = guesses.layout, _GLUE_FOR_A_WORD * guesses.layout.positions
     known = Fixed(guesses, backend.on_host)
     for width in range(1, layout.widest + 1):
         inside_of_span(backend, layout.positions, width, known, inside)
-    gaps = torch.full_like(inside[ANY], -IMPOSSIBLE)
+    slack = torch.full_like(inside[ANY], IMPOSSIBLE)
     kept = torch.zeros_like(guesses.scores, dtype=torch.bool)
     while True:
-        found = Findings(outside, gaps, kept, gaps.new_empty(room), gaps.new_zeros(1))
-        shared = -widest_gap, known, inside, Fixed(found, backend.on_host)
-        prefixes(backend, len(guesses.lengths), *shared)
+        found = Findings(outside, slack, kept, slack.new_empty(room), slack.new_zeros(1))
+        shared = known, inside, Fixed(found, backend.on_host)
+        prefixes(backend, len(guesses.lengths), widest_gaps, *shared)
         for width in range(layout.widest, 0, -1):
             outside_of_span(backend, layout.positions, width, *shared)
         allowance.check(BYTES_FOR_A_MATCH * (count := int(found.count)))
         if count <= room:
-            return Promising(gaps, kept, found.glue[:count])
+            return Promising(slack, kept, found.glue[:count])
         room = count
 
 
 class _Passes:
     """The first pass in plain torch: one step for each width, and one for each end of S."""
 
-    def __init__(self, guesses: Guesses, inside: Tensor, outside: Tensor, widest_gap: int) -> None:
+    def __init__(self, guesses: Guesses, inside: Tensor, outside: Tensor) -> None:
         self._guesses, self._inside, self._outside = guesses, inside, outside
-        self._layout, self._least = guesses.layout, -widest_gap
+        self._layout = guesses.layout
         self._bounds = guesses.offsets[:: self._layout.positions].tolist()
         self._start = torch.arange(self._layout.positions, device=inside.device)
         self._widths = torch.arange(1, self._layout.widest + 1, device=inside.device)[:, None]
@@ -126,7 +126,7 @@ class _Passes:
                 for way in ANY, 2 - inverted:
                     inside[way, cells] = torch.maximum(inside[way, cells], best)
 
-    def prefixes(self) -> None:
+    def prefixes(self, widest_gaps: Tensor) -> None:
         """The S cells, forwards and then backwards."""
         layout, inside, outside = self._layout, self._inside, self._outside
         origins = layout.first_prefix + self._start[:: layout.stride]
@@ -134,7 +134,8 @@ class _Passes:
             inside[ANY].index_copy_(0, origins + end, self._by_adding_a_block(end)[0].amax(0))
         whole = origins + self._guesses.lengths
         best = take(inside[ANY], whole)
-        outside[ANY].index_copy_(0, whole, torch.where(best > IMPOSSIBLE // 2, -best, IMPOSSIBLE))
+        shift = torch.where(best > IMPOSSIBLE // 2, widest_gaps - best, IMPOSSIBLE)
+        outside[ANY].index_copy_(0, whole, shift)
         for end in reversed(range(1, layout.stride)):
             through, before, block = self._by_adding_a_block(end)
             kept = self._hand_down(take(outside[ANY], origins + end) + through, before, block, 1)
@@ -201,7 +202,7 @@ class _Passes:
         self, total: Tensor, left: Tensor, right: Tensor, right_way: int = ANY
     ) -> Tensor:
         """Give matches' children their outside scores. Returns which of the matches are kept."""
-        kept = total >= self._least
+        kept = total >= 0
         for way, cell in (ANY, left.reshape(-1)), (right_way, right.reshape(-1)):
             rest = total.view(-1) - take(self._inside[way], cell)
             raise_to(self._outside[way], cell, rest.masked_fill_(~kept.view(-1), IMPOSSIBLE))

@@ -17,7 +17,7 @@ class Findings(NamedTuple):
     """What the outside pass writes."""
 
     outside: Any  # [way, cell]
-    gaps: Any  # [cell]
+    slack: Any  # [cell]
     kept: Any  # [match] bool
     glue: Any  # the glue matches that are kept, as far as there is room
     count: Any  # [1] of those
@@ -47,8 +47,10 @@ def inside_of_span(start: int, width: int, guesses: Any, inside: Array) -> None:
 
 
 @row_kernel
-def prefixes(sentence: int, least: int, guesses: Any, inside: Array, found: Findings) -> None:
-    """The sentence's S cells, forwards and then backwards. least: the lowest total that is kept."""
+def prefixes(
+    sentence: int, widest_gaps: Array, guesses: Any, inside: Array, found: Findings
+) -> None:
+    """The sentence's S cells, forwards and then backwards."""
     layout, outside = guesses.layout, found.outside
     origin, first = sentence * layout.stride, (layout.widest + 1) * layout.positions
     last = origin + guesses.lengths[sentence]
@@ -60,23 +62,21 @@ def prefixes(sentence: int, least: int, guesses: Any, inside: Array, found: Find
     if inside[ANY, first + last] <= IMPOSSIBLE // 2:
         return
 
-    outside[ANY, first + last] = -inside[ANY, first + last]
+    outside[ANY, first + last] = widest_gaps[sentence] - inside[ANY, first + last]
     for end in range(last, origin, -1):
-        found.gaps[first + end] = -inside[ANY, first + end] - outside[ANY, first + end]
+        found.slack[first + end] = inside[ANY, first + end] + outside[ANY, first + end]
         for width in range(1, min(layout.widest, end - origin) + 1):
             start = end - width
             total = outside[ANY, first + end] + _with_block(guesses, inside, origin, start, end)
-            if total >= least:
+            if total >= 0:
                 _note(found, width * layout.widest * 2 * layout.positions + start)
                 _hand_down(inside, outside, ANY, (first + start) * (start > origin), total)
                 _hand_down(inside, outside, NOT_STRAIGHT, width * layout.positions + start, total)
 
 
 @row_kernel
-def outside_of_span(
-    start: int, width: int, least: int, guesses: Any, inside: Array, found: Findings
-) -> None:
-    """Find the cell's gap, keep its promising matches, and hand scores down to their children."""
+def outside_of_span(start: int, width: int, guesses: Any, inside: Array, found: Findings) -> None:
+    """Find the cell's slack, keep its promising matches, and hand scores down to their children."""
     layout, reversal, outside = guesses.layout, guesses.reversal, found.outside
     if not _fits(guesses, start, width):
         return
@@ -84,12 +84,12 @@ def outside_of_span(
     as_straight = max(outside[ANY, cell], outside[NOT_INVERTED, cell])
     as_inverted = max(outside[ANY, cell], outside[NOT_STRAIGHT, cell])
     best = max(as_straight + inside[NOT_INVERTED, cell], as_inverted + inside[NOT_STRAIGHT, cell])
-    found.gaps[cell] = -best
-    if best < least:
+    found.slack[cell] = best
+    if best < 0:
         return
     for match in _matches_of(guesses, cell):
         total = max(as_straight, as_inverted) + _through(guesses, inside, match)
-        if total >= least:
+        if total >= 0:
             found.kept[match] = True
             _hand_down(inside, outside, ANY, guesses.matches.left[match], total)
             _hand_down(inside, outside, ANY, guesses.matches.right[match], total)
@@ -99,13 +99,13 @@ def outside_of_span(
         left, right = _halves(layout, start, width, split)
         number = (width * layout.widest + split) * 2 * layout.positions + start
         total = as_straight + inside[ANY, left] + inside[NOT_STRAIGHT, right]
-        if total >= least and width <= layout.widest_straight:
+        if total >= 0 and width <= layout.widest_straight:
             _note(found, number)
             _hand_down(inside, outside, ANY, left, total)
             _hand_down(inside, outside, NOT_STRAIGHT, right, total)
         total = as_inverted + inside[ANY, left] + inside[NOT_INVERTED, right]
         total -= reversal[left] + reversal[right]
-        if total >= least and width <= layout.widest_inverted:
+        if total >= 0 and width <= layout.widest_inverted:
             _note(found, number + layout.positions)
             _hand_down(inside, outside, ANY, left, total)
             _hand_down(inside, outside, NOT_INVERTED, right, total)

@@ -2,6 +2,9 @@
 
 A first pass guesses the best derivation without any target words. The further a cell is from that
 derivation, the smaller its beam, and what is very far is left out of the chart.
+
+A long sentence has more cells at any distance, for each of its words. With `narrowing`, its beams
+shrink faster.
 """
 
 import math
@@ -18,7 +21,7 @@ from tensor_hiero.ragged import joined, select, take
 from tensor_hiero.search.chart.first_pass import BYTES_FOR_A_MATCH, Guesses, first_pass
 from tensor_hiero.search.chart.hypergraph import Hypergraph, build_hypergraph, whole_hypergraph
 from tensor_hiero.search.chart.layout import Layout
-from tensor_hiero.search.features import Edges
+from tensor_hiero.search.features import Batch, Edges
 from tensor_hiero.search.match import Matches, match_grammar
 from tensor_hiero.search.ranking import RankedRules, Ranking
 from tensor_hiero.search.scoring import BatchScorer
@@ -27,11 +30,12 @@ _STEPS = 8  # between a beam and its half
 _GAP_THAT_HALVES = 0.7  # in units of the scorer's uncertainty
 _SMALLEST_BEAM = 1.0
 _BYTES_FOR_A_CANDIDATE = 100  # with its share of the edges and the items
+_SHORT = 8  # words. A sentence of n times as many narrows n ** narrowing times as fast.
 _FULL_WIDTH = 8  # a span of fewer words has fewer good translations, and gets less in proportion
 
 
 def focus(
-    scorer: BatchScorer, ranking: Ranking, beam: int | None
+    scorer: BatchScorer, ranking: Ranking, beam: int | None, narrowing: float
 ) -> tuple[Hypergraph, RankedRules, Tensor]:
     """The part of the chart that is worth searching, its sides' rules, and [cell] its beams."""
     batch, uncertainty = scorer.batch, scorer.scorer.uncertainty
@@ -45,25 +49,34 @@ def focus(
     scorer.allowance.check(BYTES_FOR_A_MATCH * len(matches.side))
     ranked, lists = ranking.lists_for(matches.side)
     guesses = _guess(scorer, layout, ranked, matches._replace(side=lists))
-    # Without a feature that only search can score, the guesses are right and any beam will do.
-    step = max(1, round(_GAP_THAT_HALVES * uncertainty * TICKS / _STEPS))
     steps = round(_STEPS * math.log2(max(beam / _SMALLEST_BEAM, 4)))
-    step = step if uncertainty else -IMPOSSIBLE // 4 // steps
+    step = _step_of_each(batch, uncertainty, narrowing, steps)
     found = first_pass(batch.backend, guesses, step * steps, scorer.allowance)
 
     kept = select(guesses.matches, found.matches.nonzero()[:, 0])
-    is_needed = found.gaps <= step * steps
+    is_needed = found.slack >= 0
     graph, cells = build_hypergraph(
         batch, layout, is_needed, joined([kept, layout.glue_matches(batch.backend, found.glue)])
     )
     sizes = [math.ceil(beam * 2 ** (-each / _STEPS)) for each in range(steps + 1)]
-    beams = take(cells.new_tensor(sizes), (take(found.gaps, cells) // step).clamp_(0, steps))
+    step = take(step, graph.cells.sentence)
+    gaps = step * steps - take(found.slack, cells).clamp_(min=0)
+    beams = take(cells.new_tensor(sizes), (gaps // step).clamp_(0, steps))
     width = (graph.cells.end - graph.cells.start).masked_fill_(graph.is_glued, _FULL_WIDTH)
     if scorer.has_guides:
         graph = replace(graph, bonus=_swap_bonus(graph, guesses.reversal, cells))
     beams = (beams * width.clamp_(max=_FULL_WIDTH) + _FULL_WIDTH - 1) // _FULL_WIDTH
     scorer.allowance.check(_BYTES_FOR_A_CANDIDATE * int(beams.sum()))
     return graph, ranked, beams
+
+
+def _step_of_each(batch: Batch, uncertainty: float, narrowing: float, steps: int) -> Tensor:
+    """[sentence] the gap, in ticks, that lowers a cell's beam by one of its steps."""
+    # Without a feature that only search can score, the guesses are right and any beam will do.
+    gap = _GAP_THAT_HALVES * uncertainty * TICKS / _STEPS or -IMPOSSIBLE // 4 // steps
+    lengths = range(batch.words.shape[1])
+    by_length = [max(1, round(gap / max(n / _SHORT, 1) ** narrowing)) for n in lengths]
+    return take(batch.lengths.new_tensor(by_length), batch.lengths)
 
 
 def _swap_bonus(graph: Hypergraph, reversal: Tensor, cells: Tensor) -> Tensor:
@@ -85,7 +98,7 @@ def _guess(scorer: BatchScorer, layout: Layout, ranked: RankedRules, matches: Ma
         spans = layout.spans(torch.arange(layout.first_prefix, device=scores.device))
         spans.end.clamp_(max=layout.stride - 1)
         scorer.guide_reversals(spans, reversal)
-        rules = take(ranked.rule, best)
-        scorer.guide_edges(Edges(batch.grammar, spans, rules, *matches[1:]), scores)
+        edges = Edges.of(batch.grammar, spans, ranked.unpacked, best, *matches[1:])
+        scorer.guide_edges(edges, scores)
     built_in = ranked.sides.scores[:FIRST_COPY]
     return Guesses(layout, batch.lengths, matches, offsets, scores, built_in, reversal)

@@ -14,20 +14,23 @@ from tensor_hiero.search.features import Edges
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.ranking import RankedRules, Ranking
 from tensor_hiero.search.scoring import BatchScorer
+from tensor_hiero.search.settings import SearchSettings
 
 # A cell's items often share their boundary words, so another rule is likelier to surprise the
 # language model than another item is. In units of the scorer's uncertainty.
 _HANDICAP = 0.35
 
 
-def fill_chart(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int | None) -> Tensor:
+def fill_chart(
+    scorer: BatchScorer, ranking: Ranking, items: Items, search: SearchSettings
+) -> Tensor:
     """Translate a batch by CKY with cube pruning (Chiang, 2007, section 5), adding to `items`.
 
     Returns [sentence] the goal item of each sentence, or -1 where it has no derivation.
     """
     backend = scorer.batch.backend
     # Parse with the source sides alone, and share the beam out among the cells.
-    graph, ranked, beams = focus(scorer, ranking, beam)
+    graph, ranked, beams = focus(scorer, ranking, search.beam or None, search.narrowing)
     scorer.allowance.tidy()
     chart = Chart.empty(beams)
     handicap = round(_HANDICAP * scorer.scorer.uncertainty * TICKS)
@@ -62,5 +65,5 @@ def _shortlist(
         level.edge_offsets, level.edges,
     )  # fmt: skip
     cell, left, right = (take(column, match) for column in (level.cell, level.left, level.right))
-    rules = take(ranked.rule, entry)
-    return Edges(scorer.batch.grammar, graph.cells, rules, cell, left, right), entry
+    grammar = scorer.batch.grammar
+    return Edges.of(grammar, graph.cells, ranked.unpacked, entry, cell, left, right), entry

@@ -14,7 +14,7 @@ from tensor_hiero.ragged import offsets_of, take
 from tensor_hiero.search.features import Edges, Spans
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.match import match_grammar
-from tensor_hiero.search.ranking import Ranking
+from tensor_hiero.search.ranking import RankedRules, Ranking
 from tensor_hiero.search.scoring import BatchScorer
 
 
@@ -22,6 +22,7 @@ from tensor_hiero.search.scoring import BatchScorer
 class Options:
     """Only spans that have a translation are numbered, by start and then by end. 0 is empty."""
 
+    ranked: RankedRules
     spans: Spans  # [span]
     item_starts: Tensor  # [span] its translations, best first
     item_sizes: Tensor
@@ -59,8 +60,8 @@ def find_options(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int)
     rules, limits = Choice(ranked.sides, lists), torch.full_like(size, beam)
     chosen = best_of(backend, zero, rules, offsets, limits)
     none, each = chosen.second, torch.arange(len(chosen.row), device=backend.device)
-    edges = Edges(
-        batch.grammar, spans, take(ranked.rule, chosen.first), take(span, chosen.row), none, none
+    edges = Edges.of(
+        batch.grammar, spans, ranked.unpacked, chosen.first, take(span, chosen.row), none, none
     )
     score = take(ranked.score, chosen.first)
     scorer.scorer.weigh(scorer.score_edges(edges), score)
@@ -72,7 +73,7 @@ def find_options(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int)
     best[(position * (longest + 1) + size)[1:]] = take(items.priority, starts[1:])
     best += ranked.sides.scores[GLUE]
     future = _tile(best.view(-1, stride, longest + 1))
-    return Options(spans, starts, sizes, number.view(positions, -1) + 1, future)
+    return Options(ranked, spans, starts, sizes, number.view(positions, -1) + 1, future)
 
 
 def _tile(best: Tensor) -> Tensor:

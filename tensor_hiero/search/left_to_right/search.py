@@ -24,6 +24,7 @@ from tensor_hiero.search.left_to_right.options import find_options
 from tensor_hiero.search.left_to_right.orders import Orders, States
 from tensor_hiero.search.ranking import Ranking
 from tensor_hiero.search.scoring import BatchScorer
+from tensor_hiero.search.settings import SearchSettings
 
 # Of the groups in a stack, only the best go on. More would cost time, and seldom win.
 _CANDIDATES_FOR_A_GROUP = 10
@@ -49,12 +50,14 @@ class Steps(NamedTuple):
     priority: Tensor  # score with heuristic: those two, and the features' estimates
 
 
-def fill_stacks(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int | None) -> Tensor:
+def fill_stacks(
+    scorer: BatchScorer, ranking: Ranking, items: Items, search: SearchSettings
+) -> Tensor:
     """Translate a batch by beam search from left to right, adding to `items`.
 
     Returns [sentence] the goal item of each sentence, or -1 where it has no derivation.
     """
-    stacks = _Stacks(scorer, ranking, items, beam)
+    stacks = _Stacks(scorer, ranking, items, search.beam or None)
     # Each sentence starts with one empty hypothesis.
     states = stacks.orders.first_states()
     zero, finished = torch.zeros_like(states.sentence), []
@@ -86,12 +89,12 @@ class _Stacks:
     def __init__(
         self, scorer: BatchScorer, ranking: Ranking, items: Items, beam: int | None
     ) -> None:
-        self.scorer, self.ranked, self.items = scorer, ranking.so_far, items
+        self.scorer, self.items = scorer, items
         self.backend, lengths = scorer.batch.backend, scorer.batch.lengths
         self.beams = torch.full_like(lengths, beam or UNLIMITED)
         self.most_groups = torch.full_like(lengths, _most_groups(beam) if beam else UNLIMITED)
         self.options = find_options(scorer, ranking, items, beam or UNLIMITED)
-        self.orders = Orders(scorer, self.options, beam)
+        self.ranked, self.orders = self.options.ranked, Orders(scorer, self.options, beam)
         self.waiting: dict[int, list[Steps]] = defaultdict(list)
         # Each state so far with its group, and each offer's values for the modules.
         self.states = Growing(lengths.new_zeros((0, len(States._fields))))
@@ -183,10 +186,7 @@ class _Stacks:
         sentence = take(self.options.spans.sentence, groups.last_span)
         order, _ = group_by(self.backend, sentence, len(self.beams))
         groups, zero = select(groups, order), torch.zeros_like(order)
-        cells = self.options.spans
-        edges = Edges(
-            self.scorer.batch.grammar, cells, zero + CLOSE, groups.last_span, groups.last_span, zero
-        )
+        edges = self._built_in(zero + CLOSE, groups.last_span, groups.last_span, zero)
         score = zero + self.ranked.score[CLOSE]
         self.scorer.scorer.weigh(self.scorer.score_edges(edges), score)
         edge, offset = expand(groups.items)
@@ -199,6 +199,12 @@ class _Stacks:
         self, span: Tensor, last_span: Tensor, proposed: dict[str, Tensor] | None = None
     ) -> Edges:
         """A step's left hole is the span translated last, and its right hole the one it adds."""
-        rule = torch.where(last_span == 0, OPEN, GLUE)
-        grammar = self.scorer.batch.grammar
-        return Edges(grammar, self.options.spans, rule, span, last_span, span, proposed or {})
+        edges = self._built_in(torch.where(last_span == 0, OPEN, GLUE), span, last_span, span)
+        return replace(edges, proposed=proposed) if proposed else edges
+
+    def _built_in(self, rule: Tensor, cell: Tensor, left: Tensor, right: Tensor) -> Edges:
+        """Edges of the rules whose entries are their own numbers."""
+        return Edges(
+            self.scorer.batch.grammar, self.options.spans, rule, cell, left, right,
+            unpacked=self.ranked.unpacked, entry=rule,
+        )  # fmt: skip
