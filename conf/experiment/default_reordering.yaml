@@ -2,7 +2,7 @@ title: The default's reordering models together, and each model alone
 systems:
   none: {settings: [preset=standard, rescore=none, "reordering=[]"]}
   default: {settings: [preset=standard, rescore=none]}
-  without_word_choice: {settings: [preset=standard, rescore=none, "reordering=[wide_glue,neural_order]"]}
+  three_models: {settings: [preset=standard, rescore=none, "reordering=[lexicalized,btg,neural_order]"]}
   lexicalized: {settings: [preset=standard, rescore=none, "reordering=[lexicalized]"], paper: +0.6 to +1.2}
   linear_order: {settings: [preset=standard, rescore=none, "reordering=[linear_order]"], paper: "+1.2"}
   btg: {settings: [preset=standard, rescore=none, "reordering=[btg]"], paper: +0.9 to +1.8}
