@@ -71,6 +71,6 @@ def test_narrowing_shrinks_only_long_sentences_beams_and_not_by_their_batch(tmp_
         graph, _, beams = focus(batch, Ranking(scorer, None), 200, narrowing)
         return sum_by(graph.cells.sentence[1:], beams[1:], len(sentences)).tolist()
 
-    (short, long), narrowed = candidates(sentences, 0), candidates(sentences, 0.5)
+    (short, long), narrowed = candidates(sentences, 0), candidates(sentences, 1)
     assert narrowed[0] == short and 200 < narrowed[1] < 0.9 * long
-    assert [candidates([each], 0.5)[0] for each in sentences] == narrowed
+    assert [candidates([each], 1)[0] for each in sentences] == narrowed

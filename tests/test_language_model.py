@@ -108,7 +108,7 @@ def test_the_fused_join_equals_torch_when_its_recent_boundaries_are_overwritten(
     write(tmp_path / "train.t", lines)
     model = train_model(tmp_path, "lm.order=5", "grammar.max_holes=0")
     joiner, seed = Joiner(model.features[0].ngrams), torch.Generator().manual_seed(0)
-    rules = model.grammar.phrases, model.grammar.rule_runs.T.contiguous()
+    rules = model.grammar.phrases, model.grammar.rule_runs.T.contiguous(), 10
     scored = joiner.score_runs(PLAIN, *rules)
     for _ in range(2):  # the second time, every run is known
         assert all(map(torch.equal, scored, joiner.score_runs(HOST, *rules)))

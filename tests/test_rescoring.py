@@ -185,7 +185,7 @@ def test_naming_methods_gives_those_alone_unless_a_preset_is_named_too():
         config = load_config("train", settings)
         return set(config.get("reordering", ())), bool(config["rescore"]), config["lm"]["order"]
 
-    assert chosen() == ({"lexicalized", "btg", "neural_order"}, True, 6)
+    assert chosen() == ({"swap_glue", "neural_order"}, False, 6)
     assert chosen("reordering=[btg]") == ({"btg"}, False, 4)
     assert chosen("reordering=[btg]", "preset=best", "lm.order=3") == ({"btg"}, True, 3)
 

@@ -169,14 +169,18 @@ class RuleRows:
             return Ragged(symbols, offsets)
         place = offsets[:-1].clone()
         for run in self.columns[RUNS]:
-            rule = torch.arange(len(run), device=run.device)
-            while len(live := run.nonzero()[:, 0]):
-                rule, run = take(rule, live), take(run, live)
-                symbols[take(place, rule)] = take(phrases.symbols, run).int()
-                place[rule] += 1
-                run = phrases.parents.at(run, self.backend)
+            for _ in range(self.longest):
+                word = (take(phrases.symbols, run).int() - HOLE) * (run > 0)
+                symbols.index_add_(0, place.clamp(max=len(symbols) - 1), word)
+                place, run = place + (run > 0), phrases.parents.at(run, self.backend)
             place += 1
         return Ragged(symbols, offsets)
+
+    @cached_property
+    def longest(self) -> int:
+        """The most symbols that any of their target sides has."""
+        sizes = take(self.grammar.shapes.target_size, self.shape)
+        return int(sizes.max()) if len(sizes) else 0
 
 
 @row_kernel

@@ -62,10 +62,15 @@ class Joiner:
             join_one(backend, count, *given, Flat(value), Flat(rest), Flat(state))
         return value, rest, state
 
-    def score_runs(self, backend: Backend, phrases: UpwardTrie, runs: Tensor) -> Scored:
-        """Score the words of each rule, and give its runs' states. runs: [3, rule] in `phrases`."""
+    def score_runs(
+        self, backend: Backend, phrases: UpwardTrie, runs: Tensor, longest: int
+    ) -> Scored:
+        """Score the words of each rule, and give its runs' states.
+
+        runs: [3, rule] in `phrases`, none of more than `longest` words.
+        """
         if not backend.fused:
-            return _score_runs_plain(backend, self._ngrams, phrases, runs)
+            return _score_runs_plain(backend, self._ngrams, phrases, runs, longest)
         own, known = self._known
         if own is not phrases:
             # NumPy's zeros take no memory until they are touched.
@@ -122,16 +127,16 @@ def _join_plain(
 
 
 def _score_runs_plain(
-    backend: Backend, ngrams: Ngrams, phrases: UpwardTrie, runs: Tensor
+    backend: Backend, ngrams: Ngrams, phrases: UpwardTrie, runs: Tensor, longest: int
 ) -> Scored:
     run, which = distinct_keys(runs.T.reshape(-1).long())
     score, state = torch.zeros_like(run), torch.zeros_like(run)
-    while len(live := run.nonzero()[:, 0]):
-        node = ngrams.link(take(phrases.symbols, run[live]).long() + 1, LEFT)[1] + 1
+    for _ in range(longest):
+        node = ngrams.link(take(phrases.symbols, run).long() + 1, LEFT)[1] + 1
         weight, leftwards, rightwards = ngrams.entry(node)
         word = _state(node * leftwards, node * rightwards, ~(leftwards & rightwards))
-        boundary, state[live] = _concatenate(backend, ngrams, state[live], word)
-        score[live] += weight + boundary
+        boundary, state = _concatenate(backend, ngrams, state, word * (run > 0))
+        score += (weight + boundary) * (run > 0)
         run = phrases.parents.at(run, backend)
     rest = (_rest_of(ngrams, state) * REST_STEPS).round().long()
     score, rest = (take(each, which).view(-1, 3).sum(1, keepdim=True) for each in (score, rest))

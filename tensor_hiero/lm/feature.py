@@ -64,9 +64,8 @@ class LanguageModel(Feature[None]):
 
     def score_rows(self, rules: RuleRows) -> Scores:
         """The n-grams that lie within a rule's own runs of words, and the states of those runs."""
-        return Scores(
-            *self._joiner.score_runs(rules.backend, rules.grammar.phrases, rules.columns[RUNS])
-        )
+        runs = rules.grammar.phrases, rules.columns[RUNS], rules.longest
+        return Scores(*self._joiner.score_runs(rules.backend, *runs))
 
     def join(self, batch: Batch, prepared: None, candidates: Candidates) -> Scores:
         """The n-grams that cross from a rule's words into its holes' items, and the new state."""
