@@ -154,8 +154,11 @@ class RuleRows:
     def values(self) -> Tensor:
         """[rule, name] float32."""
         grammar, values = self.grammar, take(self.grammar.shape_values, self.shape)
-        own = grammar.codebook.decode(to_bytes(self.columns[CODES])) if grammar.codebook else None
-        values[:, : grammar.own_columns] += self.stored_values if own is None else own
+        if grammar.codebook:
+            own = grammar.codebook.decode(to_bytes(self.columns[CODES]))
+        else:
+            own = self.stored_values
+        values[:, : grammar.own_columns] += own
         return values
 
     @cached_property

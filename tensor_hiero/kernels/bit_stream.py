@@ -26,7 +26,7 @@ def words_for(bits: int) -> int:
 
 
 def widths_of(values: Tensor) -> Tensor:
-    """The bits that each of these numbers needs. They are below 2 ** 53, and not negative."""
+    """The bits that each of these numbers needs. Each is a power of two, or from 0 to 2 ** 53."""
     return values.double().frexp().exponent.long()
 
 

@@ -155,15 +155,11 @@ def _read(share: int, table: Any, rows: Array, values: Array) -> None:
             row, place = wanted - wanted % GROUP, value_at(table.starts, wanted // GROUP)
         for _ in range(wanted - row):
             place += row_bits(ranges, bits_at(table.words, place, header_bits))
-        header, place, row = (
-            bits_at(table.words, place, header_bits),
-            place + header_bits,
-            wanted + 1,
-        )
+        header = bits_at(table.words, place, header_bits)
+        row, place = wanted + 1, place + header_bits
         for column in range(len(ranges)):
             own = np.uint64(header >> 2 * column & 3)
-            value = ranges[column, own, LEAST] + bits_at(
-                table.words, place, ranges[column, own, BITS]
-            )
+            bits = ranges[column, own, BITS]
+            value = ranges[column, own, LEAST] + bits_at(table.words, place, bits)
             value = table.listed[np.uint64(value)] if ranges[column, own, LISTED] else value
-            values[column, np.uint64(index)], place = value, place + ranges[column, own, BITS]
+            values[column, np.uint64(index)], place = value, place + bits

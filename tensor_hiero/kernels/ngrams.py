@@ -67,7 +67,7 @@ class Joiner:
     ) -> Scored:
         """Score the words of each rule, and give its runs' states.
 
-        runs: [3, rule] in `phrases`, none of more than `longest` words.
+        runs: [3, rule] in `phrases`.  longest: the most words in one, which only plain torch needs.
         """
         if not backend.fused:
             return _score_runs_plain(backend, self._ngrams, phrases, runs, longest)

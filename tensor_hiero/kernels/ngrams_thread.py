@@ -23,10 +23,8 @@ from tensor_hiero.kernels.scores import TICKS
 
 LEFT_MASK = (1 << 31) - 1
 _KNOWN = 1 << 62  # a bit that no state has
-REST_STEPS, _REST_BITS = (
-    1 << 12,
-    20,
-)  # a run's rest cost is rounded, to share a number with its score
+# A run's rest cost is rounded, to share a number with its score.
+REST_STEPS, _REST_BITS = 1 << 12, 20
 _NO_REST = 1 << _REST_BITS - 1
 
 

@@ -64,7 +64,8 @@ class LanguageModel(Feature[None]):
 
     def score_rows(self, rules: RuleRows) -> Scores:
         """The n-grams that lie within a rule's own runs of words, and the states of those runs."""
-        runs = rules.grammar.phrases, rules.columns[RUNS], rules.longest
+        longest = 0 if rules.backend.fused else rules.longest  # a GPU would wait to find it
+        runs = rules.grammar.phrases, rules.columns[RUNS], longest
         return Scores(*self._joiner.score_runs(rules.backend, *runs))
 
     def join(self, batch: Batch, prepared: None, candidates: Candidates) -> Scores:

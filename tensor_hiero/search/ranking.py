@@ -6,7 +6,6 @@ opening a model does neither. The rules in use then lie close together, whatever
 
 import threading
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from tensor_hiero.kernels.sorting import best_first
 from tensor_hiero.ragged import Growing, GrowingRagged, Ragged, expand, offsets_of, places, take
 from tensor_hiero.search.features import Unpacked
 from tensor_hiero.search.scoring import Scorer
+from tensor_hiero.shards.sorted_runs import even_parts
 
 _RULES_AT_ONCE = 1 << 15  # on the host, where their features then stay in the processor's cache
 _MOST_ENTRIES = 1 << 22  # beyond these 400 MB, the lists are forgotten and ranked again
@@ -73,13 +73,11 @@ class Ranking:
     def _add(self, sides: Tensor) -> None:
         backend = self._scorer.backend
         first, sizes = self._scorer.grammar.rules_of(sides, backend)
-        cuts = []
-        if backend.on_host:
-            cuts = (sizes.cumsum(0) // _RULES_AT_ONCE).diff().nonzero()[:, 0].add_(1).tolist()
+        parts = even_parts(offsets_of(sizes), _RULES_AT_ONCE) if backend.on_host else [slice(None)]
         self._is_whole = False  # if memory runs out now, the columns no longer line up
         first_list = self._sizes.size
-        for start, end in pairwise([0, *cuts, len(sides)]):
-            self._rank(first[start:end], sizes[start:end])
+        for part in parts:
+            self._rank(first[part], sizes[part])
         lists = torch.arange(first_list, self._sizes.size, device=sides.device)
         self._number[sides] = lists.int() + 1
         states = {key: each.rows for key, each in self._states.items()}

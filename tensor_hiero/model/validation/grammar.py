@@ -11,6 +11,7 @@ from tensor_hiero.corpus.vocabulary import END, HOLE, START
 from tensor_hiero.grammar.codebook import CODES, COLUMN_OF
 from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS, NO_HOLE, Shapes
 from tensor_hiero.grammar.table import BUILT_IN_SHAPES, CLOSE, FIRST_COPY, OPEN, SHAPE, Grammar
+from tensor_hiero.kernels.bit_stream import widths_of
 from tensor_hiero.model.validation.packed import check_coded, check_offsets
 from tensor_hiero.model.validation.tables import LARGEST, blocks, require, shaped, within
 from tensor_hiero.model.validation.tries import (
@@ -119,7 +120,7 @@ def _check_rules(grammar: Grammar, depths: Tensor) -> None:
 def _run_lengths(shapes: Shapes) -> Tensor:
     """[shape, run]"""
     size, links = shapes.target_size[:, None], _hole_links(shapes)
-    holes = torch.where(links > 0, links.double().frexp().exponent - 1, size).sort(1).values
+    holes = torch.where(links > 0, widths_of(links) - 1, size).sort(1).values
     # A run is what lies between two cuts. That of a hole which the rule lacks is empty.
     cuts = torch.cat([torch.full_like(size, -1), holes, size], 1)
     return (cuts.diff() - 1).clamp_(min=0)

@@ -106,9 +106,8 @@ def join_blocks(
     opening, closing = take(ends, edge).long().unbind(1)
     opening = torch.where(opening > 0, opening, first >> 32)
     closing = torch.where(closing > 0, closing, torch.where(second > 0, second, first) & WORD)
-    return scale.values(_against(odds, direction, scale)[:, 1:].contiguous()), (
-        opening << 32 | closing
-    )[:, None]
+    against = _against(odds, direction, scale)[:, 1:].contiguous()
+    return scale.values(against), (opening << 32 | closing)[:, None]
 
 
 def own_ends(targets: Ragged) -> Tensor:

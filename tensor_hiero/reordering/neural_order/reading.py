@@ -1,6 +1,5 @@
 """Run the network over a batch, and lay what it says out in the tables that search reads."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import torch
@@ -8,13 +7,14 @@ from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import to_ticks
-from tensor_hiero.ragged import take
+from tensor_hiero.ragged import offsets_of, take
 from tensor_hiero.reordering.linear_order.pair_features import word_pairs
 from tensor_hiero.reordering.linear_order.pair_model import prefix_sums_of
 from tensor_hiero.reordering.neural_order.grid import ACTIVATION, in_steps, rounded, squashed
 from tensor_hiero.reordering.neural_order.kernel import Tables
 from tensor_hiero.reordering.neural_order.network import OrderNetwork
 from tensor_hiero.search.features import Batch
+from tensor_hiero.shards.sorted_runs import even_parts
 
 _PLACES_AT_ONCE = 1200  # on the host, where the states then stay in the processor's cache
 _WORD_AXES = 2, 2, 2, 1, 1  # of each table, after its first
@@ -33,19 +33,18 @@ def read(network: OrderNetwork, batch: Batch) -> Reading:
     if not backend.on_host or sentences * stride <= 2 * _PLACES_AT_ONCE:
         tables = _tables(network, backend, batch.words, batch.tags, batch.lengths)
     else:
-        cuts = ((batch.lengths + 2).cumsum(0) // _PLACES_AT_ONCE).diff().nonzero()[:, 0] + 1
         tables = []
-        for start, end in pairwise([0, *cuts.tolist(), sentences]):
-            lengths = batch.lengths[start:end]
+        for rows in even_parts(offsets_of(batch.lengths + 2), _PLACES_AT_ONCE):
+            lengths = batch.lengths[rows]
             own = int(lengths.max()) + 1
-            words, tags = (each[start:end, :own] for each in (batch.words, batch.tags))
+            words, tags = (each[rows, :own] for each in (batch.words, batch.tags))
             parts = _tables(network, backend, words, tags, lengths)
             tables = tables or [
                 _widened(part, sentences, axes, stride - own)
                 for part, axes in zip(parts, _WORD_AXES, strict=False)
             ]
             for table, part in zip(tables, parts, strict=True):
-                table[start:end, *map(slice, part.shape[1:])] = part
+                table[rows, *map(slice, part.shape[1:])] = part
     order, wanted = tables[: len(Tables._fields)], tables[-1] if network.choice else None
     return Reading(Tables(*order), wanted)
 

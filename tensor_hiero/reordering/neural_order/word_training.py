@@ -30,11 +30,8 @@ class WordTraining:
     """What the head needs only while it learns: its examples, and the classes' vectors."""
 
     def __init__(self, head: WordHead, data: Corpus) -> None:
-        self._head, self._put, self._translations = (
-            head,
-            data.backend.put,
-            Translations(data.bitext),
-        )
+        self._head, self._put = head, data.backend.put
+        self._translations = Translations(data.bitext)
         text = data.sample(_MOST_WORDS).bitext.target
         self._classes = [self._put(induce_classes(text, data.target_words, n)) for n in _CLASSES]
         self.tensors = [head.words.new_zeros((n + 1, UNITS)) for n in _CLASSES]
