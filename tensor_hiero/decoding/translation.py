@@ -25,6 +25,7 @@ class Translation:
     alternatives: list["Translation"] = field(default_factory=list)  # the next best, if asked for
     error: str | None = None  # why the line has no translation
     derivations: list[Derivation] = field(default_factory=list, repr=False, compare=False)
+    confidence: float | None = None  # from 0 to 1; None if the model cannot tell
 
     @cached_property
     def alignment(self) -> WordAlignment:
