@@ -1,4 +1,4 @@
-train: ???                # PREFIX of PREFIX.SOURCE and PREFIX.TARGET, or a TSV, CSV, |||, TMX, XLIFF, PO or zip file; or [one,two]
+train: ???                # PREFIX of PREFIX.SOURCE and PREFIX.TARGET; a file such as TSV, XLSX, JSONL, TMX, XLIFF or PO; a folder, glob or zip; or [one,two]
 dev: null                 # the same for tuning; null splits some training pairs off
 source: null              # the source files' suffix, or its language in one file, such as ja
 target: null

@@ -72,7 +72,8 @@ def align_corpus(settings: AlignCommand) -> None:
     }
     inputs = [("input", path) for path in find_corpus(settings.input, codes)]
     check_outputs(outputs, [*inputs, ("model", settings.model)])
-    reading = Reading(codes, settings.encoding, settings.data.columns, settings.data.header)
+    columns, header = settings.data.columns, settings.data.header
+    reading = Reading(codes, settings.encoding, columns, header, joins_ranges=False)
     corpus = open_corpus(settings.input, reading)
     for note in corpus.notes:
         log.info("%s", note)

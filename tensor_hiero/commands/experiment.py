@@ -17,6 +17,7 @@ from tensor_hiero.commands.config import Config, load_config
 from tensor_hiero.commands.experiment_report import Result, write_report
 from tensor_hiero.corpus.annotations import Needs
 from tensor_hiero.corpus.files import zip_around
+from tensor_hiero.corpus.folders import listing_of
 from tensor_hiero.corpus.parallel import Pair, read_split
 from tensor_hiero.decoding.lines import LineTranslator
 from tensor_hiero.evaluate.metrics import Metrics, scorable
@@ -167,7 +168,7 @@ def _run_once(
 
 
 def _files(settings: TrainSettings) -> list[int]:
-    """Checksums of the files that are named, and of those beside them that share their names."""
+    """Checksums of the named files, of those in named folders, and of their namesakes."""
     data = settings.data
     named = [
         *data.train,
@@ -178,7 +179,9 @@ def _files(settings: TrainSettings) -> list[int]:
         data.dev_annotations,
     ]
     named += [*data.dev_references, *settings.lm.text, *settings.lm.arpa]
-    return [
+    listings = filter(None, (listing_of(each) for each in named if each))
+    inside = dict.fromkeys(zip_around(file) or file for each in listings for file in each.files)
+    return list(map(checksum, inside)) + [
         checksum(file)
         for path in (zip_around(each) or each for each in named if each)
         for file in (sorted(path.parent.iterdir()) if path.parent.is_dir() else ())

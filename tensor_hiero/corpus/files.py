@@ -5,6 +5,7 @@ standard input (`-`).
 """
 
 import atexit
+import io
 import lzma
 import os
 import re
@@ -15,8 +16,9 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple
 
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.outputs import COMPRESSED
@@ -26,6 +28,12 @@ from tensor_hiero.util.storage import STANDARD_STREAM, discard, naming
 DAMAGE = EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError
 ZIP_MAGIC = b"PK\x03\x04"
 _MAGIC = {rb"\x1f\x8b": ".gz", rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": ".bz2", rb"\xfd7zXZ\x00": ".xz"}
+# Text packs to about a fifth. A file that unpacks to more than both limits is refused.
+_MOST_EXPANSION, _ALWAYS_ALLOWED = 200, 100_000_000  # times its size, and bytes
+_TOO_EXPANSIVE = (
+    f"it unpacks to over {_ALWAYS_ALLOWED // 10**6} MB and over {_MOST_EXPANSION} times its size. "
+    "If you trust it, unpack it first"
+)
 _copies: dict[tuple[int, int, int], Path] = {}  # of the pipes that have been read
 
 
@@ -71,8 +79,15 @@ def is_zip(path: Path) -> bool:
 
 def files_in_zip(path: Path) -> list[Path]:
     """A path for each member, as if the archive were a folder."""
-    with _open_zip(path) as archive:
-        return [path / each.filename for each in archive.infolist() if not each.is_dir()]
+    return list(_open_zip(path).members)
+
+
+def check_expansion(path: Path, content: IO[bytes]) -> None:
+    """Refuse a zip that unpacks to too much. zipfile never gives more than a member states."""
+    with _parsed_zip(path, content) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+    if unpacked > _allowance(content.seek(0, os.SEEK_END)):
+        raise InputError(f"{name_of(path)}: {_TOO_EXPANSIVE}")
 
 
 @contextmanager
@@ -83,7 +98,7 @@ def open_bytes(path: Path, once: bool = False) -> Iterator[Any]:
     """
     with ExitStack() as stack:
         if archive := zip_around(path):
-            stream = _open_member(stack.enter_context(_open_zip(archive)), archive, path)
+            stream = _open_member(archive, path)
         elif once or (path != STANDARD_STREAM and path.is_file()):
             stream = _open_plain(path)
         else:
@@ -96,6 +111,9 @@ def open_bytes(path: Path, once: bool = False) -> Iterator[Any]:
         for magic, suffix in _MAGIC.items():
             if re.match(magic, start):
                 stream = stack.enter_context(COMPRESSED[suffix](stream, "rb"))
+                if (packed := archive or path).is_file():
+                    bounded = _Bounded(stream, path, _allowance(packed.stat().st_size))
+                    stream = stack.enter_context(io.BufferedReader(bounded, 1 << 16))
         yield stream
 
 
@@ -108,9 +126,35 @@ def first_bytes(path: Path, count: int = 4096) -> bytes:
             raise damaged(path, 1, error) from None
 
 
+def all_bytes(path: Path) -> bytes:
+    """For a format that is parsed whole."""
+    return first_bytes(path, -1)
+
+
 def damaged(path: Path, line: int, error: Exception) -> InputError:
     """The error for a compressed file that cannot be read beyond this line."""
     return InputError.at(name_of(path), line, f"the file is damaged ({error})")
+
+
+def _allowance(packed_size: int) -> int:
+    return max(_ALWAYS_ALLOWED, _MOST_EXPANSION * packed_size)
+
+
+class _Bounded(io.RawIOBase):
+    """What a compressed file unpacks to, as long as that is within its allowance."""
+
+    def __init__(self, stream: Any, path: Path, allowance: int) -> None:
+        self._stream, self._path, self._left = stream, path, allowance
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._stream.readinto1(buffer)
+        self._left -= count
+        if self._left < 0:
+            raise InputError(f"{self._path}: {_TOO_EXPANSIVE}")
+        return count
 
 
 def _open_plain(path: Path) -> Any:
@@ -140,19 +184,43 @@ def _copy_of(pipe: Path) -> Path:
 
 def _is_in_a_zip(path: Path) -> bool:
     archive = zip_around(path)
-    return archive is not None and path in files_in_zip(archive)
+    return archive is not None and path in _open_zip(archive).members
 
 
-def _open_zip(path: Path) -> zipfile.ZipFile:
+class _Zip(NamedTuple):
+    archive: zipfile.ZipFile
+    members: dict[Path, zipfile.ZipInfo]
+
+
+def _open_zip(path: Path) -> _Zip:
+    status = path.stat()
+    return _last_zip(path, (os.getpid(), status.st_ino, status.st_size, status.st_mtime_ns))
+
+
+@lru_cache(maxsize=1)  # else each of a thousand members would read the list of them all
+def _last_zip(path: Path, identity: tuple[int, ...]) -> _Zip:
+    with open(path, "rb") as content:
+        check_expansion(path, content)
+    archive = _parsed_zip(path, path)
+    files = (member for member in archive.infolist() if not member.is_dir())
+    return _Zip(archive, {_inside(path, member.filename): member for member in files})
+
+
+def _parsed_zip(path: Path, content: Path | IO[bytes]) -> zipfile.ZipFile:
     try:
-        return zipfile.ZipFile(path)
+        return zipfile.ZipFile(content)
     except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
-        raise InputError(f"{path}: the zip is damaged ({error})") from None
+        raise InputError(f"{name_of(path)}: the zip is damaged ({error})") from None
 
 
-def _open_member(archive: zipfile.ZipFile, archive_path: Path, path: Path) -> Any:
-    member = next(each for each in archive.infolist() if archive_path / each.filename == path)
+def _inside(archive: Path, member: str) -> Path:
+    """A member's path never leads out of the archive, whatever its name."""
+    return archive.joinpath(*(part for part in re.split(r"[/\\:]", member) if part != ".."))
+
+
+def _open_member(archive_path: Path, path: Path) -> Any:
+    archive, members = _open_zip(archive_path)
     try:
-        return archive.open(member.filename)
+        return archive.open(members[path])
     except (RuntimeError, zipfile.BadZipFile) as error:  # a password, or a rare compression
         raise InputError(f"{path} cannot be unpacked: {error}") from None

@@ -15,7 +15,11 @@ import regex
 
 Codes = tuple[str | None, str | None]  # data.source and data.target
 
-_TAG = re.compile(r"([a-z]{2,3})(?:-([a-z]{4}))?(?:-([a-z]{2}|\d{3}))?(?:-x-.*|-[a-z\d]{5,8})?")
+# BCP 47: a language, a script, a region, variants, and extensions.
+_TAG = re.compile(
+    r"(?:(?:zh|ar|ms|sw|uz|lv)-(?=[a-z]{3}\b))?([a-z]{2,3})(?:-([a-z]{4}))?(?:-([a-z]{2}|\d{3}))?"
+    r"((?:-[a-z\d]{5,8}|-\d[a-z\d]{3})*)(?:-[utx]-.*)?"
+)
 _NOT_LANGUAGES = {"src", "tgt", "trg", "ref", "mul", "und"}
 _COMMON_SLIPS = {"cn": "zh", "cz": "cs", "jp": "ja", "nb": "no"}
 _NAMED_IN = "en", "de", "es", "fr", "it", "pt", "ru", "ar", "zh", "zh_Hant", "ja", "ko"
@@ -47,22 +51,31 @@ class Language(NamedTuple):
         full = likely.get(f"{self.code}_{self.region.upper()}") or likely.get(self.code, "_")
         return self.script or full.split("_")[1].lower()
 
+    def has_usual_region(self) -> bool:
+        """Whether it states none, or the likeliest: `ir` for fa."""
+        from babel.core import get_global
+
+        likely = get_global("likely_subtags").get(self.code, "")
+        return self.region in ("", likely.rpartition("_")[2].lower())
+
     def is_bare(self) -> bool:
         return not (self.script or self.region)
 
 
 @cache
 def from_code(text: str) -> Language | None:
-    """The language of a code or a locale: de, deu, ger, de-AT, zh_Hant."""
+    """The language of a code or a locale: de, deu, ger, de-AT, de-DE-1996, zh_Hant, sr@latin."""
     tag = _TAG.fullmatch(_plain_tag(text))
     if not tag or tag[1] in _NOT_LANGUAGES:
         return None
     from babel import Locale
-    from babel.core import get_global
 
-    code = get_global("language_aliases").get(tag[1], tag[1]).partition("_")[0]
-    code = _COMMON_SLIPS.get(code, code)
-    return Language(code, tag[2] or "", tag[3] or "") if code in Locale("en").languages else None
+    english, variants = Locale("en"), tag[4].split("-")[1:]
+    if sum(each.upper() not in english.variants for each in variants) > 1:  # words, not a tag
+        return None
+    code, script, region = _alias(tag[1])
+    script = next((_SCRIPT_NAMES[each] for each in variants if each in _SCRIPT_NAMES), script)
+    return Language(code, tag[2] or script, tag[3] or region) if code in english.languages else None
 
 
 def from_name(text: str, codes: Codes = (None, None)) -> Language | None:
@@ -70,6 +83,8 @@ def from_name(text: str, codes: Codes = (None, None)) -> Language | None:
 
     Names are known in the most written languages, and in those of `codes`.
     """
+    if language := from_code(text):
+        return language
     words = regex.findall(r"[\p{L}\p{M}\d]+", text.casefold())
     if not 0 < len(words) <= 4:
         return None
@@ -107,7 +122,46 @@ def matching(wanted: str, offered: Sequence[str], codes: Codes = (None, None)) -
         open_minded = (other for other in same.values() if language.is_bare() or other.is_bare())
         script = next((other.usual_script() for other in open_minded), script)
     found = [each for each, other in same.items() if other.usual_script() == script]
-    return sorted(found, key=lambda each: (each not in literal, same[each] != language))
+    # CLDR takes Dari (prs) for Persian in Afghanistan. Where a file has both, they differ.
+    own = [each for each in found if _primary(each) == _primary(wanted)]
+    found = [each for each in found if not own or each in own or not _alias(_primary(each)).region]
+
+    def distance(tag: str) -> tuple[bool, ...]:
+        other = same[tag]
+        return tag not in literal, tag not in own, other != language, not other.has_usual_region()
+
+    return sorted(found, key=distance)
+
+
+def tags_of_sides(offered: Sequence[str], codes: Codes) -> list[list[str]]:
+    """`matching` for the source and for the target. No tag serves both, as en-GB could."""
+    sides = [matching(code, offered, codes) if code else [] for code in codes]
+    shared = [tag for tag in sides[0] if tag in sides[1]]
+    kept = [[tag for tag in side if tag not in shared] for side in sides]
+    exact = {
+        tag: [side for side, code in enumerate(codes) if is_exactly(tag, code or "")]
+        for tag in shared
+    }
+    for tag in sorted(shared, key=lambda tag: len(exact[tag]) != 1):
+        side = exact[tag][0] if len(exact[tag]) == 1 else int(bool(kept[0]) and not kept[1])
+        kept[side].append(tag)
+    return [[tag for tag in side if tag in own] for side, own in zip(sides, kept, strict=True)]
+
+
+def is_exactly(tag: str, code: str) -> bool:
+    """Whether two codes or names mean the same language, script and region."""
+    return (from_name(tag) or _plain_tag(tag)) == (from_name(code) or _plain_tag(code))
+
+
+def language_code(tag: str | None) -> str:
+    """What all the varieties of a language share: `de` for de-AT and for German."""
+    language = from_name(tag or "")
+    return language.code if language else _plain_tag(tag or "")
+
+
+def is_english(text: str) -> bool:
+    """Whether a text is long enough to tell, and in English."""
+    return _is_identified(text, Language("en"))
 
 
 def order_by_text(texts: Sequence[str], codes: Codes) -> tuple[int, int]:
@@ -141,7 +195,24 @@ def is_in_another_language(text: str, code: str) -> bool:
 
 
 def _plain_tag(text: str) -> str:
-    return text.strip().lower().replace("_", "-")
+    """Also of a POSIX locale, such as sr_RS.UTF-8@latin."""
+    return (
+        re.sub(r"\.(utf|iso)[\w-]*", "", text.strip().lower()).replace("_", "-").replace("@", "-")
+    )
+
+
+def _primary(tag: str) -> str:
+    return _plain_tag(tag).partition("-")[0]
+
+
+def _alias(code: str) -> Language:
+    """What CLDR writes for a code: de for deu, and fa-AF for prs."""
+    from babel.core import get_global
+
+    code, *rest = get_global("language_aliases").get(code, code).lower().split("_")
+    script = next((part for part in rest if len(part) == 4), "")
+    region = next((part for part in rest if len(part) < 4), "")
+    return Language(_COMMON_SLIPS.get(code, code), script, region)
 
 
 @cache

@@ -1,6 +1,5 @@
 """Read a parallel corpus as a stream of pairs, as often as it is needed."""
 
-import random
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,20 +8,24 @@ from itertools import chain, islice, tee
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from tensor_hiero.corpus.annotations import Annotated, Needs, annotate, find_annotations
-from tensor_hiero.corpus.faults import Faults, find_faults
+from tensor_hiero.corpus.dev_split import NO_PAIR, Keys, count_duplicates, key_of, split_off
+from tensor_hiero.corpus.faults import Faults, find_faults, report, skip_files_of_copies
 from tensor_hiero.corpus.files import name_of, require_file
 from tensor_hiero.corpus.formats.alignments import Links, read_alignments
 from tensor_hiero.corpus.formats.conllu import TagColumn
 from tensor_hiero.corpus.formats.escapes import unescape
-from tensor_hiero.corpus.sources import Reading, find_corpus, open_corpus
+from tensor_hiero.corpus.formats.rows import Corpus, CorpusFile, Reading
+from tensor_hiero.corpus.sources import as_one_file, find_corpora, notes_of, open_corpora
 from tensor_hiero.corpus.text import common_length, counted, read_lines, without_blanks
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import Positive
 
 NO_ROW = -1
-_MOST_HELD_OUT = 1000
+_MOST_SHOWN = 5  # corpora whose first pairs are shown
 _SHOWN = 70  # characters of each side of the first pair
 _BETWEEN_SENSES = re.compile(r"[;；|]| / ")
 
@@ -125,6 +128,12 @@ class Split(NamedTuple):
             start += len(file.lines)
         return rows
 
+    def keys(self) -> Keys:
+        """[row] which pair it has, or NO_PAIR if nothing is learned from it."""
+        keys = np.concatenate([np.frombuffer(file.keys, np.int64) for file in self.files])
+        keys[list(self.unusable())] = NO_PAIR
+        return keys
+
 
 def read_corpus(
     data: DataSettings, needs: Needs, notes: list[str], all_for_training: bool = False
@@ -134,27 +143,31 @@ def read_corpus(
     all_for_training: tuning is over, so the dev pairs are training pairs like the others.
     """
     own = needs if data.dev is None else replace(needs, tree=False)  # only search reads trees
-    parts = [_open(data, name, "train", own, notes, data.train_annotations) for name in data.train]
+    opened = _corpora(data, data.train, data.train_annotations, apart=data.dev)
+    parts = [_open(data, each, "train", own, data.train_annotations) for each in opened]
     if all_for_training and data.dev is not None:
-        parts.append(_open(data, data.dev, "dev", own, notes, data.dev_annotations))
-    for part in parts:
-        _report(part, "pair", notes)
+        opened += _corpora(data, [data.dev], data.dev_annotations)
+        parts.append(_open(data, opened[-1], "dev", own, data.dev_annotations))
+    for part in parts[: _MOST_SHOWN if len(parts) <= _MOST_SHOWN else 1]:
+        _show_first(part)
     whole = Split.joined(parts)
+    notes += notes_of(opened)
+    report(whole.files, notes)
     train = whole._replace(pairs=partial(_numbered, whole, data.alignment))
-    left_out = train.unusable()
+    word_lists = [_word_list(data, name, notes) for name in data.dictionary]
+    left_out, keys = train.unusable(), train.keys()
+    if duplicates := count_duplicates(keys):
+        notes.append(f"{counted(duplicates, 'duplicate')} of earlier pairs")
     if all_for_training:
         dev = Split.joined([])
     elif data.dev is None:
-        # The same split whatever the seed, so that runs can be compared and can share stages.
-        chosen = random.Random(0).sample(range(train.size), min(_MOST_HELD_OUT, train.size // 10))
-        held_out = set(chosen) - left_out
-        dev = train.where(held_out.__contains__, len(held_out))
-        left_out |= held_out
+        held = split_off(keys, [key_of(*entry) for each in word_lists for entry in each.texts()])
+        dev = train.where(held.dev.__contains__, len(held.dev))
+        left_out |= held.dev | held.repeats
+        if held.repeats:
+            notes[-1] += f"; left out the {len(held.repeats):,} that repeat dev pairs"
     else:
-        dev = _open(data, data.dev, "dev", needs, notes, data.dev_annotations, data.dev_references)
-        dev.files[0].report(notes)
-        dev = dev.without(dev.unusable())
-    word_lists = [_word_list(data, name, notes) for name in data.dictionary]
+        dev = _given_dev(data, data.dev, needs, keys, notes)
     dev_pairs = [pair._replace(targets=without_blanks(pair.targets)) for pair in dev.pairs()]
     return Split.joined([train.without(left_out), *word_lists]), dev_pairs
 
@@ -169,10 +182,11 @@ def read_split(
     references: list[Path] | None = None,
 ) -> Split:
     """A pair for every row of one corpus, such as a test set. A broken row's target is blank."""
-    found = _open(
-        replace(data, keep_copies=True), prefix, split, needs, notes, annotations, references
-    )
-    replace(found.files[0], escaped=[], tabs=[]).report(notes)
+    data = replace(data, keep_copies=True)
+    (corpus,) = _corpora(data, [prefix], annotations or references)
+    found = _open(data, corpus, split, needs, annotations, references)
+    notes += notes_of([corpus])
+    report([replace(each, escaped=[], tabs=[]) for each in found.files], notes)
     return found
 
 
@@ -181,26 +195,59 @@ def has_parses(data: DataSettings) -> bool:
     corpora = [(name, data.train_annotations) for name in data.train]
     corpora += [(data.dev, data.dev_annotations)] if data.dev else []
     for name, annotations in corpora:
-        path = find_corpus(name, data.reading.codes)[0]
-        try:
-            find_annotations(path, annotations, Needs(parse=True), "")
-        except InputError:
-            return False
+        for path, *_ in find_corpora(name, data.reading.codes):
+            try:
+                find_annotations(path, annotations, Needs(parse=True), "")
+            except InputError:
+                return False
     return True
+
+
+def _corpora(
+    data: DataSettings, names: list[Path], row_by_row: object, apart: Path | None = None
+) -> list[Corpus]:
+    """row_by_row: any other files that have an entry for each row, such as annotations."""
+    how = replace(data.reading, joins_ranges=not (data.alignment or row_by_row))
+    corpora = open_corpora(names, how, apart)
+    return [each._replace(files=[as_one_file(each)]) if row_by_row else each for each in corpora]
+
+
+def _given_dev(
+    data: DataSettings, name: Path, needs: Needs, training_keys: Keys, notes: list[str]
+) -> Split:
+    (corpus,) = _corpora(data, [name], data.dev_annotations or data.dev_references)
+    dev = _open(data, corpus, "dev", needs, data.dev_annotations, data.dev_references)
+    notes += notes_of([corpus])
+    report(dev.files, notes)
+    keys = dev.keys()
+    if seen := int(np.isin(keys[keys != NO_PAIR], training_keys).sum()):
+        notes.append(f"{seen:,} of the dev pairs are also training pairs, which raises dev scores")
+    return dev.without(dev.unusable())
 
 
 def _open(
     data: DataSettings,
-    name: Path,
+    corpus: Corpus,
     split: str,
     needs: Needs,
-    notes: list[str],
     annotations: Path | None,
     references: list[Path] | None = None,
 ) -> Split:
-    file = open_corpus(name, data.reading)
+    parts = [_open_file(data, file, split, needs, annotations, references) for file in corpus.files]
+    whole = Split.joined(parts)
+    skip_files_of_copies(whole.files)
+    return whole
+
+
+def _open_file(
+    data: DataSettings,
+    file: CorpusFile,
+    split: str,
+    needs: Needs,
+    annotations: Path | None,
+    references: list[Path] | None,
+) -> Split:
     faults = find_faults(file, data.keep_copies, data.unescape)
-    notes += file.notes
     size, broken = len(faults.lines), {*faults.stray_cells, *faults.huge}
     if more := list(map(require_file, references or ())):
         sources = file.path, (row.source for row in file.rows())
@@ -224,7 +271,8 @@ def _open(
 
 def _word_list(data: DataSettings, name: Path, notes: list[str]) -> Split:
     """Its entries are short pairs, so the aligner learns from them and each becomes a rule."""
-    file = open_corpus(name, Reading(data.reading.codes, data.encoding, is_word_list=True))
+    (corpus,) = open_corpora([name], Reading(data.reading.codes, data.encoding, is_word_list=True))
+    file = as_one_file(corpus)
     faults = find_faults(file, keep_copies=True, is_unescaped=False)
     unusable = faults.unusable()
     entries = dict.fromkeys(
@@ -238,10 +286,11 @@ def _word_list(data: DataSettings, name: Path, notes: list[str]) -> Split:
     def pairs() -> Iterator[Pair]:
         return (Pair(Annotated(source), (target,)) for source, target in entries)
 
-    split = Split(len(entries), entries.__iter__, pairs, [faults])
-    notes += [*file.notes, f"{counted(len(entries), 'word pair')} from {file.name}"]
-    _report(split, "word pair", notes)
-    return split._replace(files=())
+    notes += [*notes_of([corpus]), f"{counted(len(entries), 'word pair')} from {file.name}"]
+    for source, target in islice(entries, 1):
+        log.info("the first word pair of %s: %s => %s", file.name, _shown(source), _shown(target))
+    report([faults], notes)
+    return Split(len(entries), entries.__iter__, pairs)
 
 
 def _senses(cell: str) -> list[str]:
@@ -249,12 +298,14 @@ def _senses(cell: str) -> list[str]:
     return list(filter(None, senses))[:20]
 
 
-def _report(split: Split, noun: str, notes: list[str]) -> None:
-    """Show the first pair at once, so that a file read wrongly costs no wait. Then the faults."""
-    (faults,), usable = split.files, split.without(split.unusable())
-    if first := next((texts for texts in usable.texts() if all(map(str.strip, texts))), None):
-        log.info("the first %s of %s: %s => %s", noun, faults.file.name, *map(_shown, first))
-    faults.report(notes)
+def _show_first(split: Split) -> None:
+    """Show the first pair at once, so that a file read wrongly costs no wait."""
+    rows = np.flatnonzero(split.keys())
+    if len(rows):
+        ends = np.cumsum([len(each.lines) for each in split.files])
+        name = split.files[int(np.searchsorted(ends, rows[0], "right"))].file.name
+        first = next(islice(split.texts(), int(rows[0]), None))
+        log.info("the first pair of %s: %s => %s", name, *map(_shown, first[:2]))
 
 
 def _shown(text: str) -> str:

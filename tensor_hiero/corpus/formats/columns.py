@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import regex
 
-from tensor_hiero.corpus.files import name_of
+from tensor_hiero.corpus.formats.rows import OtherLanguagesError
 from tensor_hiero.corpus.languages import (
     Codes,
     from_name,
@@ -81,20 +80,20 @@ class _Column(NamedTuple):
 
 
 def choose_columns(
-    path: Path,
+    name: str,
     line: int,
     rows: Sequence[Sequence[str]],
     named: Sequence[Any] | None,
     header: bool | None,
     codes: Codes,
 ) -> Layout:
-    """From the table's first `rows`, which start at `line`.
+    """From the first `rows` of the table called `name`, which start at `line`.
 
     named: the user's two numbers or headings. header: whether there is one, if the user said.
     """
     columns = [_column(rows, place) for place in range(max(len(rows[0]), 2))]
     if named is not None:
-        source, target = (_place(path, line, each, columns) for each in named)
+        source, target = (_place(name, line, each, columns) for each in named)
         if header is None:
             by_heading = not all(isinstance(each, int) for each in named)
             header = by_heading or _is_header(columns, codes)
@@ -110,12 +109,12 @@ def choose_columns(
     if len(texts) < 2:
         texts = columns
         if any(column.holds_numbers() for column in columns):
-            log.warning("%s: a column holds only numbers, and is read as text", name_of(path))
-    found = _by_heading(path, line, texts, codes) if header else None
+            log.warning("%s: a column holds only numbers, and is read as text", name)
+    found = _by_heading(name, line, texts, codes) if header else None
     if found is None:
         if header:
             texts = _roles_first(sorted(texts, key=lambda each: not from_name(each.label, codes)))
-        found = _by_text(path, texts, codes, header)
+        found = _by_text(name, texts, codes, header)
     return Layout(found[0].place, found[1].place, header)
 
 
@@ -124,13 +123,13 @@ def _column(rows: Sequence[Sequence[str]], place: int) -> _Column:
     return _Column(place, first, list(filter(None, rest)))
 
 
-def _place(path: Path, line: int, named: Any, columns: list[_Column]) -> int:
+def _place(name: str, line: int, named: Any, columns: list[_Column]) -> int:
     if isinstance(named, int):
         return named
     for column in columns:
         if column.first.lower() == named.lower():
             return column.place
-    raise InputError.at(name_of(path), line, f"data.columns: the header has no column '{named}'")
+    raise InputError.at(name, line, f"data.columns: the header has no column '{named}'")
 
 
 def _is_header(columns: list[_Column], codes: Codes) -> bool:
@@ -164,7 +163,7 @@ def _is_heading(column: _Column, codes: Codes) -> bool:
     return not column.label or is_code or from_name(column.label, codes) is not None
 
 
-def _by_heading(path: Path, line: int, texts: list[_Column], codes: Codes) -> list[_Column] | None:
+def _by_heading(name: str, line: int, texts: list[_Column], codes: Codes) -> list[_Column] | None:
     """The columns that are headed by the languages. None if no heading names a language."""
     labels = [column.label for column in texts]
     options = [
@@ -191,8 +190,8 @@ def _by_heading(path: Path, line: int, texts: list[_Column], codes: Codes) -> li
         "or add data.header=false if this row is a pair"
     )
     if any(options) or known:
-        raise InputError.at(name_of(path), line, cause)
-    log.warning("%s, line %d: %s", name_of(path), line, cause)  # they may be dev's suffixes
+        raise OtherLanguagesError.at(name, line, cause)
+    log.warning("%s, line %d: %s", name, line, cause)  # they may be dev's suffixes
     return None
 
 
@@ -204,7 +203,7 @@ def _roles_first(columns: list[_Column]) -> list[_Column]:
     return [roles[0], roles[1], *(column for column in columns if column not in roles)]
 
 
-def _by_text(path: Path, texts: list[_Column], codes: Codes, has_header: bool) -> list[_Column]:
+def _by_text(name: str, texts: list[_Column], codes: Codes, has_header: bool) -> list[_Column]:
     samples = [" ".join(each.cells if has_header else [each.first, *each.cells]) for each in texts]
     order = order_by_text(samples, codes)
     for key, code, at in zip(_KEYS, codes, order, strict=True):
@@ -212,6 +211,6 @@ def _by_text(path: Path, texts: list[_Column], codes: Codes, has_header: bool) -
             log.warning(
                 "%s: no column seems to match %s=%s, and column %d is read for it. "
                 "Name the two with data.columns",
-                name_of(path), key, code, texts[at].place,
+                name, key, code, texts[at].place,
             )  # fmt: skip
     return [texts[at] for at in order]

@@ -22,7 +22,7 @@ def read_glossary(path: Path, encoding: str, codes: Codes) -> dict[str, str]:
     titles, rows, columns = rows[:first], rows[first:], (0, 1)
     if _is_header(rows[0], codes):
         cells = [row.cells for row in rows]
-        columns = choose_columns(path, rows[0].line, cells, None, True, codes)[:2]
+        columns = choose_columns(str(path), rows[0].line, cells, None, True, codes)[:2]
         rows = rows[1:]
     else:
         for row in titles:

@@ -1,24 +1,29 @@
 """A parallel corpus or a word list as a table: TSV, CSV, or lines like `source ||| target`."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tensor_hiero.corpus.files import name_of, without_compression
 from tensor_hiero.corpus.formats.columns import Layout, choose_columns
-from tensor_hiero.corpus.formats.rows import CorpusFile, Row
-from tensor_hiero.corpus.languages import Codes
+from tensor_hiero.corpus.formats.csv_cells import outside_quotes, read_csv
+from tensor_hiero.corpus.formats.rows import (
+    CorpusFile,
+    NotACorpusError,
+    OneLanguageError,
+    Reading,
+    Row,
+)
 from tensor_hiero.corpus.text import read_lines, split_tokens
 from tensor_hiero.util.errors import InputError
 
 _SAMPLE = 200  # rows, from which a table's form is judged
 _SPACED_BARS = re.compile(r"(?:^|(?<=\s))\|\|\|(?=\s|$)")
 _QUOTED = re.compile(r'"[^"]*+(?:""[^"]*+)++"')  # as a spreadsheet saves a cell with quotes
-_LONGEST_CELL = (1 << 31) - 1  # so that a huge one is skipped like any huge line
 
 
 class Cells(NamedTuple):
@@ -39,37 +44,39 @@ class Cells(NamedTuple):
         return sum(bool(cell.strip()) for cell in self.cells)
 
 
-def open_table(
-    path: Path,
-    encoding: str,
-    columns: Sequence[Any] | None,
-    header: bool | None,
-    codes: Codes,
-    is_word_list: bool = False,
-) -> CorpusFile:
-    """columns: two numbers or headings. header: whether there is one; None guesses."""
+class Table(NamedTuple):
+    """A table's pairs, and whether headings chose them."""
 
-    def read() -> Iterator[Cells]:
-        return read_cells(path, encoding, columns is not None, is_word_list)
+    file: CorpusFile
+    has_header: bool
 
-    first, sample = _first_rows(path, read())
-    layout = choose_columns(path, first, [row.cells for row in sample], columns, header, codes)
-    width = _usual_width(sample, layout, columns is not None)
+
+def open_table(path: Path, how: Reading) -> CorpusFile:
+    """Open a table that is a text file."""
+    read = partial(read_cells, path, how.encoding, how.columns is not None, how.is_word_list)
+    return table_of(path, name_of(path), read, how).file
+
+
+def table_of(path: Path, name: str, read: Callable[[], Iterator[Cells]], how: Reading) -> Table:
+    """Choose the two columns of the rows that `read` gives, below any title or header."""
+    first, sample = _first_rows(name, read())
+    cells = [row.cells for row in sample]
+    layout = choose_columns(name, first, cells, how.columns, how.header, how.codes)
+    width = _usual_width(sample, layout, how.columns is not None)
     above = [row for row in islice(read(), first - 1) if row.line < first and row.width]
     # Without a header or a title, blank lines at the top are pairs, as an alignment file counts.
     has_title = any(layout.has_header or len(row.cells) == 1 for row in above)
     start = first + layout.has_header if layout.has_header or has_title else 1
 
     def rows() -> Iterator[Row]:
-        return (_row(path, row, layout, width) for row in read() if row.line >= start)
+        return (_row(name, row, layout, width) for row in read() if row.line >= start)
 
-    name = name_of(path)
     notes = [f"the first row of {name} is a header"] * layout.has_header
     if has_title:
         notes.append(f"the lines of {name} before line {first} are a title")
-    if columns is None and layout[:2] != (0, 1):
+    if how.columns is None and layout[:2] != (0, 1):
         notes.append(f"{name}: the source is column {layout.source}, the target {layout.target}")
-    return CorpusFile(path, name, rows, notes)
+    return Table(CorpusFile(path, name, rows, notes), layout.has_header)
 
 
 def read_cells(
@@ -83,31 +90,33 @@ def read_cells(
     head = list(islice(lines, _SAMPLE))
     sample = [line for line in head if line.strip()]
     lines, suffix = chain(head, lines), without_compression(path).suffix.lower()
-    tabs = sum("\t" in line for line in sample)
+    tabs = sum("\t" in line for line in (outside_quotes(sample) if suffix == ".csv" else sample))
     bars = sum("|||" in line for line in sample)
-    if suffix == ".tsv" or (2 * tabs > len(sample) and tabs > bars - (suffix == ".csv")):
+    has_tabs = 2 * tabs > len(sample) and tabs > bars - (suffix == ".csv")
+    if suffix == ".tsv" or has_tabs:
         return _read_tsv(lines, sample)
     if suffix == ".csv":
-        return _read_csv(path, lines, sample)
+        return (Cells(*row) for row in read_csv(name_of(path), lines, sample))
     if bars or not sample:
         return _read_bars(path, lines, more_columns)
     if is_word_list and 2 * sum(len(split_tokens(line)) == 2 for line in sample) > len(sample):
         return (Cells(number, split_tokens(line)) for number, line in enumerate(lines, 1))
-    raise InputError(
+    raise OneLanguageError(
         f"{name_of(path)} is not a corpus in one file: its lines are not parted by tabs or |||, "
-        "and it is not TMX, XLIFF, PO or named .csv. For a pair of files, give what comes before "
-        "their suffixes"
+        "and it is not TMX, XLIFF, PO, JSON Lines or named .csv. For a pair of files, give what "
+        "comes before their suffixes"
     )
 
 
-def _first_rows(path: Path, rows: Iterator[Cells]) -> tuple[int, list[Cells]]:
+def _first_rows(name: str, rows: Iterator[Cells]) -> tuple[int, list[Cells]]:
     """The line where the table begins, below any title, and a sample from there on."""
     sample = list(islice((row for row in rows if row.width), _SAMPLE))
     if not sample:
-        raise InputError(f"{name_of(path)} has no sentences")
+        raise NotACorpusError(f"{name} has no sentences")
     if all(len(row.cells) == 1 for row in sample):
-        mark = "commas or semicolons" if ".csv" in path.name.lower() else "tabs"
-        raise InputError(f"{name_of(path)} has one column, and two are needed, parted by {mark}")
+        marks = {".csv": ", parted by commas or semicolons", ".xls": ""}
+        how = next((marks[each] for each in marks if each in name.lower()), ", parted by tabs")
+        raise NotACorpusError(f"{name} has one column, and two are needed{how}")
     first = next((place for place, row in enumerate(sample) if row.filled() > 1), 0)
     return sample[first].line, sample[first:]
 
@@ -123,14 +132,14 @@ def _usual_width(sample: list[Cells], layout: Layout, is_chosen: bool) -> int:
     return max(widths)
 
 
-def _row(path: Path, row: Cells, layout: Layout, width: int) -> Row:
+def _row(name: str, row: Cells, layout: Layout, width: int) -> Row:
     line, cells = row
     if len(cells) > max(layout.source, layout.target):
         is_stray = len(cells) > width and row.width > width
         return Row(line, cells[layout.source], cells[layout.target], is_stray)
     if row.width:
         cause = f"columns {layout.source} and {layout.target} are needed, and this row has"
-        raise InputError.at(name_of(path), line, f"{cause} {len(cells)}; they are counted from 0")
+        raise InputError.at(name, line, f"{cause} {len(cells)}; they are counted from 0")
     return Row(line, "", "")
 
 
@@ -167,30 +176,3 @@ def _read_bars(path: Path, lines: Iterator[str], more_columns: bool) -> Iterator
             )
             raise InputError.at(name_of(path), number, cause)
         yield Cells(number, [cell.strip(" ") for cell in cells])
-
-
-def _read_csv(path: Path, lines: Iterator[str], sample: list[str]) -> Iterator[Cells]:
-    if stated := re.fullmatch(r"sep=(.)", sample[0] if sample else ""):  # spreadsheets write this
-        delimiter = stated[1]
-    else:
-        outside = [re.sub(r'"[^"]*"', "", line) for line in sample]
-        delimiter = max(";,", key=lambda mark: sum(mark in line for line in outside))
-    csv.field_size_limit(_LONGEST_CELL)
-    reader = csv.reader(
-        (line.replace("\r", " ") + "\n" for line in lines), delimiter=delimiter, strict=True
-    )
-    number, width = 1, 0
-    try:
-        for cells in reader:
-            if not (stated and number == 1):
-                width = width or len(cells) * (len(cells) > 1)
-                if any(cell.strip() for cell in cells[width or 1 :]):
-                    cause = (
-                        f"{len(cells)} cells after a first row of {width}: quote cells "
-                        f"that hold '{delimiter}'"
-                    )
-                    raise InputError.at(name_of(path), number, cause)
-                yield Cells(number, [cell.replace("\n", " ").strip(" ") for cell in cells])
-            number = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError.at(name_of(path), number, f"this row is not CSV: {error}") from None
