@@ -1,22 +1,15 @@
 """Every form of corpus gives the pairs that the user asked for, in the direction asked for."""
 
-import zipfile
-
 import pytest
+from support.corpora import catalogue, notes_on, read, zipped
 from support.models import write
 
-from tensor_hiero.corpus.sources import Reading, open_corpus
 from tensor_hiero.util.errors import InputError
 
 EN = ["The train is late again.", "We have no milk in the house.", "Where does she work?"]
 DE = ["Der Zug ist wieder verspätet.", "Wir haben keine Milch im Haus.", "Wo arbeitet sie?"]
 ZH = ["火车又晚点了。", "家里没有牛奶。", "她在哪里工作？"]
 TW = ["火車又誤點了。", "家裡沒有牛奶。", "她在哪裡工作？"]
-
-
-def read(path, source=None, target=None, encoding="utf-8", **how):
-    file = open_corpus(path, Reading((source, target), encoding, **how))
-    return [(row.source, row.target) for row in file.rows()]
 
 
 def both(sources, targets):
@@ -219,11 +212,155 @@ def test_po_in_its_declared_encoding_and_with_a_fault(tmp_path):
         read(write(tmp_path / "a.po", [PO.replace('msgstr "Eine', 'mgsstr "Eine')]))
 
 
-def zipped(path, files):
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, lines in files.items():
-            archive.writestr(name, "\n".join(lines))
-    return path
+@pytest.mark.parametrize(
+    ("lines", "pairs"),
+    [
+        (["Go; now.,Geh; jetzt."] * 2, [("Go; now.", "Geh; jetzt.")] * 2),
+        (["Go, now.;Geh, jetzt."] * 2, [("Go, now.", "Geh, jetzt.")] * 2),
+        (["Go; now.,Geh jetzt."], [("Go; now.", "Geh jetzt.")]),
+        (["Pay 1,000 now.;Zahl 1,5 jetzt."], [("Pay 1,000 now.", "Zahl 1,5 jetzt.")]),
+        (['"Go;now;\nyou;too",Geh'], [("Go;now; you;too", "Geh")]),
+        (['"Go\tnow","Geh\tjetzt"'], [("Go\tnow", "Geh\tjetzt")]),
+        (['"Go, now", "Geh, jetzt"'], [("Go, now", "Geh, jetzt")]),
+        (['A 5" disk,Eine 5" Scheibe; klein'], [('A 5" disk', 'Eine 5" Scheibe; klein')]),
+    ],
+)
+def test_the_delimiter_of_a_csv(tmp_path, caplog, lines, pairs):
+    assert read(write(tmp_path / "a.csv", lines)) == pairs
+    assert caplog.text == ""
+
+
+def test_a_csv_that_either_mark_could_part_gets_a_warning(tmp_path, caplog):
+    assert read(write(tmp_path / "a.csv", ["a,b;c"])) == [("a,b", "c")]
+    assert "add the first line sep=," in caplog.text
+    assert read(write(tmp_path / "a.csv", ["sep=,", "a,b;c"])) == [("a", "b;c")]
+
+
+@pytest.mark.parametrize(
+    ("code", "right", "wrong"),
+    [
+        ("de", "de-DE-1996", "nl"), ("de", "de-CH-1901-u-co-phonebk", "gsw"),
+        ("de", "de-DE", "de-AT"),
+        ("sl", "sl-rozaj-biske", "sk"), ("fa", "fa-IR", "prs-AF"), ("prs", "prs-AF", "fa-IR"),
+        ("sw", "sw-KE", "swc"), ("yue", "zh-yue-HK", "zh-HK"), ("sr-Latn", "sr@latin", "sr"),
+        ("ca", "ca", "ca-valencia"), ("ca-valencia", "ca-valencia", "ca"), ("tw", "tw-GH", "fat"),
+    ],
+)  # fmt: skip
+def test_tmx_takes_the_closest_language_tag(tmp_path, code, right, wrong):
+    path = write(tmp_path / "a.tmx", [memory({"en": "a", wrong: "wrong", right: "right"})])
+    assert read(path, "en", code) == [("a", "right")]
+
+
+def test_tmx_does_not_fill_a_gap_in_persian_with_dari(tmp_path):
+    path = write(tmp_path / "a.tmx", [memory({"en": "a", "prs": "x"}, {"en": "b", "fa-IR": "y"})])
+    assert read(path, "en", "fa") == [("a", ""), ("b", "y")]
+
+
+def test_tmx_names_its_source_in_the_header_or_in_a_unit(tmp_path):
+    text = memory({"de": "eins", "fr": "un", "en": "one"}).replace(
+        "</tu>", '<tuv xml:lang="fr"><seg>une</seg></tuv></tu>'
+    )
+    for stated in '<header srclang="en"/><body>', '<header srclang="*all*"/><body>':
+        own = text.replace("<body>", stated).replace("<tu>", '<tu srclang="en">')
+        assert read(write(tmp_path / "a.tmx", [own]), None, "fr") == [("one", "un")]
+
+
+def xliff_1(*units):
+    file = '<file source-language="en" target-language="de">'
+    return [f'<xliff version="1.2">{file}<body>', *units, "</body></file></xliff>"]
+
+
+@pytest.mark.parametrize(
+    ("on_unit", "on_target", "is_read"),
+    [
+        ("", "", True), ('approved="no"', 'state="translated"', True), ("", 'state="x-ours"', True),
+        ("", 'state="needs-l10n"', False), ("", 'state="needs-adaptation"', False),
+        ("", 'state="needs-review-translation"', False),
+        ("", 'state-qualifier="fuzzy-match"', False),
+        ("", 'state="final" state-qualifier="mt-suggestion"', True),
+        ('approved="yes"', 'state="needs-review-l10n"', True),
+        ('mq:status="PreTranslated"', "", False),
+    ],
+)  # fmt: skip
+def test_drafts_in_xliff_1(tmp_path, on_unit, on_target, is_read):
+    unit = f"<trans-unit {on_unit}><source>a</source><target {on_target}>b</target></trans-unit>"
+    path = write(tmp_path / "a.xlf", xliff_1(unit))
+    assert read(path) == [("a", "b")] * is_read
+    assert ("line 2: skipped 1 unit marked as unfinished" in notes_on(path)) != is_read
+
+
+@pytest.mark.parametrize(
+    ("state", "is_read"),
+    [
+        ('state="initial"', False), ('state="translated"', True),
+        ('state="translated" subState="tensor-hiero:mt-suggestion"', False),
+        ('state="reviewed" subState="tensor-hiero:mt-suggestion"', True),
+    ],
+)  # fmt: skip
+def test_drafts_in_xliff_2(tmp_path, state, is_read):
+    text = XLIFF_2.replace("<segment><source>Go.", f"<segment {state}><source>Go.")
+    assert (("Go.", "Geh.") in read(write(tmp_path / "a.xlf", [text]))) == is_read
+
+
+def test_xliff_is_read_sentence_by_sentence_where_only_some_are_done(tmp_path):
+    def marked(**texts):
+        return " ".join(f'<mrk mtype="seg" mid="{k}">{v}</mrk>' for k, v in texts.items())
+
+    unit = (
+        f"<trans-unit><source/><seg-source>{marked(a='One.', b='Two.', c='Three.')}</seg-source>"
+        f"<target>{marked(c='Vier.', a='Eins.')}</target>"
+        '<sdl:seg-defs><sdl:seg id="a" conf="Translated"/><sdl:seg id="c" conf="Draft"/>'
+        "</sdl:seg-defs></trans-unit>"
+    )
+    assert read(write(tmp_path / "a.xlf", xliff_1(unit))) == [("One.", "Eins."), ("Two.", "")]
+
+
+def test_xliff_is_forgiven_what_tmx_is(tmp_path):
+    texts = "<source>a\x0bb <![CDATA[&nbsp;]]></source><target>表&nbsp;&ours;&amp;</target>"
+    lines = [
+        '<?xml version="1.0" encoding="Windows-31J"?>',
+        *xliff_1(f"<trans-unit>{texts}</trans-unit>"),
+    ]
+    (tmp_path / "a.xlf").write_bytes("\n".join(lines).encode("cp932"))
+    assert read(tmp_path / "a.xlf") == [("a b &nbsp;", "表\xa0&ours;&")]
+    assert "line 3: replaced control characters" in notes_on(tmp_path / "a.xlf")
+
+
+@pytest.mark.parametrize("root", ["tmx", "xliff"])
+def test_xml_whose_entities_multiply_is_refused(tmp_path, root):
+    entities = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(10))
+    text = f'<!DOCTYPE {root} [<!ENTITY e0 "ha">{entities}]><{root}><tu>&e10;</tu></{root}>'
+    with pytest.raises(InputError, match=r"line 1: .*(amplification|entity)"):
+        read(write(tmp_path / f"a.{root}", [text]))
+
+
+def test_a_po_files_own_charset_goes_before_the_users(tmp_path):
+    lines = [
+        *catalogue("de", {"Open": "Öffnen"}),
+        "#checked",
+        'msgid "Green"',
+        r'msgstr "Gr\303\274n"',
+    ]
+    lines += ["#,fuzzy", 'msgid "Close"', 'msgstr "Auf"']
+    pairs = [("Open", "Öffnen"), ("Green", "Grün")]
+    assert read(write(tmp_path / "a.po", lines), "en", "de", "cp1252") == pairs
+
+
+def test_the_language_of_a_po_file_is_that_of_its_translations(tmp_path):
+    path = write(tmp_path / "a.po", catalogue("en_GB", {"color": "colour"}))
+    assert read(path, "en", "en_GB") == read(path, "en_US", "en-GB") == [("color", "colour")]
+    assert read(path, "en_GB", "en") == [("colour", "color")]
+    with pytest.raises(InputError, match="no text in 'en_AU'"):
+        read(path, "en", "en_AU")
+    write(path, catalogue("en", {"color": "colour"}))
+    assert read(path, "en_US", "en_GB") == [("color", "colour")]
+
+
+def test_english_originals_do_not_pass_for_another_language(tmp_path):
+    path = write(tmp_path / "a.po", catalogue("de", dict(both(EN, DE))))
+    with pytest.raises(InputError, match="no text in 'zh': its originals are English"):
+        read(path, "zh", "de")
+    assert read(write(path, catalogue("de", dict(both(ZH, DE)))), "zh", "de") == both(ZH, DE)
 
 
 def test_a_zip_that_holds_one_corpus(tmp_path):

@@ -2,11 +2,17 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from tensor_hiero.corpus.catalogue_sets import add_catalogues
-from tensor_hiero.corpus.file_names import files_of_sides, pairs_by_label, pairs_by_suffix
+from tensor_hiero.corpus.file_names import (
+    files_of_sides,
+    pairs_by_book,
+    pairs_by_label,
+    pairs_by_suffix,
+)
 from tensor_hiero.corpus.folders import Listing
 from tensor_hiero.corpus.formats.detection import (
     CATALOGUE_SUFFIXES,
@@ -26,18 +32,29 @@ _HELD_OUT = re.compile(r"(?i)(?<![a-z])(dev|devtest|test|val|valid|validation)(?
 
 def groups_in(listing: Listing, codes: Codes) -> list[list[Path]]:
     """By their names alone: each file that may be a corpus, or two that may be its sides."""
-    root, files, _ = listing
-    pairs = pairs_by_suffix(files, codes) if all(codes) else []
-    paired = {path for pair in pairs for path in pair}
-    sides = [path for path in files if path not in paired and suffix_of(path) in ONE_SIDED]
-    pairs += pairs_by_label(sides, root, codes) if all(codes) else []
-    named = files_of_sides(sides, root, codes)
-    if not pairs and list(map(len, named)) == [1, 1] and named[0] != named[1]:
-        pairs = [[*named[0], *named[1]]]  # as eng-web.txt and deu-luther.txt
+    files = listing.files
+    pairs = _pairs_in(listing, codes) if all(codes) else []
     paired = {path for pair in pairs for path in pair}
     others = (path for path in files if path not in paired)
     known = TWO_SIDED | ONE_SIDED
     return pairs + [[path] for path in others if suffix_of(path) in known or len(files) == 1]
+
+
+def _pairs_in(listing: Listing, codes: Codes) -> list[list[Path]]:
+    pairs = pairs_by_suffix(listing.files, codes)
+
+    def unpaired() -> list[Path]:
+        paired = {path for pair in pairs for path in pair}
+        return [
+            each for each in listing.files if each not in paired and suffix_of(each) in ONE_SIDED
+        ]
+
+    pairs += pairs_by_label(unpaired(), listing.root, codes)
+    sources, targets = files_of_sides(unpaired(), listing.root, codes)
+    pairs += pairs_by_book(sources, targets)
+    if not pairs and len(sources) == len(targets) == 1 and sources != targets:
+        return [[*sources, *targets]]  # as eng-web.txt and deu-luther.txt
+    return pairs
 
 
 def open_collection(
@@ -53,7 +70,7 @@ def open_collection(
         for group in [group for group in groups if group[0].resolve() in dev_files]:
             groups.remove(group)
             chosen.pass_over(group[0], DEV_SET)
-    catalogues = []
+    how, catalogues = replace(how, is_wary=len(groups) > 1), []
     for group in groups:
         if len(group) == 1 and suffix_of(group[0]) in CATALOGUE_SUFFIXES and len(groups) > 1:
             catalogues += group

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tensor_hiero.corpus.files import without_compression
+from tensor_hiero.corpus.formats.scripture import book_of
 from tensor_hiero.corpus.languages import Codes, from_code, tags_of_sides
 
 _TAG = r"[A-Za-z]{2,3}(?:[-_][A-Za-z]{4})?(?:[-_](?:[A-Za-z]{2}|\d{3}))?(?:@\w+)?"
@@ -16,6 +17,7 @@ _IN_A_STEM = [
     )
 ]  # fmt: skip
 _PLAINLY_A_LOCALE = re.compile(r"[a-z]{2}([-_@].+)?|[a-z]{3}[-_][A-Z].+")
+_BOOK = re.compile("[A-Z]{3}")  # of the Bible: HEB and DAN are not Hebrew and Danish
 
 
 class Labelled(NamedTuple):
@@ -30,7 +32,8 @@ def labels_of(path: Path, root: Path) -> Iterator[Labelled]:
     """The likeliest first: de.json, app.de.json, app_de.json, de-app.json, de/app.json."""
     plain = without_compression(path)
     for pattern in _IN_A_STEM:
-        if found := pattern.search(plain.stem):
+        found = pattern.search(plain.stem)
+        if found and not _BOOK.fullmatch(found[1]):
             name = f"{plain.stem[: found.start(1)]}*{plain.stem[found.end(1) :]}"
             yield Labelled(path, found[1], str(plain.with_name(name)))
     parts = plain.with_suffix("").parts
@@ -77,6 +80,18 @@ def pairs_by_label(files: Sequence[Path], root: Path, codes: Codes) -> list[list
     sources, targets = by_side([label for path in files for label in labels_of(path, root)], codes)
     pairs = {label.path: targets[rest].path for rest, label in sources.items() if rest in targets}
     return [[source, target] for source, target in pairs.items()]
+
+
+def pairs_by_book(sources: Sequence[Path], targets: Sequence[Path]) -> list[list[Path]]:
+    """USFM files of the same book. Each project names its files in its own way."""
+    books = [
+        {book: path for path in side if (book := book_of(path))} for side in (sources, targets)
+    ]
+    return [
+        [path, books[1][book]]
+        for book, path in books[0].items()
+        if books[1].get(book, path) != path
+    ]
 
 
 def files_of_sides(files: Sequence[Path], root: Path, codes: Codes) -> list[list[Path]]:

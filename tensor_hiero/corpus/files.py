@@ -20,6 +20,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from tensor_hiero.documents.original import Original
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.outputs import COMPRESSED
 from tensor_hiero.util.storage import STANDARD_STREAM, discard, naming
@@ -129,6 +130,11 @@ def first_bytes(path: Path, count: int = 4096) -> bytes:
 def all_bytes(path: Path) -> bytes:
     """For a format that is parsed whole."""
     return first_bytes(path, -1)
+
+
+def original_of(path: Path, encoding: str) -> Original:
+    """A file as the parsers of documents take it."""
+    return Original(name_of(path), all_bytes(path), encoding)
 
 
 def damaged(path: Path, line: int, error: Exception) -> InputError:

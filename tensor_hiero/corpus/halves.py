@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from tensor_hiero.corpus.file_names import files_of_sides
+from tensor_hiero.corpus.file_names import files_of_sides, pairs_by_book
 from tensor_hiero.corpus.files import find_file, without_compression
 from tensor_hiero.corpus.folders import listing_of
 from tensor_hiero.corpus.formats.detection import ONE_SIDED, open_files, suffix_of
@@ -30,13 +30,16 @@ def open_halves(first: Path, second: Path, how: Reading) -> Corpus | None:
         {path.relative_to(root): path for path in files if suffix_of(path) in ONE_SIDED}
         for root, files, _ in (listings[0], listings[1])
     )
+    pairs = [[path, targets[key]] for key, path in sources.items() if key in targets]
+    pairs += pairs_by_book(*(
+        [path for key, path in own.items() if key not in other]
+        for own, other in ((sources, targets), (targets, sources))
+    ))  # fmt: skip
     chosen = Selection(Path(name), Path())
-    for key, path in (targets | sources).items():
-        if key in sources and key in targets:
-            pair = [path, targets[key]]
-            chosen.add(pair, partial(open_files, pair, how))
-        else:
-            chosen.pass_over(path, UNPAIRED)
+    for pair in pairs:
+        chosen.add(pair, partial(open_files, pair, how))
+    for path in sorted({*sources.values(), *targets.values()}.difference(*pairs)):
+        chosen.pass_over(path, UNPAIRED)
     return chosen.corpus(how.codes)
 
 

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from tensor_hiero.corpus.files import DAMAGE, ZIP_MAGIC, damaged, name_of, open_bytes
+from tensor_hiero.corpus.files import DAMAGE, ZIP_MAGIC, damaged, first_bytes, name_of, open_bytes
 from tensor_hiero.corpus.files import find_file as find_file
 from tensor_hiero.corpus.files import require_file as require_file
 from tensor_hiero.corpus.files import without_compression as without_compression
@@ -64,6 +64,12 @@ def line_numbers(numbers: Sequence[int]) -> str:
 def marked_encoding(start: bytes) -> str | None:
     """The encoding that a byte-order mark selects, if the file starts with one."""
     return next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+
+
+def start_of(path: Path, count: int = 1 << 16) -> str:
+    """Enough of a file to tell its format by, before its encoding is known. ASCII is right."""
+    start = first_bytes(path, count)
+    return start.decode(marked_encoding(start) or "latin-1", "ignore").removeprefix("\ufeff")
 
 
 def check_encoding(encoding: str) -> None:

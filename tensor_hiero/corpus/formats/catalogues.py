@@ -1,15 +1,14 @@
 """What gettext's PO and MO files share: messages with plural forms, under a header."""
 
-import gettext
 import re
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from tensor_hiero.corpus.formats.rows import CorpusFile
 from tensor_hiero.corpus.formats.units import UNSTATED, Unit, corpus_of
 from tensor_hiero.corpus.languages import Codes, from_name, is_exactly
+from tensor_hiero.documents.formats.po_entries import plural_rule
 
 _PRIVATE_TAG = re.compile(r"[a-z]{2,3}([-_@]\w+)*")  # of a language that CLDR has no name for
 
@@ -21,7 +20,7 @@ class Entry(NamedTuple):
     context: str | None
     singular: str
     plural: str | None
-    forms: Mapping[int, str]  # its translations
+    forms: Sequence[str]  # its translations
     is_finished: bool = True
 
 
@@ -53,15 +52,17 @@ class Catalogue(NamedTuple):
         return not any(each.translation for each in self.messages)
 
 
-def catalogue_of(path: Path, header: Mapping[str, str], entries: Iterable[Entry]) -> Catalogue:
+def catalogue_of(path: Path, header: str, entries: Iterable[Entry]) -> Catalogue:
     """An entry with plural forms gives two messages."""
-    fields = {key.lower(): value.strip() for key, value in header.items()}
+    fields = {
+        key.lower(): value.strip() for key, value in re.findall(r"(?m)^([\w-]+):(.*)", header)
+    }
     for_one, for_several = _plural_forms(fields.get("plural-forms", ""))
     messages = []
     for line, context, singular, plural, forms, is_finished in entries:
         originals = [(singular, for_one), (plural, for_several)] if plural else [(singular, 0)]
         messages += [
-            Message(line, context, original, forms.get(form, ""), is_finished)
+            Message(line, context, original, forms[form] if form < len(forms) else "", is_finished)
             for original, form in originals
         ]
     source, target = (_stated(fields.get(key, "")) for key in ("x-source-language", "language"))
@@ -91,8 +92,5 @@ def _stated(tag: str) -> str:
 
 def _plural_forms(header: str) -> tuple[int, int]:
     """Which of a message's translations is for one thing, and which is for several."""
-    if rule := re.search(r"plural\s*=([^;]+)", header):
-        with suppress(ValueError, ArithmeticError):
-            form = gettext.c2py(rule[1])
-            return form(1), form(5)
-    return 0, 1
+    rule = plural_rule(header)
+    return (rule[1](1), rule[1](5)) if rule else (0, 1)

@@ -86,10 +86,12 @@ def choose_columns(
     named: Sequence[Any] | None,
     header: bool | None,
     codes: Codes,
+    is_wary: bool = False,
 ) -> Layout:
     """From the first `rows` of the table called `name`, which start at `line`.
 
     named: the user's two numbers or headings. header: whether there is one, if the user said.
+    is_wary: refuse text that seems to be in other languages, and do not just warn.
     """
     columns = [_column(rows, place) for place in range(max(len(rows[0]), 2))]
     if named is not None:
@@ -114,8 +116,15 @@ def choose_columns(
     if found is None:
         if header:
             texts = _roles_first(sorted(texts, key=lambda each: not from_name(each.label, codes)))
-        found = _by_text(name, texts, codes, header)
+        found = _by_text(name, texts, codes, header, is_wary)
     return Layout(found[0].place, found[1].place, header)
+
+
+def names_a_side(heading: str, codes: Codes) -> bool:
+    """Whether a heading is a language, or a word such as "source"."""
+    column = _Column(0, heading, [])
+    is_language = heading in codes or from_name(column.label, codes) is not None
+    return is_language or column.has_role(0) or column.has_role(1)
 
 
 def _column(rows: Sequence[Sequence[str]], place: int) -> _Column:
@@ -203,11 +212,15 @@ def _roles_first(columns: list[_Column]) -> list[_Column]:
     return [roles[0], roles[1], *(column for column in columns if column not in roles)]
 
 
-def _by_text(name: str, texts: list[_Column], codes: Codes, has_header: bool) -> list[_Column]:
+def _by_text(
+    name: str, texts: list[_Column], codes: Codes, has_header: bool, is_wary: bool
+) -> list[_Column]:
     samples = [" ".join(each.cells if has_header else [each.first, *each.cells]) for each in texts]
     order = order_by_text(samples, codes)
     for key, code, at in zip(_KEYS, codes, order, strict=True):
         if code and is_in_another_language(samples[at], code):
+            if is_wary:
+                raise OtherLanguagesError(f"{name}: no column seems to match {key}={code}")
             log.warning(
                 "%s: no column seems to match %s=%s, and column %d is read for it. "
                 "Name the two with data.columns",

@@ -9,6 +9,12 @@ from tensor_hiero.corpus.files import ZIP_MAGIC, first_bytes, name_of, without_c
 from tensor_hiero.corpus.formats.catalogues import Catalogue, open_catalogue
 from tensor_hiero.corpus.formats.json_rows import LINES_SUFFIXES, is_json_rows, open_json_rows
 from tensor_hiero.corpus.formats.markup import root_of
+from tensor_hiero.corpus.formats.messages import (
+    MESSAGE_SUFFIXES,
+    is_messages,
+    open_messages,
+    rows_of_messages,
+)
 from tensor_hiero.corpus.formats.mo import is_mo, read_mo
 from tensor_hiero.corpus.formats.po import is_po, read_po
 from tensor_hiero.corpus.formats.rows import (
@@ -18,6 +24,7 @@ from tensor_hiero.corpus.formats.rows import (
     Reading,
     Row,
 )
+from tensor_hiero.corpus.formats.scripture import USFM_SUFFIXES, book_of, rows_of_verses
 from tensor_hiero.corpus.formats.tables import open_table
 from tensor_hiero.corpus.formats.tmx import open_tmx
 from tensor_hiero.corpus.formats.workbooks import WORKBOOK_SUFFIXES, is_workbook, open_workbook
@@ -31,7 +38,7 @@ TWO_SIDED = {
     ".tsv", ".csv", ".tmx", ".xlf", ".xliff", ".sdlxliff", ".mqxliff", *CATALOGUE_SUFFIXES,
     *LINES_SUFFIXES, *WORKBOOK_SUFFIXES,
 }  # fmt: skip
-ONE_SIDED = {".txt", ".json", ".arb", ".usfm", ".sfm"}
+ONE_SIDED = {".txt", *MESSAGE_SUFFIXES, *USFM_SUFFIXES}
 _NOT_READ = {
     ZIP_MAGIC: "is a spreadsheet or a document, and not .xlsx; save its table as .xlsx or CSV",
     b"\xd0\xcf\x11\xe0": "is an old or an encrypted spreadsheet; save its table as .xlsx or CSV",
@@ -78,18 +85,29 @@ def _open_text(path: Path, how: Reading) -> CorpusFile:
         return open_catalogue(read_po(path, how.encoding), how.codes)
     if suffix not in (".tsv", ".csv") and is_json_rows(path):
         return open_json_rows(path, how)
-    if suffix in ONE_SIDED - {".txt"}:
-        raise OneLanguageError(
-            f"{name_of(path)} has one language. Name it with its translation, as in "
-            f"data.train=[{path.name},other{suffix}], or name the folder that has both"
-        )
+    if suffix in MESSAGE_SUFFIXES:
+        return open_messages(path, how)
+    if _is_usfm(path):
+        raise OneLanguageError.of(name_of(path), path)
     return open_table(path, how)
 
 
+def _is_usfm(path: Path) -> bool:
+    return suffix_of(path) in USFM_SUFFIXES or book_of(path) is not None
+
+
+def _is_json(path: Path) -> bool:
+    return suffix_of(path) in MESSAGE_SUFFIXES or is_messages(path)
+
+
 def _open_sides(source: Path, target: Path, how: Reading) -> CorpusFile:
-    other = target.name if target.parent == source.parent else target
-    rows = partial(_rows_of_sides, source, target, how.encoding)
-    return CorpusFile(source, f"{source} and {other}", rows)
+    """Messages are paired by their keys, verses by their numbers, and lines by their places."""
+    name = f"{source} and {target.name if target.parent == source.parent else target}"
+    if _is_usfm(source) or _is_usfm(target):
+        return CorpusFile(source, name, rows_of_verses(source, target, how.encoding).__iter__)
+    if _is_json(source) or _is_json(target):
+        return CorpusFile(source, name, rows_of_messages(source, target, how.encoding).__iter__)
+    return CorpusFile(source, name, partial(_rows_of_sides, source, target, how.encoding))
 
 
 def _rows_of_sides(source: Path, target: Path, encoding: str) -> Iterator[Row]:

@@ -12,14 +12,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from tensor_hiero.corpus.files import first_bytes, name_of, without_compression
-from tensor_hiero.corpus.formats.columns import choose_columns
+from tensor_hiero.corpus.files import name_of, without_compression
+from tensor_hiero.corpus.formats.columns import choose_columns, names_a_side
 from tensor_hiero.corpus.formats.rows import CorpusFile, NotACorpusError, Reading, Row, on_one_line
-from tensor_hiero.corpus.text import is_garbled, marked_encoding, read_lines
+from tensor_hiero.corpus.text import is_garbled, read_lines, start_of
 from tensor_hiero.util.errors import InputError
 
 LINES_SUFFIXES = ".jsonl", ".ndjson"
 _SAMPLE = 200  # objects, from which the keys are judged
+_ENOUGH = 1 << 18  # bytes, to find the end of the first line in
 # An array of objects, perhaps as the value of "data", after keys such as "version".
 _ARRAY = re.compile(r'\s*(\{[^{}\[\]]*?"data"\s*:\s*)?\[\s*(?=\{)')
 _BETWEEN_OBJECTS = re.compile(r"\s*,?\s*")
@@ -32,23 +33,29 @@ def is_json_rows(path: Path) -> bool:
     """Whether a file has an object for each pair, rather than a message for each key."""
     if without_compression(path).suffix.lower() in LINES_SUFFIXES:
         return True
-    start = _start_of(path)
+    start = start_of(path, _ENOUGH)
     return bool(_ARRAY.match(start) and '":' in start) or bool(_TWO_LINES_OF_OBJECTS.match(start))
 
 
 def open_json_rows(path: Path, how: Reading) -> CorpusFile:
     """The two keys are chosen as a table's columns are."""
     name = name_of(path)
-    read = partial(_objects, path, _encoding(path, how.encoding))
+    read = partial(_objects, path, json_encoding(path, how.encoding))
     sample = list(islice(read(), _SAMPLE))
     keys = list(dict.fromkeys(key for _, fields in sample for key in fields))
     if len(keys) < 2:
         raise NotACorpusError(f"{name} has no objects with two texts")
     headings = _headings(keys, how)
     cells = [[_sample_cell(fields.get(key)) for key in keys] for _, fields in sample]
-    layout = choose_columns(name, sample[0][0], [headings, *cells], how.columns, True, how.codes)
+    layout = choose_columns(
+        name, sample[0][0], [headings, *cells], how.columns, True, how.codes, how.is_wary
+    )
     if max(layout.source, layout.target) >= len(keys):
         raise InputError(f"data.columns: the objects of {name} have only {len(keys)} keys")
+    if how.is_wary and not (
+        how.columns or all(names_a_side(headings[at], how.codes) for at in layout[:2])
+    ):
+        raise NotACorpusError(f"{name} has no keys for a source and a target")
     chosen = keys[layout.source], keys[layout.target]
 
     def rows() -> Iterator[Row]:
@@ -60,12 +67,7 @@ def open_json_rows(path: Path, how: Reading) -> CorpusFile:
     return CorpusFile(path, name, rows, [f"{name}: the source is {source}, the target {target}"])
 
 
-def _start_of(path: Path) -> str:
-    start = first_bytes(path, 1 << 18)
-    return start.decode(marked_encoding(start) or "latin-1", "ignore").lstrip("\ufeff")
-
-
-def _encoding(path: Path, given: str) -> str:
+def json_encoding(path: Path, given: str) -> str:
     """JSON is UTF-8 (RFC 8259), whatever encoding was named for the files beside it."""
     try:
         if given != "utf-8":
@@ -79,7 +81,7 @@ def _encoding(path: Path, given: str) -> str:
 def _objects(path: Path, encoding: str) -> Iterator[tuple[int, dict[Key, Any]]]:
     """The line that each object starts on, and its values."""
     name, line = name_of(path), 1
-    parse = _array if _ARRAY.match(_start_of(path)) else _lines
+    parse = _array if _ARRAY.match(start_of(path, _ENOUGH)) else _lines
     try:
         for line, value in parse(name, read_lines(path, encoding, compose=False)):
             if not isinstance(value, dict):

@@ -21,6 +21,7 @@ from tensor_hiero.corpus.text import (
     marked_encoding,
     not_text,
 )
+from tensor_hiero.documents.original import LARGEST, Original
 from tensor_hiero.text.characters import UNSPACED
 from tensor_hiero.util.errors import InputError
 
@@ -35,6 +36,7 @@ _FORBIDDEN = re.compile(
     r"[\x01-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
     r"|&#(?:x0*(1?[0-9a-fA-F]|[fF]{3}[eEfF])|0*([12]?[0-9]|3[01]));"
 )
+_ENTITY = re.compile(r"(?s)<!\[CDATA\[.*?(?:\]\]>|\Z)|&([A-Za-z_][\w.-]*);")
 _WORD_PROCESSORS = {0x1E: "-", 0x1F: ""}  # their non-breaking and optional hyphens
 
 # These hold the original document's markup, not text.
@@ -75,14 +77,10 @@ def read_elements(
     path: Path, encoding: str, names: Container[str], notes: list[str]
 ) -> Iterator[Found]:
     """Each element with one of these names. No name has a namespace's prefix."""
-    collector, repaired = _Collector(names), list[int]()
+    collector = _Collector(names)
     try:
-        for number, line in enumerate(_lines(path, encoding), 1):
-            fixed = _FORBIDDEN.sub(_replacement, line)
-            if fixed != line:
-                repaired.append(number)
-            # The text is decoded already, and a blank line above this would be an error.
-            collector.parser.Parse(re.sub(r"^\s*<\?xml\s", "<?declared ", fixed))
+        for line in _repaired_lines(path, encoding, notes):
+            collector.parser.Parse(line)
             yield from collector.found
             collector.found.clear()
         collector.parser.Parse("", True)
@@ -90,6 +88,35 @@ def read_elements(
     except expat.ExpatError as error:
         cause = f"this is not well-formed XML: {expat.ErrorString(error.code)}"
         raise InputError.at(name_of(path), error.lineno, cause) from None
+
+
+def repaired_original(path: Path, encoding: str, notes: list[str]) -> Original:
+    """The file without the faults that `read_elements` forgives, for a stricter parser."""
+    text = "".join(_repaired_lines(path, encoding, notes))
+    declared = {"amp", "lt", "gt", "quot", "apos", *re.findall(r"<!ENTITY\s+(\S+)", text)}
+
+    def resolved(match: re.Match[str]) -> str:
+        if match[1] is None or match[1] in declared:
+            return match[0]
+        return "".join(f"&#{ord(each)};" for each in _meaning(match[1]))
+
+    content = _ENTITY.sub(resolved, text).encode()
+    return Original(name_of(path), content, limit=max(LARGEST, len(content)))
+
+
+def _meaning(entity: str) -> str:
+    """Of one that is not declared, as &nbsp; seldom is."""
+    return html.entities.html5.get(f"{entity};", f"&{entity};")
+
+
+def _repaired_lines(path: Path, encoding: str, notes: list[str]) -> Iterator[str]:
+    repaired = []
+    for number, line in enumerate(_lines(path, encoding), 1):
+        fixed = _FORBIDDEN.sub(_replacement, line)
+        if fixed != line:
+            repaired.append(number)
+        # The text is decoded already, and a blank line above this would be an error.
+        yield re.sub(r"^\s*<\?xml\s", "<?declared ", fixed)
     if repaired:
         what = f"replaced control characters in {counted(len(repaired), 'line')}"
         notes.append(f"{name_of(path)}, {line_numbers(repaired)}: {what}")
@@ -164,7 +191,7 @@ class _Collector:
             self._builder.data(text)
 
     def _entity(self, name: str, is_parameter: int) -> None:
-        self._text(html.entities.html5.get(f"{name};", f"&{name};"))
+        self._text(_meaning(name))
 
 
 def _replacement(match: re.Match[str]) -> str:

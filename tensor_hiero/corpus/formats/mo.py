@@ -12,6 +12,7 @@ from pathlib import Path
 from tensor_hiero.corpus.files import all_bytes, first_bytes, name_of
 from tensor_hiero.corpus.formats.catalogues import Catalogue, Entry, catalogue_of
 from tensor_hiero.corpus.text import check_encoding, not_text
+from tensor_hiero.documents.original import is_encoding
 from tensor_hiero.util.errors import InputError
 
 _BYTE_ORDERS = {b"\xde\x12\x04\x95": "<", b"\x95\x04\x12\xde": ">"}
@@ -31,7 +32,6 @@ def read_mo(path: Path, encoding: str) -> Catalogue:
         cause = error if isinstance(error, ValueError) else "it ends too soon"
         raise InputError(f"{name_of(path)}: the compiled catalogue is damaged: {cause}") from None
     header = next((text for original, text in strings if not original), b"").decode("latin-1")
-    fields = dict(re.findall(r"(?m)^([\w-]+):(.*)$", header))
     encoding = _declared(header) or encoding
     check_encoding(encoding)
     entries = []
@@ -42,19 +42,15 @@ def read_mo(path: Path, encoding: str) -> Catalogue:
             raise InputError(f"{name_of(path)}, message {number}: {not_text(encoding)}") from None
         context, has_context, originals = key.rpartition("\x04")
         singular, _, plural = originals.partition("\0")
-        forms = dict(enumerate(translations.split("\0")))
+        forms = translations.split("\0")
         entries.append(Entry(number, context if has_context else None, singular, plural, forms))
-    return catalogue_of(path, fields, entries)
+    return catalogue_of(path, header, entries)
 
 
 def _declared(header: str) -> str | None:
-    if declared := re.search(r"(?im)^content-type:.*charset=\s*([\w.:-]+)", header):
-        try:
-            check_encoding(declared[1])
-        except InputError:  # a template says CHARSET
-            return None
-        return declared[1]
-    return None
+    """A template says CHARSET."""
+    declared = re.search(r"(?im)^content-type:.*charset=\s*([\w.:-]+)", header)
+    return declared[1] if declared and is_encoding(declared[1]) else None
 
 
 class _Tables:

@@ -20,6 +20,7 @@ class Reading:
     columns: Sequence[Any] | None = None
     header: bool | None = None
     is_word_list: bool = False
+    is_wary: bool = False  # the file is one of many in a folder, and may be anything
     joins_ranges: bool = True  # False where other files count on each row's words as they stand
 
 
@@ -62,6 +63,13 @@ class OtherLanguagesError(NotACorpusError):
 
 class OneLanguageError(NotACorpusError):
     """The file holds one side at most, and needs another for the other side."""
+
+    @classmethod
+    def of(cls, name: str, path: Path) -> "OneLanguageError":
+        return cls(
+            f"{name} has one language. Name it with its translation, as in "
+            f"data.train=[{path.name},other{path.suffix}], or name the folder that has both"
+        )
 
 
 def on_one_line(text: str) -> str:

@@ -61,7 +61,7 @@ def table_of(path: Path, name: str, read: Callable[[], Iterator[Cells]], how: Re
     """Choose the two columns of the rows that `read` gives, below any title or header."""
     first, sample = _first_rows(name, read())
     cells = [row.cells for row in sample]
-    layout = choose_columns(name, first, cells, how.columns, how.header, how.codes)
+    layout = choose_columns(name, first, cells, how.columns, how.header, how.codes, how.is_wary)
     width = _usual_width(sample, layout, how.columns is not None)
     above = [row for row in islice(read(), first - 1) if row.line < first and row.width]
     # Without a header or a title, blank lines at the top are pairs, as an alignment file counts.
