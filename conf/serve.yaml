@@ -22,6 +22,9 @@ limits:
   texts: 5000             # in one request's list
   alternatives: 20
   queue: 256              # requests accepted and not yet answered
+  file_bytes: 5000000     # of a file to translate; it may unpack to four times as many
+  file_characters: 500000 # of the text to translate in it
+  file_seconds: 600       # how long its translation is kept for download
 
 search:                   # null keeps the model's own
   beam: null

@@ -17,6 +17,7 @@ COMMANDS = [
     "demo",
     "train",
     "decode",
+    "translate",
     "evaluate",
     "experiment",
     "explain",

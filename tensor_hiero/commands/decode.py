@@ -23,6 +23,7 @@ from tensor_hiero.decoding.lines import LineTranslator, SearchChanges, lacks_tre
 from tensor_hiero.decoding.output import Detail, Writer
 from tensor_hiero.decoding.source_line import TextSettings
 from tensor_hiero.decoding.translation import Parcel
+from tensor_hiero.documents.recognition import plainly_a_document
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model.directory import MANIFEST, WEIGHTS, load_model
 from tensor_hiero.model.model import Model
@@ -113,6 +114,13 @@ def decode(settings: DecodeSettings) -> int:
     if settings.details and settings.format != "jsonl":
         raise InputError("details needs format=jsonl")
 
+    is_file = source != STANDARD_STREAM and source.is_file()
+    if is_file and (kind := plainly_a_document(source)):
+        log.warning(
+            "%s looks like %s, and decode takes every line for text. To keep its form, use "
+            "tensor-hiero translate", source, kind,
+        )  # fmt: skip
+
     started = time.perf_counter()
     backend = Backend.choose(settings.device, settings.kernels, settings.threads)
     translator = None if settings.cluster else _load(settings, backend)
@@ -126,7 +134,6 @@ def decode(settings: DecodeSettings) -> int:
 
     read = partial(_read_input, source, annotations, model.needs, settings.encoding)
     # A file is checked through first, so that a fault in it costs no time spent translating.
-    is_file = source != STANDARD_STREAM and source.is_file()
     total = _count(read(), source, settings.encoding) if is_file else None
     nbest = _nbest(settings)
     size = (

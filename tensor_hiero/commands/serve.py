@@ -10,7 +10,7 @@ from tensor_hiero.serving.settings import ServeSettings
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.typed import from_plain
 
-_EXTRA = "babel", "python_multipart", "starlette", "uvicorn"
+_EXTRA = "babel", "python_multipart", "starlette", "turbohtml", "uvicorn"
 
 
 def run(config: Config) -> int:

@@ -10,6 +10,11 @@ from tensor_hiero.corpus.text import clean_line
 from tensor_hiero.decoding.lines import LineTranslator, SearchChanges
 from tensor_hiero.decoding.source_line import TextSettings
 from tensor_hiero.decoding.translation import Translation
+from tensor_hiero.documents.engine import Engine
+from tensor_hiero.documents.files import translate_files
+from tensor_hiero.documents.jobs import plan
+from tensor_hiero.documents.languages import target_tag
+from tensor_hiero.documents.summary import Summary
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.typed import Positive, from_plain
@@ -78,6 +83,24 @@ class Translator:
         path = find_annotations(None, named, needs, "annotations")
         annotated = list(annotate(_checked(lines), "the input", path, needs))
         return self._lines.translate(annotated, from_plain(Positive, nbest, "nbest"))
+
+    def translate_file(
+        self,
+        input: str | PathLike[str],
+        output: str | PathLike[str],
+        *,
+        target: str | None = None,
+        encoding: str = "utf-8",
+    ) -> Summary:
+        """Translate a file, whose suffix names its format, or a folder of them.
+
+        `target` is the language's code to write in the files, by default the model's.
+        `encoding` is that of a file that neither shows nor declares its own.
+        """
+        model = self._lines.model
+        engine = Engine(self.translate, spaced=model.source_tokenizer.pieces is None)
+        language = target_tag(target, model.config.get("data", {}).get("target"))
+        return translate_files(plan(Path(input), Path(output)), engine, language, encoding)
 
 
 class NotText(InputError, TypeError):

@@ -3,6 +3,8 @@
 import re
 from functools import cache
 
+from tensor_hiero.util.errors import InputError
+
 
 def check_language(declared: str | None, target: str | None) -> str | None:
     """Why a file that is for the `declared` language cannot be filled in `target`, if it cannot."""
@@ -25,6 +27,19 @@ def known_code(tag: str) -> str | None:
     code = get_global("language_aliases").get(code, code).partition("_")[0]
     code = "no" if code == "nb" else code
     return code if code in Locale("en").languages and code not in ("und", "mul") else None
+
+
+def target_tag(given: str | None, of_model: str | None) -> str | None:
+    """The user's code, or else the model's as files would have it: de for deu, and None for tgt."""
+    if given is not None:
+        if not re.fullmatch(r"[A-Za-z]{2,8}([-_@][A-Za-z0-9]{1,10})*", given):
+            raise InputError(f"target={given} is not a language's code, such as gl or pt-BR")
+        return given
+    language, *rest = re.split("[-_]", str(of_model or ""))
+    if (known := known_code(language)) is None or not all(map(str.isalnum, rest)):
+        return None
+    rest = [part.title() if len(part) == 4 else part.upper() for part in rest]
+    return "-".join([language.lower() if len(language) == 2 else known, *rest])
 
 
 def as_tag(language: str) -> str:

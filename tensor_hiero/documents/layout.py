@@ -20,6 +20,8 @@ _LAYOUT = re.compile(
     r"|(?<! ) *+\t[ \t]*+| {3,}+|(?<=[.!?:])  | \| |[\x00-\x08\v\f\x0e-\x1f\x85\u2028\u2029]++"
 )
 _ONE_LINE_END = re.compile(r"[ \t]*(?:\r\n|\n|\r)[ \t]*")
+_LINE_ENDS = re.compile(r"((?<![ \t])[ \t]*+[\r\n][ \t\r\n]*+)")
+_ABBREVIATION = regex.compile(r"\b(?:\p{Lu}\p{Ll}{0,3}|\p{Ll}{1,2})\.$|[:：…]$|\.\.$")
 _COLUMNS = re.compile(r"[^\s.!?:](?:  |\t)")
 _SENTENCE_END = regex.compile(r"[\p{Sentence_Terminal}:：…][\p{Pe}\p{Pf}\"']*$")
 _BRANCHES = re.compile(r"\{\s*[\w.]+\s*,\s*(?:plural|select|selectordinal)\s*,")
@@ -52,6 +54,19 @@ def laid_out(text: str) -> list[Piece]:
             pieces += text[done : gap.start()], Code("wrap" if wraps else "fixed", gap[0])
             done = gap.end()
     return merged([*pieces, text[done:]])
+
+
+def flowing(text: str) -> list[Piece]:
+    """Text in which a line end is only a space, as in HTML."""
+    parts = enumerate(_LINE_ENDS.split(text))
+    return [Code("wrap", part) if place % 2 else part for place, part in parts]
+
+
+def parts_sentences(before: Piece, after: Piece) -> bool:
+    """Whether a line end between these is surely between two sentences."""
+    if not isinstance(before, str) or spelled([after])[:1].islower():
+        return False
+    return bool(_SENTENCE_END.search(before[-20:])) and not _ABBREVIATION.search(before[-20:])
 
 
 def _only_wraps(text: str, start: int, end: int) -> bool:

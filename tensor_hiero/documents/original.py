@@ -116,6 +116,11 @@ def is_encoding(name: str) -> bool:
     return True
 
 
+def is_ascii_based(name: str) -> bool:
+    """Whether a file could be in this encoding, if the name was read from its bytes as ASCII."""
+    return is_encoding(name) and "a".encode(name) == b"a"
+
+
 def from_utf8_offsets(text: str) -> Callable[[int], int]:
     """Turns a parser's offsets, which count bytes of UTF-8, into offsets of characters."""
     if text.isascii():

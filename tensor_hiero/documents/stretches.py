@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import count, groupby
 
-from tensor_hiero.documents.layout import unwrapped
+from tensor_hiero.documents.layout import parts_sentences, unwrapped
 from tensor_hiero.documents.segments import Code, Piece, is_kind, merged, partners, text_of
 
 _WHITE = " \t\n\r\f"  # not the no-break space
@@ -20,13 +20,25 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x85\u2028\u2029\ufffe\uffff]+")
 def stretches(pieces: list[Piece]) -> Iterator[list[Piece]]:
     """Cut at what may not move. White space and markup around a stretch are cut off it."""
     paired = partners(pieces)
+    line_ends = set(_between_sentences(pieces, paired))
 
     def is_fixed(piece: Piece) -> bool:
-        return is_kind(piece, "fixed", "open", "close") and piece not in paired
+        is_alone = is_kind(piece, "fixed", "open", "close") and piece not in paired
+        return is_alone or piece in line_ends
 
     for fixed, group in groupby(pieces, key=is_fixed):
         run = list(group)
         yield from [run] if fixed else _peeled(run, paired)
+
+
+def _between_sentences(pieces: list[Piece], paired: dict[Code, Code]) -> Iterator[Piece]:
+    """The wraps that follow a sentence and are in no pair. The translation has those too."""
+    depth = 0
+    for before, piece, after in zip(["", *pieces], pieces, pieces[1:], strict=False):
+        if piece in paired:
+            depth += 1 if is_kind(piece, "open") else -1
+        elif not depth and is_kind(piece, "wrap") and parts_sentences(before, after):
+            yield piece
 
 
 def _peeled(pieces: list[Piece], paired: dict[Code, Code]) -> Iterator[list[Piece]]:

@@ -31,7 +31,14 @@ class Direction:
     source: str
     target: str
     model: Model
-    translator: Translator  # whose searches are shared with other requests
+    translator: Translator
+
+    @property
+    def takes_tokens(self) -> bool:
+        """Whether the model takes tokens between spaces, and not raw text."""
+        return (
+            self.model.source_tokenizer.pieces is None
+        )  # whose searches are shared with other requests
 
 
 class Catalogue:

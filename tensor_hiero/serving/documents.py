@@ -17,13 +17,19 @@ def split_lines(text: str) -> list[str]:
 
 
 def translate_lines(translator: Translator, lines: Sequence[str], nbest: int) -> list[Translation]:
-    """Each distinct line is translated once. If one has no translation, the request has none."""
+    """If a line has no translation, the request has none."""
+    translations = attempt_lines(translator, lines, nbest)
+    for translation in translations:
+        if translation.error:
+            raise Refusal(f"a line has no translation: {translation.error}", 500)
+    return translations
+
+
+def attempt_lines(translator: Translator, lines: Sequence[str], nbest: int) -> list[Translation]:
+    """Each distinct line is translated once."""
     found: dict[str, Translation] = {}
     for window in _windows(sorted(dict.fromkeys(lines), key=len)):
         found.update(zip(window, translator.translate(window, nbest=nbest), strict=True))
-    for translation in found.values():
-        if translation.error:
-            raise Refusal(f"a line has no translation: {translation.error}", 500)
     return [found[line] for line in lines]
 
 

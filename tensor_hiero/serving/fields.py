@@ -1,12 +1,12 @@
 """A request's fields, from JSON, a form or the query string, read within the limits."""
 
 import asyncio
-import io
 import json
-from typing import Any
+import re
+from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
 
-from python_multipart import parse_form
+from python_multipart import create_form_parser
 from starlette.requests import Request
 
 from tensor_hiero.serving.refusal import Refusal, busy
@@ -18,13 +18,24 @@ _UPLOAD_SECONDS, _SILENT_SECONDS = 60, 10
 _SMALL_BODY = 16_000  # bytes; large uploads cannot crowd out one as small as this
 _LARGEST_BODIES_AT_ONCE = 30
 _OTHER_FIELDS = 20  # besides q
+_LONGEST_NAME = 200  # characters, of a file
+
+
+class Upload(NamedTuple):
+    """A file in a form."""
+
+    name: str  # without the client's folders
+    data: bytes
 
 
 class FieldReader:
-    """Reads the fields of requests, within the limits on their size."""
+    """Reads the fields of requests, within the limits on their size.
 
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
+    takes_files: whether the requests hold an `Upload` in place of texts.
+    """
+
+    def __init__(self, limits: Limits, takes_files: bool = False) -> None:
+        self._limits, self._takes_files = limits, takes_files
         self._held = 0  # bytes, of all the bodies that are on their way
 
     async def read(self, request: Request) -> Fields:
@@ -36,11 +47,7 @@ class FieldReader:
             raise Refusal("the request is not UTF-8 text") from None
 
     async def _body(self, request: Request) -> bytes:
-        most = self._limits.body_bytes
-        too_large = (
-            f"the request has more than {most:,} bytes; "
-            f"the limit on its text is {self._limits.characters:,} characters"
-        )
+        most, too_large = self._largest_body()
         if int(request.headers.get("content-length", 0)) > most:
             raise Refusal(too_large)
         body = bytearray()
@@ -62,6 +69,19 @@ class FieldReader:
             self._held -= len(body)
         return bytes(body)
 
+    def _largest_body(self) -> tuple[int, str]:
+        """Its bytes, and what a client that sends more is told."""
+        limits = self._limits
+        if self._takes_files:
+            return limits.file_bytes + _SMALL_BODY, self._file_too_large()
+        return limits.body_bytes, (
+            f"the request has more than {limits.body_bytes:,} bytes; "
+            f"the limit on its text is {limits.characters:,} characters"
+        )
+
+    def _file_too_large(self) -> str:
+        return f"the file is larger than the limit of {self._limits.file_bytes:,} bytes"
+
     def _parsed(self, body: bytes, kind: str) -> Fields:
         if not body:
             return {}
@@ -78,21 +98,31 @@ class FieldReader:
 
     def _multipart(self, body: bytes, kind: str) -> Fields:
         parts: list[tuple[bytes, bytes]] = []
+        uploads: Fields = {}
 
         def on_field(field: Any) -> None:
             parts.append((field.field_name, field.value or b""))
             self._check_count(len(parts))
 
-        def on_file(_: Any) -> None:
-            raise Refusal("files are not translated; send their text as q")
+        def on_file(file: Any) -> None:
+            if not self._takes_files:
+                raise Refusal("send a file to /translate_file, or its text as q")
+            if uploads:
+                raise Refusal("send one file at a time")
+            if file.size > self._limits.file_bytes:
+                raise Refusal(self._file_too_large())
+            name = re.split(r"[/\\]", file.file_name.decode(errors="replace"))[-1][-_LONGEST_NAME:]
+            uploads[file.field_name.decode()] = Upload(name, file.file_object.getvalue())
 
         try:
-            parse_form(
-                {"Content-Type": kind.encode("latin-1")}, io.BytesIO(body), on_field, on_file
-            )
+            headers = {"Content-Type": kind.encode("latin-1")}
+            in_memory = {"MAX_MEMORY_FILE_SIZE": len(body)}
+            parser = create_form_parser(headers, on_field, on_file, in_memory)
+            parser.write(body)
+            parser.finalize()
         except ValueError:
             raise Refusal("the request is not a valid multipart form") from None
-        return _gathered([(name.decode(), value.decode()) for name, value in parts])
+        return _gathered([(name.decode(), value.decode()) for name, value in parts]) | uploads
 
     def _check_count(self, fields: int) -> None:
         if fields > self._limits.texts + _OTHER_FIELDS:

@@ -4,16 +4,18 @@ import hmac
 from typing import Any
 
 from starlette.requests import Request
-from starlette.responses import JSONResponse
+from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
+from tensor_hiero.documents.formats import FORMATS
 from tensor_hiero.serving.admission import Admission
 from tensor_hiero.serving.catalogue import Catalogue, Direction
 from tensor_hiero.serving.documents import translate_plain
-from tensor_hiero.serving.fields import FieldReader, Fields
-from tensor_hiero.serving.html_documents import translate_html
-from tensor_hiero.serving.markup import passages
-from tensor_hiero.serving.query import Query, read_texts
+from tensor_hiero.serving.downloads import Downloads
+from tensor_hiero.serving.fields import FieldReader, Fields, Upload
+from tensor_hiero.serving.files import translate_upload
+from tensor_hiero.serving.html_documents import prose_of, translate_html
+from tensor_hiero.serving.query import Query, read_code, read_texts
 from tensor_hiero.serving.refusal import Refusal
 from tensor_hiero.serving.settings import ServeSettings
 
@@ -24,10 +26,14 @@ class Service:
     def __init__(self, catalogue: Catalogue, settings: ServeSettings) -> None:
         self.catalogue, self.limits, self._key = catalogue, settings.limits, settings.api_key
         self.admission, self._reader = Admission(self.limits), FieldReader(self.limits)
+        self._file_reader = FieldReader(self.limits, takes_files=True)
+        self._downloads = Downloads(self.limits)
 
     def routes(self) -> list[Route]:
         return [
             Route("/translate", self._translate, methods=["POST"]),
+            Route("/translate_file", self._translate_file, methods=["POST"]),
+            Route("/download_file/{key}", self._download_file, name="download"),
             Route("/detect", self._detect, methods=["POST"]),
             Route("/languages", self._languages, methods=["GET", "POST"]),
             Route("/frontend/settings", self._frontend_settings),
@@ -37,9 +43,9 @@ class Service:
     async def query(self, request: Request) -> Query:
         return Query.read(await self._fields(request), self.limits)
 
-    async def _fields(self, request: Request) -> Fields:
+    async def _fields(self, request: Request, has_file: bool = False) -> Fields:
         """A request's fields, if it has the key."""
-        fields = await self._reader.read(request)
+        fields = await (self._file_reader if has_file else self._reader).read(request)
         if self._key is not None and not _is_key(fields.get("api_key"), self._key):
             raise Refusal("api_key is missing or wrong", 403)
         return fields
@@ -75,6 +81,29 @@ class Service:
             answer["detectedLanguage"] = [each._asdict() for _, each in chosen if each]
         return answer if query.is_list else {name: values[0] for name, values in answer.items()}
 
+    async def _translate_file(self, request: Request) -> JSONResponse:
+        fields = await self._fields(request, has_file=True)
+        if not isinstance(upload := fields.get("file"), Upload):
+            raise Refusal("file is missing: it holds the file, in a multipart form")
+        codes = read_code(fields, "source"), read_code(fields, "target")
+        self._downloads.check_room()
+        name, data, summary = await self.admission.run(
+            request,
+            self.limits.characters,  # its text is not known yet, so it counts as a full request
+            lambda: translate_upload(self.catalogue, self.limits, upload, *codes),
+        )
+        address = request.url_for("download", key=self._downloads.add(name, data))
+        counts = {
+            "translated": summary.translated,
+            "kept": summary.kept,
+            "needsReview": summary.needs_review,
+            "failed": summary.failed,
+        }
+        return JSONResponse({"translatedFileUrl": str(address), "summary": counts})
+
+    async def _download_file(self, request: Request) -> Response:
+        return self._downloads.response(request.path_params["key"])
+
     async def _detect(self, request: Request) -> JSONResponse:
         text = " ".join(read_texts(await self._fields(request), self.limits))
         best, *others = await self.admission.run(
@@ -107,8 +136,8 @@ class Service:
                     "source": self._language(first.source),
                     "target": self._language(first.target),
                 },
-                "filesTranslation": False,
-                "supportedFilesFormat": [],
+                "filesTranslation": True,
+                "supportedFilesFormat": list(FORMATS),
                 "suggestions": False,
             }
         )
@@ -128,7 +157,5 @@ def _is_key(given: object, key: str) -> bool:
 
 
 def _prose(text: str, query: Query) -> str:
-    """What detection should look at: tags are in no language."""
-    if not query.is_html or query.source != "auto":
-        return text
-    return " ".join(token.text for run in passages(text) for token in run if token.kind == "text")
+    """What detection should look at."""
+    return prose_of(text) if query.is_html and query.source == "auto" else text

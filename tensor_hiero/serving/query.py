@@ -23,7 +23,7 @@ class Query:
     def read(cls, fields: Fields, limits: Limits) -> "Query":
         """Fields that the protocol does not have are ignored."""
         texts = read_texts(fields, limits)
-        source, target = _code(fields, "source"), _code(fields, "target")
+        source, target = read_code(fields, "source"), read_code(fields, "target")
         form = fields.get("format") or "text"
         if form not in ("text", "html"):
             raise Refusal("format must be text or html")
@@ -51,7 +51,7 @@ def read_texts(fields: Fields, limits: Limits) -> list[str]:
     return texts
 
 
-def _code(fields: Fields, name: str) -> str:
+def read_code(fields: Fields, name: str) -> str:
     code = fields.get(name)
     if not code:
         raise Refusal(f"{name} is missing: it holds a code from /languages")

@@ -16,6 +16,9 @@ class Limits:
     texts: Positive
     alternatives: Count
     queue: Positive
+    file_bytes: Positive
+    file_characters: Positive
+    file_seconds: Positive
 
     @property
     def body_bytes(self) -> int:

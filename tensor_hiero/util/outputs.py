@@ -64,6 +64,16 @@ def write_output(path: Path | None, text: str) -> None:
         out.write(text)
 
 
+def write_bytes(path: Path, data: bytes) -> None:
+    """Write a whole file as it is. One that exists is replaced only once all is written."""
+    if _is_stream(path):
+        with naming(path), path.open("ab") as out:
+            out.write(data)
+    else:
+        with staged_file(path) as staged:
+            staged.write_bytes(data)
+
+
 def open_for_writing(path: str | Path, mode: str = "wt") -> IO[str]:
     """A UTF-8 text file that is written in place, compressed if its name says so."""
     opener = COMPRESSED.get(Path(path).suffix, open)

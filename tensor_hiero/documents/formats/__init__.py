@@ -15,6 +15,11 @@ FORMATS = {
     ".po": "po", ".pot": "po",
     ".xlf": "xliff", ".xliff": "xliff",
     ".json": "json_messages", ".arb": "json_messages",
+    ".html": "html", ".htm": "html", ".xhtml": "html",
+    ".md": "markdown", ".markdown": "markdown",
+    ".srt": "subtitles", ".vtt": "subtitles",
+    ".docx": "docx",
+    ".txt": "plain",
     ".usfm": "usfm", ".sfm": "usfm",
 }  # fmt: skip
 
@@ -23,11 +28,16 @@ def format_of(name: str | PurePath) -> str | None:
     return FORMATS.get(PurePath(name).suffix.lower())
 
 
-def open_document(original: Original, target: str | None = None) -> Document:
-    """Parse a file in the format that its suffix names."""
-    if (module := format_of(original.name)) is None:
+def require_format(name: str | PurePath) -> str:
+    if (module := format_of(name)) is None:
         raise InputError(
-            f"{original.name} is in no format that can be translated. The suffix names the format: "
+            f"{name} is in no format that can be translated. The suffix names the format: "
             f"{' '.join(FORMATS)}"
         )
+    return module
+
+
+def open_document(original: Original, target: str | None = None) -> Document:
+    """Parse a file in the format that its suffix names."""
+    module = require_format(original.name)
     return importlib.import_module(f"{__name__}.{module}").open_document(original, target)

@@ -13,7 +13,7 @@ from typing import Any
 
 import polib
 
-from tensor_hiero.documents.original import Original, Source, is_encoding
+from tensor_hiero.documents.original import Original, Source, is_ascii_based
 from tensor_hiero.util.errors import InputError
 
 _STRING = r'"((?:[^"\\]++|\\.)*+)"'
@@ -67,8 +67,7 @@ def read_catalogue(original: Original) -> Catalogue:
     """Parse a PO file, or refuse it. The charset that it declares goes before the user's."""
     declared = _CHARSET.search(original.data)
     charset = declared[1].decode() if declared else ""  # a template says CHARSET
-    is_usable = is_encoding(charset) and "a".encode(charset) == b"a"
-    source = original.decoded(charset if is_usable else None)
+    source = original.decoded(charset if is_ascii_based(charset) else None)
     lines = _for_polib(source)
     msgids = [index for index, line in enumerate(lines) if line.startswith("msgid ")]
     try:

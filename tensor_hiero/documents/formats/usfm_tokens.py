@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tensor_hiero.documents.extra import from_the_extra
-from tensor_hiero.documents.original import Original, Source, is_encoding
+from tensor_hiero.documents.original import Original, Source, is_ascii_based
 
 with from_the_extra("reading USFM"):
     from usfmtc.usfmparser import Grammar, Lexer, Tag, USFMParser
@@ -60,8 +60,7 @@ def read_tokens(original: Original) -> tuple[Source, list[Token]]:
     """Parse a USFM file, or refuse it. The tokens cover all of its text."""
     declared = _ENCODING.search(original.data[:2000])
     name = declared[1].decode().replace("65001", "utf-8").replace("CP-", "cp") if declared else ""
-    is_usable = is_encoding(name) and "a".encode(name) == b"a"
-    source = original.decoded(name if is_usable else None)
+    source = original.decoded(name if is_ascii_based(name) else None)
     tokens, done = list[Token](), 0
     for marker in _markers(source):
         start = marker.start
