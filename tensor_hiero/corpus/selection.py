@@ -18,7 +18,7 @@ from tensor_hiero.util.errors import InputError
 # Why a file is passed over.
 OTHER_LANGUAGES = "in other languages"
 UNTRANSLATED = "with no translation"
-COMPILED = "compiled from catalogues that are read"
+COMPILED = "compiled from PO files that are there too"
 UNPAIRED = "with no counterpart"
 NO_CORPUS = "in no format of a corpus"
 DEV_SET = "that data.dev names"
