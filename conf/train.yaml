@@ -36,7 +36,8 @@ grammar:
   max_loose_words: 4      # so many of them, at its four edges together; 0 for any number
   loose_holes: false      # the phrases cut out as holes may too, for twice the rules
   max_span: 15            # source words that one rule may cover in search, holes included
-  quantize: true          # round each rule's feature values to five bytes
+  quantize: true          # round each rule's feature values to six bytes
+  prices: true            # a rule pays for each word that it adds or drops, by how seldom that happens
   prune:
     min_count: 1          # of a rule with holes
     table_limit: 30       # rules kept for each source side, the most frequent; 0 keeps all

@@ -8,7 +8,7 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.annotations import make_sentence
+from tensor_hiero.corpus.annotations import Annotated, make_sentence
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.formats.alignments import Links
 from tensor_hiero.corpus.labels import Labels, label_rows
@@ -16,10 +16,11 @@ from tensor_hiero.corpus.parallel import NO_ROW, DataSettings, Pair, Split
 from tensor_hiero.corpus.projection import overlaps, project_links
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.text import split_tokens
-from tensor_hiero.corpus.tokenizer import SPACE, Tokenizer, train_tokenizers
+from tensor_hiero.corpus.tokenizer import Tokenizer, train_tokenizers
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.shards.workspace import Workspace
+from tensor_hiero.text.accelerators import without_accelerators
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import progress
 
@@ -112,7 +113,7 @@ def prepare_corpus(
         *tokenizers, source.so_far(), own_targets, target.so_far(),
         Labels(labels.finish(), tags.words, relations.words),
         links.finish() if data.alignment else None, rows.finish(),
-        *prepare_dev(dev, tokenizers[0], data.dev is None, notes),
+        *prepare_dev(dev, tokenizers[0].knowing(vocabularies[0]), data.dev is None, notes),
     )  # fmt: skip
 
 
@@ -123,7 +124,8 @@ def _batched(items: Iterable[Item]) -> Iterator[list[Item]]:
 
 def _tokenizers(train: Split, data: DataSettings) -> tuple[Tokenizer, Tokenizer]:
     if data.tokenize == "sentencepiece":
-        filled = ((texts[0], texts[1]) for texts in train.texts() if all(map(str.split, texts)))
+        texts = (without_accelerators(*texts[:2]) for texts in train.texts())
+        filled = (pair for pair in texts if all(map(str.split, pair)))
         if sample := list(islice(filled, 0, None, train.size // _PAIRS_FOR_PIECES + 1)):
             return train_tokenizers(sample, (data.pieces, data.pieces))
     return Tokenizer(), Tokenizer()
@@ -132,6 +134,7 @@ def _tokenizers(train: Split, data: DataSettings) -> tuple[Tokenizer, Tokenizer]
 def _tokenized(
     pair: Pair, source: Tokenizer, target: Tokenizer
 ) -> tuple[Sentence, list[str], Links]:
+    pair = _as_learnt(pair, source)
     if pair.row == NO_ROW:
         return _entry(pair, source, target)
     sentence, words, links = (
@@ -145,6 +148,14 @@ def _tokenized(
             links, *(overlaps(split_tokens(text), text, own.read(text)) for text, own in sides)
         )
     return sentence, words, links or []
+
+
+def _as_learnt(pair: Pair, tokenizer: Tokenizer) -> Pair:
+    """Raw text is learnt without its accelerators, unless annotations spell them."""
+    if tokenizer.pieces is None or pair.source.annotations:
+        return pair
+    source, target = without_accelerators(pair.source.text, pair.targets[0])
+    return pair._replace(source=Annotated(source), targets=(target, *pair.targets[1:]))
 
 
 def _entry(pair: Pair, source: Tokenizer, target: Tokenizer) -> tuple[Sentence, list[str], Links]:
@@ -162,13 +173,14 @@ def _inside_a_sentence(word: str, tokenizer: Tokenizer) -> list[str]:
     if tokenizer.pieces is None or tokenizer.spaced:
         return tokenizer.split(word)
     tokens = tokenizer.split(f"、{word}")
-    return tokens[1 + (tokens[0] == SPACE) :]
+    return tokens[1:]
 
 
 def prepare_dev(
     dev: list[Pair], tokenizer: Tokenizer, split_off: bool, notes: list[str]
 ) -> tuple[list[Sentence], list[tuple[str, ...]]]:
     """The dev sentences that can be tuned on, and [reference, sentence] their translations."""
+    dev = [_as_learnt(pair, tokenizer) for pair in dev]
     every = [(make_sentence(pair.source, tokenizer), pair.targets) for pair in dev]
     kept = [
         (sentence, references)

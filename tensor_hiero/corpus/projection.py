@@ -20,7 +20,7 @@ def overlaps(words: Sequence[str], text: str, reading: Reading) -> list[range]:
         return [range(index, index + 1) for index in range(len(words))]
     starts, ends = zip(*locate(words, text), strict=True)
     shared = []
-    for start, end in locate(tokens, reading.masked):
+    for start, end in reading.extents():
         first = min(bisect_right(ends, start), len(words) - 1)
         shared.append(range(first, max(bisect_left(starts, end), first + 1)))
     return shared

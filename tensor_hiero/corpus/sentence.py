@@ -1,12 +1,11 @@
 """A source sentence as the models see it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tensor_hiero.corpus.tree import ROOT, Tree
 
-FORCED = "\ufdd3"  # a noncharacter; it joins a glossary term and each word of its translation
 _PAUSES = dict.fromkeys(",;:、，；：", 1) | dict.fromkeys(".!?。！？", 2)
 
 
@@ -36,10 +35,16 @@ class Sentence:
     tree: Tree | None = None
     # Where each word stands in its line, once `select` has cut or reordered them.
     places: Sequence[int] | None = field(default=None, repr=False, compare=False)
+    # For the place of a word that no rule may translate, the target words that it must become.
+    forced: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def text(self) -> str:
-        return " ".join(word.partition(FORCED)[0] for word in self.words)
+        return " ".join(self.words)
+
+    def copy_of(self, place: int) -> tuple[str, ...]:
+        """What the pass-through rule writes for a word."""
+        return self.forced.get(place) or (self.words[place],)
 
     def select(self, order: Sequence[int]) -> "Sentence":
         """These words, in this order. A word whose head is left out becomes a root.
@@ -58,7 +63,8 @@ class Sentence:
             positions = range(len(self.words) + 1)
             tree = self.tree.moved([min(max(0, at - order.start), len(order)) for at in positions])
         places = order if self.places is None else [self.places[word] for word in order]
-        return Sentence([self.words[word] for word in order], tags, parse, tree, places)
+        forced = {new: self.forced[old] for new, old in enumerate(order) if old in self.forced}
+        return Sentence([self.words[word] for word in order], tags, parse, tree, places, forced)
 
 
 def split_long(sentence: Sentence, longest: int) -> list[Sentence]:

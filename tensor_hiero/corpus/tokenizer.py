@@ -13,7 +13,9 @@ from tensor_hiero.corpus.text import split_tokens
 from tensor_hiero.text.characters import SPACE, is_unspaced, script
 from tensor_hiero.text.format_1 import CasedPieces, guess_habits
 from tensor_hiero.text.habits import Habits, learn_habits
+from tensor_hiero.text.letters import learn_letters
 from tensor_hiero.text.lexicon import Lexicon
+from tensor_hiero.text.marks import has_marks, learn_marks
 from tensor_hiero.text.markup import take_out
 from tensor_hiero.text.numbers import NumberHabits
 from tensor_hiero.text.pieces import Pieces, train_pieces
@@ -22,6 +24,7 @@ from tensor_hiero.text.spans import Finder
 from tensor_hiero.text.writer import write
 
 __all__ = ["SPACE", "Tokenizer", "train_tokenizers"]
+_PAIRS_FOR_MARKS = 3000
 _SHARE_OF_A_SCRIPT = 0.15  # of the letters; a script with less is foreign to the language
 
 
@@ -37,15 +40,30 @@ class Tokenizer:
     habits: Habits | None = None  # format 1 has none, and has its words in lower case
 
     @classmethod
-    def train(cls, lines: Sequence[str], size: int | None, is_source: bool = False) -> "Tokenizer":
+    def train(
+        cls,
+        lines: Sequence[str],
+        size: int | None,
+        is_source: bool = False,
+        translations: Sequence[str] | None = None,
+    ) -> "Tokenizer":
         """size: the most pieces, besides single characters. None leaves it to the text."""
-        hidden = [hide_spans(take_out(line)[0])[0] for line in lines]
+        letters = learn_letters(lines, translations) if translations else ""
+        hidden = [hide_spans(take_out(line)[0], letters=letters)[0] for line in lines]
         habits, forms = learn_habits(hidden, is_source)
         scripts, spaced = _scripts("".join(hidden))
-        reader = Reader(Lexicon(forms, habits.words), habits, scripts, None)
-        pieces = train_pieces(list(map(reader.normalised, hidden)), size, spaced)
+        whole_words = spaced and size is None and not habits.words.has_many_forms
+        habits = replace(habits, cutting="words" if whole_words else "pieces", letters=letters)
+        reader = Reader(Lexicon(forms, habits.words), habits, scripts, spaced, None)
+        pieces = train_pieces(list(map(reader.normalised, hidden)), size, spaced, whole_words)
         words = (" ".join(forms) or " ").encode()
         return cls(_as_tensor(pieces), _as_tensor(words), scripts, spaced, habits=habits)
+
+    def knowing(self, vocabulary: Container[str]) -> "Tokenizer":
+        """For new text: it reads a word that training never saw as a known one where it can."""
+        other = replace(self)
+        vars(other)["_vocabulary"] = vocabulary
+        return other
 
     def split(self, line: str, terms: Any = None) -> list[str]:
         """The line's tokens. Each match of the pattern `terms` is one."""
@@ -82,7 +100,10 @@ class Tokenizer:
             return " ".join(tokens)
         copies = set(forced)
         if known is not None:
-            copies.update([t for t in tokens if t not in known or t[0].isdigit()])
+            letters = self.writing.letters
+            copies.update(
+                [t for t in tokens if t not in known or (t[0].isdigit() and t[0] not in letters)]
+            )
         if source and source.kept:
             kept = {source.tokens[each.token].lstrip(SPACE) for each in source.kept}
             copies.update(token for token in tokens if token.lstrip(SPACE) in kept)
@@ -108,7 +129,8 @@ class Tokenizer:
 
     @cached_property
     def _reader(self) -> Reader:
-        return Reader(self.lexicon, self.writing, self.scripts, self._pieces)
+        known = vars(self).get("_vocabulary")
+        return Reader(self.lexicon, self.writing, self.scripts, self.spaced, self._pieces, known)
 
 
 def train_tokenizers(
@@ -116,9 +138,13 @@ def train_tokenizers(
 ) -> tuple[Tokenizer, Tokenizer]:
     """The source's and the target's, with at most so many pieces each."""
     sources, targets = zip(*pairs, strict=True)
-    target = Tokenizer.train(targets, sizes[1])
-    habits = replace(target.writing, **NumberHabits.learn(pairs)._asdict())
-    return Tokenizer.train(sources, sizes[0], is_source=True), replace(target, habits=habits)
+    source = Tokenizer.train(sources, sizes[0], is_source=True, translations=targets)
+    target = Tokenizer.train(targets, sizes[1], translations=sources)
+    marked = [pair for pair in pairs if has_marks(pair[0]) or has_marks(pair[1])]
+    marked = marked[:: len(marked) // _PAIRS_FOR_MARKS + 1]
+    marks = learn_marks((source.split(one), target.split(other)) for one, other in marked)
+    habits = replace(target.writing, marks=marks, **NumberHabits.learn(pairs)._asdict())
+    return source, replace(target, habits=habits)
 
 
 def _read_tokenised(text: str, finders: Sequence[Finder]) -> ReadSentence:

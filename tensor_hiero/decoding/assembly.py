@@ -2,30 +2,20 @@
 
 import heapq
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
-from tensor_hiero.corpus.sentence import FORCED
 from tensor_hiero.decoding.alignment import Side, WordAlignment, align_words, group_words
-from tensor_hiero.decoding.derivation_tree import Analyser
-from tensor_hiero.decoding.protection import without_invented_spans
-from tensor_hiero.decoding.source_line import SourceLine
+from tensor_hiero.decoding.checked_search import ByPart
+from tensor_hiero.decoding.links import Linker, Origin
+from tensor_hiero.decoding.sentence_writer import SentenceWriter, Written
+from tensor_hiero.decoding.source_line import SourceLine, SourceSentence
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
+from tensor_hiero.text.accelerators import place_accelerator
 from tensor_hiero.text.characters import SOFT_HYPHEN
-from tensor_hiero.text.markup import BREAK, Placer, insert
-from tensor_hiero.text.mending import Mender
+from tensor_hiero.text.markup import BREAK
 from tensor_hiero.text.offsets import Extent, locate
-from tensor_hiero.text.reader import ReadSentence
-
-
-class Written(NamedTuple):
-    """One translation of one sentence."""
-
-    text: str
-    tokens: list[str]  # as `Analyser` counts them
-    derivations: list[Derivation]  # one for each part
-    score: float
+from tensor_hiero.text.placing import Placer, insert
 
 
 class Assembled(NamedTuple):
@@ -35,42 +25,74 @@ class Assembled(NamedTuple):
     masked: str  # with invisible characters in place of its tags
     sentences: list[Written]
 
+    @property
+    def derivations(self) -> list[Derivation]:
+        return [part for sentence in self.sentences for part in sentence.derivations]
+
+    @property
+    def tokens(self) -> list[str]:
+        return [token for sentence in self.sentences for token in sentence.tokens]
+
 
 class Assembler:
     """mend_words: as in `TextSettings`."""
 
-    def __init__(self, model: Model, mend_words: bool | None) -> None:
-        self._model, self._tokenizer = model, model.target_tokenizer
+    def __init__(self, model: Model, linker: Linker, mend_words: bool | None) -> None:
+        self._tokenizer, self._linker = model.target_tokenizer, linker
         self._in_pieces = self._tokenizer.pieces is not None
-        self._mend = _mender(model, mend_words)
+        self._write = SentenceWriter(model, linker, mend_words)
 
-    def best(
-        self, line: SourceLine, found: Sequence[list[list[Derivation]]], k: int
-    ) -> list[Assembled]:
-        """The line's k best distinct translations. found: [sentence, part, rank]."""
-        if len(found) == 1 and not line.reading.elements:  # most lines
-            only = self._translations(line.sentences[0].read, found[0])
-            return [Assembled(each.text, each.text, [each]) for each in only]
-        lists = [
-            self._translations(sentence.read, parts)
-            for sentence, parts in zip(line.sentences, found, strict=True)
-        ]
+    def prepare(self, lines: Sequence[SourceLine], found: Sequence[list[ByPart]]) -> None:
+        """Unpack at once the rules whose links `best` will follow."""
+        self._linker.prepare(
+            derivation
+            for line, own in zip(lines, found, strict=True)
+            for sentence, parts in zip(line.sentences, own, strict=True)
+            if line.reading.elements or self._write.needs_links(sentence.read)
+            for derivations in parts
+            for derivation in derivations
+        )
+
+    def best(self, line: SourceLine, found: Sequence[ByPart], k: int) -> list[Assembled]:
+        """The line's k best distinct translations. found: for each sentence."""
+        lists = list(map(self._translations, line.sentences, found))
+        is_bare = not (line.reading.elements or line.reading.accelerator or any(line.margins))
+        if len(lists) == 1 and is_bare:  # most lines
+            return [Assembled(each.text, each.text, [each]) for each in lists[0]]
         distinct: dict[str, Assembled] = {}
         for ranks in _best_combinations(lists, k):
             assembled = self._assemble(line, [own[ranks.get(n, 0)] for n, own in enumerate(lists)])
             distinct.setdefault(assembled.text, assembled)
         return list(distinct.values())
 
-    def alignment(self, line: SourceLine, assembled: Assembled) -> WordAlignment:
-        tokens = [token for sentence in assembled.sentences for token in sentence.tokens]
-        return align_words(
-            Side(line.text, _source_extents(line), self._in_pieces),
-            Side(assembled.text, locate(tokens, assembled.masked), self._in_pieces),
-            self._links(assembled.sentences),
+    def sides(self, line: SourceLine, assembled: Assembled) -> tuple[Side, Side]:
+        """The line and its translation, each with the extents of its tokens."""
+        before, after = line.margins
+        extents = [
+            (start + len(before), end + len(before)) for start, end in line.reading.extents()
+        ]
+        return (
+            Side(before + line.text + after, extents, self._in_pieces),
+            Side(assembled.text, locate(assembled.tokens, assembled.masked), self._in_pieces),
         )
 
-    def _translations(self, source: ReadSentence, parts: list[list[Derivation]]) -> list[Written]:
-        """A sentence that was cut for its length has one translation, made of its parts' best."""
+    def alignment(self, line: SourceLine, assembled: Assembled) -> WordAlignment:
+        return align_words(*self.sides(line, assembled), self._links(line, assembled.sentences))
+
+    def origins(self, line: SourceLine, sentences: list[Written]) -> list[Origin | None]:
+        """For each token of the translation, unless it was added. They count the line's tokens."""
+        return [
+            origin and origin._replace(tokens=[source.start + token for token in origin.tokens])
+            for source, written in zip(line.sentences, sentences, strict=True)
+            for origin in self._write.origins(source, written)
+        ]
+
+    def _links(self, line: SourceLine, sentences: list[Written]) -> list[tuple[int, int]]:
+        origins = enumerate(self.origins(line, sentences))
+        return [(token, place) for place, origin in origins if origin for token in origin.tokens]
+
+    def _translations(self, source: SourceSentence, parts: ByPart) -> list[Written]:
+        """A sentence that was cut has one translation, made of its parts' best."""
         if len(parts) > 1:
             return [self._write(source, [derivations[0] for derivations in parts])]
         distinct: dict[str, Written] = {}
@@ -78,21 +100,6 @@ class Assembler:
             written = self._write(source, [derivation])
             distinct.setdefault(written.text, written)
         return list(distinct.values())
-
-    def _write(self, source: ReadSentence, parts: list[Derivation]) -> Written:
-        words = [word for part in parts for word in part.words] if parts[1:] else parts[0].words
-        if self._in_pieces:
-            words = without_invented_spans(words, source)
-        tokens, forced = words, list[str]()
-        if source.kept:
-            forced = [each for word in words if FORCED in word for each in word.split(FORCED)[1:]]
-            tokens = [each for word in words for each in word.split(FORCED)[1:] or [word]]
-        if self._mend:
-            known = self._model.target
-            copies = {*forced, *(token for token in tokens if token not in known)}
-            tokens = self._mend(tokens, copies, source.text)
-        text = self._tokenizer.join(list(filter(None, tokens)), self._model.target, source, forced)
-        return Written(text, tokens, parts, sum(part.score for part in parts))
 
     def _assemble(self, line: SourceLine, sentences: list[Written]) -> Assembled:
         parts, starts, size, before = list[str](), [], 0, ""
@@ -105,10 +112,13 @@ class Assembler:
             size += len(gap) + len(written.text)
             parts += filter(None, (gap, written.text))
             before = source.read.text
-        text = "".join(parts)
-        if not line.reading.elements:
-            return Assembled(text, text, sentences)
-        tags = self._placer(line, text, sentences, starts).insertions(line.reading.elements)
+        text, tags = "".join(parts), []
+        if line.reading.elements:
+            tags = self._placer(line, text, sentences, starts).insertions(line.reading.elements)
+        if accelerator := line.reading.accelerator:
+            tags.append(place_accelerator(text, accelerator, self._tokenizer.spaced))
+            tags.sort(key=lambda tag: tag[0])
+        tags = [(0, line.margins[0]), *tags, (len(text), line.margins[1])]
         masks = [(place, SOFT_HYPHEN * len(tag)) for place, tag in tags]
         return Assembled(insert(text, tags), insert(text, masks), sentences)
 
@@ -125,35 +135,10 @@ class Assembler:
             word_of |= {tokens + token: len(words) + word for token, word in own_word_of.items()}
             words += [(start + word.start, start + word.end) for word in own]
             tokens += len(written.tokens)
-        extents = _source_extents(line)
+        extents = line.reading.extents()
         seams[len(extents)] = len(words)
-        links = [(i, word_of[j]) for i, j in self._links(sentences) if j in word_of]
+        links = [(i, word_of[j]) for i, j in self._links(line, sentences) if j in word_of]
         return Placer(line.text, text, extents, words, links, seams)
-
-    def _links(self, sentences: list[Written]) -> list[tuple[int, int]]:
-        """Between the line's tokens, in the order that it has them, and the translation's."""
-        parts = [part for sentence in sentences for part in sentence.derivations]
-        places = [
-            at for part in parts for at in part.source.places or range(len(part.source.words))
-        ]
-        return [(places[i], j) for i, j in self._analyse(parts).links]
-
-    @cached_property
-    def _analyse(self) -> Analyser:
-        return Analyser(self._model)
-
-
-def _mender(model: Model, wanted: bool | None) -> Mender | None:
-    source, target = model.source_tokenizer, model.target_tokenizer
-    if target.pieces is None or not target.spaced:
-        return None
-    if wanted is None:
-        wanted = target.habits is not None and not target.habits.words.has_many_forms
-    return Mender(target.lexicon, keeps_names=source.scripts != target.scripts) if wanted else None
-
-
-def _source_extents(line: SourceLine) -> list[Extent]:
-    return locate(line.reading.tokens, line.reading.masked)
 
 
 def _best_combinations(lists: list[list[Written]], k: int) -> list[dict[int, int]]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from tensor_hiero.corpus.sentence import FORCED
+from tensor_hiero.decoding.links import Linker
 from tensor_hiero.grammar.spelling import Speller
 from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, INVERTED, OPEN
 from tensor_hiero.model.model import Model
@@ -43,22 +43,23 @@ class Analyser:
 
     def __init__(self, model: Model) -> None:
         self._model, self._spell = model, Speller(model.grammar)
+        self._link = Linker(model.grammar)
 
     def __call__(self, parts: list[Derivation]) -> Analysis:
         analysis = Analysis()
         for derivation in parts:
-            analysis.trees.append(self._add(analysis, derivation))
-            analysis.source += [word.partition(FORCED)[0] for word in derivation.source.words]
+            start = len(analysis.source)
+            analysis.trees.append(self._tree(derivation, start))
+            for place, origin in enumerate(self._link(derivation), len(analysis.target)):
+                analysis.links += [(start + token, place) for token in origin.tokens]
+            analysis.source += derivation.source.words
+            analysis.target += derivation.words
         analysis.links.sort()
         return analysis
 
-    def _add(self, analysis: Analysis, derivation: Derivation) -> Node:
-        model, steps, origin = self._model, derivation.steps(), len(analysis.source)
+    def _tree(self, derivation: Derivation, origin: int) -> Node:
+        model, steps = self._model, derivation.steps()
         pending = zip(steps, self._spell(torch.tensor([step.rule for step in steps])), strict=True)
-
-        def write(word: str, sources: list[int]) -> None:
-            analysis.links += [(origin + source, len(analysis.target)) for source in sources]
-            analysis.target.append(word)
 
         def build() -> Node:
             step, rule = next(pending)
@@ -68,21 +69,11 @@ class Analyser:
             if step.rule < FIRST_COPY:
                 return _glued(step.rule == INVERTED, [build(), build()])
             if step.rule < model.grammar.first_rule:
-                word, *forced = derivation.source.words[step.span.start].split(FORCED)
-                for each in forced or [word]:
-                    write(each, [step.span.start])
-                target = " ".join(forced or [word])
+                word = derivation.source.words[step.span.start]
+                target = " ".join(derivation.source.copy_of(step.span.start))
                 is_copy = target.lstrip(SPACE) == word.lstrip(SPACE)
                 return Node("copy" if is_copy else "glossary", span, word, target)
-            children, symbols = [], step.symbols()
-            for place, symbol in enumerate(rule.target):
-                if symbol < 0:
-                    children.append(build())
-                else:
-                    write(
-                        model.target.words[symbol],
-                        [symbols[i].start for i, j in rule.links() if j == place],
-                    )
+            children = [build() for _ in step.holes]
             sides = (
                 spelled(rule.source, model.source.words),
                 spelled(rule.target, model.target.words),

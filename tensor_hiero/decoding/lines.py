@@ -4,27 +4,31 @@ import dataclasses
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from tensor_hiero.corpus.annotations import Annotated
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.text import is_garbled
 from tensor_hiero.decoding.assembly import Assembler
+from tensor_hiero.decoding.checked_search import ByPart, CheckedSearch, Decode
 from tensor_hiero.decoding.chunks import Chunk, Chunker, Finish, in_order
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.decoding.glossary import Glossary
-from tensor_hiero.decoding.protection import at_risk, lost
-from tensor_hiero.decoding.source_line import LineReader, SourceLine, SourceSentence, TextSettings
+from tensor_hiero.decoding.links import Linker
+from tensor_hiero.decoding.review import Reviewer
+from tensor_hiero.decoding.source_line import LineReader, SourceLine, TextSettings
 from tensor_hiero.decoding.translation import Outcome, Parcel, Translation
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model.directory import load_model
 from tensor_hiero.model.model import Model
-from tensor_hiero.search.derivation import Derivation
+from tensor_hiero.text.messages import branches, has_choices, with_branches
+from tensor_hiero.text.reader import Kept
+from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import Count
 
 LONGEST_LINE = 100_000  # characters
-Decode = Callable[[Sequence[Sentence], int], list[list[Derivation]]]
+Result = TypeVar("Result")
 
 
 def lacks_tree(line: Annotated) -> bool:
@@ -56,7 +60,10 @@ class LineTranslator:
         self.decoder, self.model = decoder, decoder.model
         terms = None if glossary is None else Glossary(glossary, self.model, text.glossary_encoding)
         self._read = LineReader(self.model, terms, text)
-        self._assembler = Assembler(self.model, text.mend_words)
+        linker = Linker(self.model.grammar)
+        self._search = CheckedSearch(self.model, self._read, linker)
+        self._assembler = Assembler(self.model, linker, text.mend_words)
+        self._reviewer = Reviewer(self.model, linker, self._assembler)
         self._names = self.model.feature_names
         self._warned_of_tags = False
         self.chunker = Chunker(decoder)
@@ -102,20 +109,49 @@ class LineTranslator:
 
     def translate_chunk(self, chunk: Chunk, nbest: int, decode: Decode) -> Parcel:
         """Read the lines, have `decode` search them, and write their translations."""
-        read = list(map(self._source, chunk.annotated(), chunk.numbers))
-        sources = [each for each in read if isinstance(each, SourceLine)]
-        parts = [(each, part) for line in sources for each in line.sentences for part in each.parts]
-        found = iter(self._search(decode, parts, nbest))
-        outcomes = [
-            self._best(line, [[next(found) for _ in each.parts] for each in line.sentences], nbest)
-            if isinstance(line, SourceLine)
-            else Outcome(None, [], line)
-            for line in read
-        ]
-        return Parcel.of(outcomes, len(self._names))
+        outcomes = self._outcomes(chunk.annotated(), chunk.numbers, nbest, decode)
+        return Parcel.of(outcomes, len(self._names), self._reviewer)
 
     def opened(self, parcel: Parcel) -> list[Translation]:
-        return parcel.translations(self._names, self._assembler)
+        return parcel.translations(self._names, self._assembler, self._reviewer)
+
+    def _outcomes(
+        self, lines: Sequence[Annotated], numbers: Sequence[int], nbest: int, decode: Decode
+    ) -> list[Outcome]:
+        read = [_alone(self._source, *each) for each in zip(lines, numbers, strict=True)]
+        for place, messages in self._messages(read, numbers, decode).items():
+            read[place] = self._read(lines[place], messages)
+        sources = [each for each in read if isinstance(each, SourceLine)]
+        searched = iter(
+            self._search(decode, [s for each in sources for s in each.sentences], nbest)
+        )
+        found = [[next(searched) for _ in line.sentences] for line in sources]
+        self._assembler.prepare(sources, found)
+        rest = iter(found)
+        written = (
+            _alone(self._best, line, next(rest), nbest) if isinstance(line, SourceLine) else line
+            for line in read
+        )
+        return [Outcome(None, [], each) if isinstance(each, str) else each for each in written]
+
+    def _messages(
+        self, lines: list[SourceLine | str], numbers: Sequence[int], decode: Decode
+    ) -> dict[int, dict[str, str]]:
+        """For each line that has ICU messages, their translations. Each branch is a line too."""
+        messages = {
+            place: [k.text for s in line.reading.sentences for k in s.kept if _is_message(k)]
+            for place, line in enumerate(lines)
+            if isinstance(line, SourceLine) and has_choices(line.text)
+        }
+        number_of = {b: numbers[n] for n, own in messages.items() for m in own for b in branches(m)}
+        if not number_of:
+            return {}
+        outcomes = self._outcomes([*map(Annotated, number_of)], [*number_of.values()], 1, decode)
+        texts = {
+            branch: _cased_as(branch, each.best[0].text) if each.best else branch
+            for branch, each in zip(number_of, outcomes, strict=True)
+        }
+        return {n: {m: with_branches(m, texts) for m in own} for n, own in messages.items()}
 
     def _source(self, line: Annotated, number: int) -> SourceLine | str:
         """The line as search takes it, or why it has no translation."""
@@ -135,33 +171,9 @@ class LineTranslator:
                 )  # fmt: skip
         return source
 
-    def _search(
-        self, decode: Decode, parts: list[tuple[SourceSentence, Sentence]], nbest: int
-    ) -> list[list[Derivation]]:
-        """Each part's best derivations among those that keep its numbers and protected spans.
-
-        Where the best one loses some, the part is searched again with those forced.
-        """
-        found: list[list[Derivation]] = [[] for _ in parts]
-        pending = {place: part for place, (_, part) in enumerate(parts)}
-        while pending:
-            results, again = decode(list(pending.values()), nbest), {}
-            for (place, part), derivations in zip(pending.items(), results, strict=True):
-                found[place] = derivations
-                if not derivations or not (risks := at_risk(self.model, parts[place][0], part)):
-                    continue
-                losses = [lost(self.model, risks, part, each) for each in derivations]
-                if losses[0]:
-                    again[place] = self._read.with_copies(part, losses[0])
-                found[place] = [d for d, loss in zip(derivations, losses, strict=True) if not loss]
-            pending = again
-        return found
-
-    def _best(self, line: SourceLine, found: list[list[list[Derivation]]], k: int) -> Outcome:
+    def _best(self, line: SourceLine, found: list[ByPart], k: int) -> Outcome | str:
         if not all(map(all, found)):
-            return Outcome(
-                None, [], "the grammar cannot cover it, and the model has no pass-through"
-            )
+            return "the grammar cannot cover it, and the model has no pass-through"
         return Outcome(line, self._assembler.best(line, found, k))
 
     def _checked(self, lines: Sequence[Annotated]) -> Sequence[Annotated]:
@@ -173,6 +185,34 @@ class LineTranslator:
                 "usual tag; annotations=FILE gives it real ones"
             )
         return lines
+
+
+def _alone(step: Callable[..., Result], *arguments: Any) -> Result | str:
+    """One line's reading or writing, or why that failed, so that it costs no other line."""
+    try:
+        return step(*arguments)
+    except InputError:
+        raise
+    except (ArithmeticError, LookupError, RecursionError, ValueError) as error:
+        log.debug("a line failed", exc_info=True)
+        return f"its text could not be handled ({type(error).__name__}: {error})"
+
+
+def _is_message(kept: Kept) -> bool:
+    return (
+        kept.kind == "code"
+        and kept.text[0] != "`"
+        and kept.text[0] != "<"
+        and has_choices(kept.text)
+    )
+
+
+def _cased_as(branch: str, translation: str) -> str:
+    """A branch may carry on a sentence, though each sentence of the corpus has a capital."""
+    is_lower = (
+        branch[:1].islower() and translation[:2].istitle() and translation.split()[0] not in branch
+    )
+    return translation[0].lower() + translation[1:] if is_lower else translation
 
 
 def _as_it_is(translator: LineTranslator, chunk: Chunk, parcel: Parcel) -> Parcel:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.sentence import FORCED, Sentence
+from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.vocabulary import END, UNKNOWN
 from tensor_hiero.kernels.jit import Array
 from tensor_hiero.model.model import Model
@@ -29,14 +29,21 @@ class Numbered(NamedTuple):
     def of(cls, model: Model, sentences: Sequence[Sentence]) -> "Numbered":
         """Number and tag the sentences' words."""
         words = model.source.encode(sentence.words for sentence in sentences)
-        tags = model.tagger.tag(sentences, words) if model.tagger and sentences else words
         number, known = model.target.number, len(model.target)
-        copies = [number(word.rpartition(FORCED)[2]) for s in sentences for word in s.words]
-        spellings = [
-            known + each.words.index(word) if FORCED in word or number(word) == UNKNOWN else 0
-            for each in sentences
-            for word in each.words
-        ]
+        copies = [number(word) for sentence in sentences for word in sentence.words]
+        spellings = np.zeros(len(copies), np.int32)
+        for start, sentence in zip(words.starts.tolist(), sentences, strict=True):
+            if not sentence.forced and UNKNOWN not in copies[start : start + len(sentence.words)]:
+                continue
+            first_place: dict[tuple[str, ...], int] = {}
+            for place, word in enumerate(sentence.words):
+                if forced := sentence.forced.get(place):
+                    words.values.numpy()[start + place] = UNKNOWN
+                    copies[start + place] = number(forced[-1])
+                if forced or copies[start + place] == UNKNOWN:
+                    key = word, *(forced or ())
+                    spellings[start + place] = known + first_place.setdefault(key, place)
+        tags = model.tagger.tag(sentences, words) if model.tagger and sentences else words
         table = np.empty((len(copies), 4), np.int32)
         table[:, 0], table[:, 1], table[:, 2] = words.values.numpy(), copies, tags.values.numpy()
         table[:, 3] = np.maximum(spellings, table[:, 1])

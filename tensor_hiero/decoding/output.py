@@ -33,7 +33,7 @@ class Writer:
         return "".join(lines)
 
     def jsonl(self, number: int, translation: Translation) -> str:
-        record = self._record(translation)
+        record = self._record(translation) | _review(translation)
         if translation.alternatives:
             record["alternatives"] = list(map(self._record, translation.alternatives))
         line = json.dumps(record, ensure_ascii=False)
@@ -45,6 +45,7 @@ class Writer:
         record: dict[str, Any] = {
             "translation": translation.text,
             "score": _rounded(translation.score) if math.isfinite(translation.score) else None,
+            "confidence": translation.confidence,
             "features": {name: _rounded(value) for name, value in translation.features.items()},
         }
         for feature in reversed(self._model.features):  # of two with one key, the first has it
@@ -64,6 +65,18 @@ class Writer:
         if translation.error:
             record["error"] = translation.error
         return record
+
+
+def _review(translation: Translation) -> dict[str, Any]:
+    words = None
+    if (confidences := translation.word_confidences) is not None:
+        texts = (word.text for word in translation.alignment.target)
+        words = list(zip(texts, confidences, strict=True))
+    return {
+        "word_confidences": words,
+        "unknown": [word.text for word in translation.unknown],
+        "left_out": [word.text for word in translation.left_out],
+    }
 
 
 def _rounded(value: float) -> float:

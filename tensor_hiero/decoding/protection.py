@@ -5,12 +5,13 @@ But a rule may drop it, and then the sentence is searched again with that token 
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import lru_cache
 
 import torch
 
-from tensor_hiero.corpus.sentence import FORCED, Sentence
+from tensor_hiero.corpus.sentence import Sentence
+from tensor_hiero.decoding.links import Linker
 from tensor_hiero.decoding.source_line import SourceSentence
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
@@ -20,26 +21,28 @@ from tensor_hiero.text.reader import Kept, ReadSentence
 from tensor_hiero.text.spans import Span, find_spans
 
 _MONTHS = 12
+_UNNUMBERED = r"%[-+#0']{0,3}[\d*]{0,3}(?:\.[\d*]{1,3})?[A-Za-z@]|\{(?:[:!][^{}]*+)?\}"  # %s, {}
 
 
 def at_risk(model: Model, sentence: SourceSentence, part: Sentence) -> list[Kept]:
     """The part's numbers and spans that rules can translate, numbered within the part."""
     if not sentence.read.kept or model.grammar.pass_through == "none":
         return []
-    start = part.places[0] - sentence.start if part.places else 0
+    start = sentence.start_of(part)
     return [
         each._replace(token=each.token - start)
         for each in sentence.read.kept
         if each.kind in ("code", "number")
         and 0 <= each.token - start < len(part.words)
         and part.words[each.token - start] in model.source
+        and each.token - start not in part.forced
     ]
 
 
 def lost(model: Model, risks: Sequence[Kept], part: Sentence, derivation: Derivation) -> list[Kept]:
     """Those of `risks` that the output has too seldom, or too often."""
-    output = [word for word in derivation.words if FORCED not in word]
-    source = [word.lstrip(SPACE) for word in part.words if FORCED not in word]
+    output = [word for at, word in enumerate(derivation.words) if at not in derivation.forced]
+    source = [word.lstrip(SPACE) for at, word in enumerate(part.words) if at not in part.forced]
     text = "".join(" " + word if word[0].isdigit() else word for word in output).replace(SPACE, " ")
     habits = model.target_tokenizer.habits
     wrong = lacking(values(" ".join(source)), text, habits.number_words if habits else {})
@@ -71,15 +74,41 @@ def _seems_spelled_out(model: Model, derivation: Derivation, part: Sentence, ris
     return is_linked and not (counts.get("SeenOnce", 1) or counts.get("SeenTwice", 1))
 
 
-def without_invented_spans(output: list[str], source: ReadSentence) -> list[str]:
+def unnumbered(sentence: SourceSentence) -> list[int]:
+    """The tokens that a program fills by their order, if there are several."""
+    kept = sentence.read.kept
+    if len(kept) < 2:
+        return []
+    places = [k.token for k in kept if k.kind == "code" and pattern(_UNNUMBERED).search(k.text)]
+    return places if places[1:] else []
+
+
+def is_in_order(derivation: Derivation, sentence: SourceSentence, linker: Linker) -> bool:
+    """Whether the `unnumbered` tokens come out in their order, even where they look alike."""
+    tokens, source = sentence.read.tokens, derivation.source
+    places = source.places or range(sentence.start, sentence.start + len(source.words))
+    wanted = sorted({*unnumbered(sentence)} & {place - sentence.start for place in places})
+    spelled = [tokens[token].lstrip(SPACE) for token in wanted]
+    words = [word.lstrip(SPACE) for word in derivation.words]
+    found = [
+        (word, own) for word, own in zip(words, linker(derivation), strict=True) if word in spelled
+    ]
+    order = [places[i] - sentence.start for _, origin in found for i in origin.tokens]
+    order = [token for token in order if token in wanted]
+    return order == sorted(order) and [word for word, _ in found][: len(spelled)] == spelled
+
+
+def without_invented_spans(
+    output: list[str], forced: Container[int], source: ReadSentence, parts: list[Derivation]
+) -> list[str]:
     """A rule may bring a placeholder or an address that the source lacks. It becomes ""."""
     if not pattern(r"[%{<$@]|://").search("".join(output)):
         return output
     allowed = Counter(each.text for each in source.kept)
-    allowed.subtract(as_text(word.partition(FORCED)[0]) for word in output if FORCED in word)
+    allowed.subtract(as_text(p.source.words[place]) for p in parts for place in p.source.forced)
     words = []
-    for word in output:
-        if FORCED not in word and _is_span(word):
+    for place, word in enumerate(output):
+        if place not in forced and _is_span(word):
             allowed[as_text(word)] -= 1
             word = word if allowed[as_text(word)] >= 0 else ""
         words.append(word)

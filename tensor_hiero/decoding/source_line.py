@@ -1,14 +1,15 @@
 """A line made ready for search: its sentences, their annotations, and the tokens to force."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import regex
 
 from tensor_hiero.corpus.annotations import Annotated, annotated_tokens
 from tensor_hiero.corpus.formats.escapes import unescape
-from tensor_hiero.corpus.sentence import FORCED, Sentence, split_long
+from tensor_hiero.corpus.sentence import Sentence, split_long
 from tensor_hiero.decoding.glossary import Glossary
 from tensor_hiero.model.model import Model
 from tensor_hiero.text.characters import SPACE, as_text, as_token
@@ -18,6 +19,7 @@ from tensor_hiero.text.spans import Finder
 from tensor_hiero.util.errors import InputError
 
 LONGEST_PART = 200  # tokens; a longer sentence is translated in parts
+_MARGIN = " \t\xa0\u3000"
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,18 @@ class SourceSentence(NamedTuple):
     start: int  # its first token's place in the line
     parts: list[Sentence]  # as search takes it; more than one if it is very long
 
+    def start_of(self, part: Sentence) -> int:
+        """The place of a part's first token in the sentence."""
+        return min(part.places) - self.start if part.places else 0
+
 
 class SourceLine(NamedTuple):
     """A line as it was typed, as it was read, and in sentences."""
 
-    text: str
+    text: str  # without its margins
     reading: Reading
     sentences: list[SourceSentence]
+    margins: tuple[str, str] = "", ""  # the white space at its two ends
 
 
 class LineReader:
@@ -51,68 +58,73 @@ class LineReader:
 
     def __init__(self, model: Model, glossary: Glossary | None, settings: TextSettings) -> None:
         self._model, self._glossary, self._split = model, glossary, settings.split_sentences
+        self._tokenizer = model.source_tokenizer.knowing(model.source)
         self._finders = [Finder(_compiled(each), "verbatim") for each in settings.protect]
         if self._finders and model.grammar.pass_through == "none":
             raise InputError("protect needs a model with pass-through rules, and this has none")
         if glossary:
             self._finders.append(Finder(glossary.pattern, "term"))
 
-    def __call__(self, line: Annotated) -> SourceLine:
-        tokenizer = self._model.source_tokenizer
-        text = line.text.replace(FORCED, "\N{REPLACEMENT CHARACTER}")
+    def __call__(self, line: Annotated, messages: Mapping[str, str] = {}) -> SourceLine:
+        """messages: the translations of ICU messages in it."""
+        margins = "", ""
+        if self._tokenizer.pieces is not None and (text := line.text.strip(_MARGIN)) != line.text:
+            before, _, after = line.text.partition(text) if text else (line.text, "", "")
+            line, margins = line._replace(text=text), (before, after)
         is_parsed = any(each.parse or each.tree for each in line.annotations)  # as one sentence
-        reading = tokenizer.read(
-            text, self._finders, self._split and not is_parsed, translating=True
+        reading = self._tokenizer.read(
+            line.text, self._finders, self._split and not is_parsed, translating=True
         )
-        words = [word for sentence in reading.sentences for word in self._words(sentence)]
-        whole = Sentence(words)
+        words, forced = self._spelled(reading.tokens), dict[int, tuple[str, ...]]()
+        starts = [0, *accumulate(len(read.tokens) for read in reading.sentences)]
+        for read, start in zip(reading.sentences, starts, strict=False):
+            for kept in read.kept if self._model.grammar.pass_through != "none" else ():
+                if copy := self._copy(read, kept, messages):
+                    forced[start + kept.token] = self._as_tokens(copy)
+        whole = Sentence(words, forced=forced)
         if line.annotations:
-            whole = replace(annotated_tokens(line, reading), words=words)
-        sentences, start = [], 0
-        for read in reading.sentences:
-            end = start + len(read.tokens)
+            whole = replace(annotated_tokens(line, reading), words=words, forced=forced)
+        sentences = []
+        for read, (start, end) in zip(reading.sentences, pairwise(starts), strict=True):
             own = whole if len(read.tokens) == len(words) else whole.select(range(start, end))
             sentences.append(SourceSentence(read, start, split_long(own, LONGEST_PART)))
-            start = end
-        return SourceLine(line.text, reading, sentences)
+        return SourceLine(line.text, reading, sentences, margins)
 
     def with_copies(self, part: Sentence, kept: Iterable[Kept]) -> Sentence:
         """The part with these of its tokens forced to be copied."""
-        words = list(part.words)
-        for place, text, _ in kept:
-            words[place] = self.forced(words[place], [text])
-        return replace(part, words=words)
+        copies = {each.token: self._as_tokens([each.text]) for each in kept}
+        return replace(part, forced={**part.forced, **copies})
 
-    def forced(self, token: str, translation: Iterable[str]) -> str:
-        """A word that only its pass-through rule can translate, and that copies these words."""
-        tokenizer = self._model.target_tokenizer
-        if tokenizer.pieces is None:
-            return FORCED.join([token, *translation])
-        first, *others = map(as_token, translation)
-        first = SPACE + first if tokenizer.spaced else first
-        return FORCED.join([token, first, *(SPACE + word for word in others)])
+    def _spelled(self, tokens: list[str]) -> list[str]:
+        """As the model has them, if it came from Moses."""
+        if not self._tokenizer.escapes:
+            return tokens
+        known = self._model.source
+        return [w if w in known or unescape(w) not in known else unescape(w) for w in tokens]
 
-    def _words(self, sentence: ReadSentence) -> list[str]:
-        words, known = list(sentence.tokens), self._model.source
-        if self._model.source_tokenizer.escapes:
-            words = [w if w in known or unescape(w) not in known else unescape(w) for w in words]
-        if self._model.grammar.pass_through == "none":
-            return words
+    def _copy(self, sentence: ReadSentence, kept: Kept, messages: Mapping[str, str]) -> list[str]:
+        """The words that a kept token must become, unless rules may translate it."""
+        (place, text, kind), target = kept, self._model.target_tokenizer
+        if kind == "term" and self._glossary:
+            return self._glossary.translation(text)
+        if kind in ("verbatim", "sentence") or text in messages:
+            return [messages.get(text, text)]
+        if kind == "measure":
+            clips = not {"HIRAGANA", "KATAKANA", "HANGUL"} & {*self._tokenizer.scripts}
+            return [as_copied(text, target.spaced, target.writing.thousands, clips)]
+        if kind == "number" and target.writing.often_lost:
+            # To force it now saves a second search.
+            following = as_text("".join(sentence.tokens[place + 1 : place + 3]))
+            if context(text, following) in target.writing.often_lost:
+                return [text]
+        return []
+
+    def _as_tokens(self, words: list[str]) -> tuple[str, ...]:
         target = self._model.target_tokenizer
-        for place, text, kind in sentence.kept:
-            if kind == "term" and self._glossary:
-                words[place] = self.forced(words[place], self._glossary.translation(text))
-            elif kind == "verbatim":
-                words[place] = self.forced(words[place], [text])
-            elif kind == "measure":
-                copy = as_copied(text, target.spaced, target.writing.thousands)
-                words[place] = self.forced(words[place], [copy])
-            elif kind == "number" and target.writing.often_lost:
-                # To force it now saves a second search.
-                following = as_text("".join(words[place + 1 : place + 3]))
-                if context(text, following) in target.writing.often_lost:
-                    words[place] = self.forced(words[place], [text])
-        return words
+        if target.pieces is None:
+            return tuple(words)
+        first, *others = map(as_token, words)
+        return SPACE * target.spaced + first, *(SPACE + word for word in others)
 
 
 def _compiled(expression: str) -> Any:

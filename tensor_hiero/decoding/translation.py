@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tensor_hiero.decoding.alignment import WordAlignment
+from tensor_hiero.decoding.alignment import Word, WordAlignment
 from tensor_hiero.decoding.assembly import Assembled, Assembler
+from tensor_hiero.decoding.review import Review, Reviewer
 from tensor_hiero.decoding.source_line import SourceLine
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.util.lazy import lazy_list
@@ -32,13 +33,37 @@ class Translation:
         """Which words of the line gave which words of `text`. It is worked out when first read."""
         return vars(self).pop("_align", lambda: WordAlignment([], [], []))()
 
+    @property
+    def word_confidences(self) -> list[float] | None:
+        """From 0 to 1 for each word of `alignment.target`; None if the model cannot tell."""
+        return self._review.word_confidences
+
+    @property
+    def unknown(self) -> list[Word]:
+        """The words of the line that training never saw."""
+        return self._review.unknown
+
+    @property
+    def left_out(self) -> list[Word]:
+        """The words of the line that have no translation here, though they mostly have one."""
+        return self._review.left_out
+
+    @cached_property
+    def _review(self) -> Review:
+        return vars(self).pop("_make_review", lambda: Review(None, [], []))()
+
     def aligned_by(self, align: Callable[[], WordAlignment]) -> "Translation":
         """Say how to work out `alignment`. This is no field, as it holds on to the model."""
         vars(self)["_align"] = align
         return self
 
+    def reviewed_by(self, review: Callable[[], Review]) -> "Translation":
+        """Likewise for `word_confidences`, `unknown` and `left_out`."""
+        vars(self)["_make_review"] = review
+        return self
+
     def __getstate__(self) -> dict[str, Any]:
-        return {"alignment": self.alignment, **vars(self)}
+        return {"alignment": self.alignment, "_review": self._review, **vars(self)}
 
 
 class Outcome(NamedTuple):
@@ -53,59 +78,66 @@ class Outcome(NamedTuple):
 class Parcel:
     """Outcomes, which another process unpickles only if an alignment or a derivation is read."""
 
-    summaries: list[
-        list[Any] | str
-    ]  # [line] each translation's text, score and values; or an error
+    # [line] an error, or each translation's text, score, values and confidence
+    summaries: list[list[Any] | str]
     outcomes: list[Outcome] | bytes
 
     @classmethod
-    def of(cls, outcomes: list[Outcome], names: int) -> "Parcel":
+    def of(cls, outcomes: list[Outcome], names: int, reviewer: Reviewer) -> "Parcel":
+        parts = [one.derivations for each in outcomes for one in each.best]
+        rest = zip(parts, reviewer.confidences(parts), strict=True)
         summaries: list[list[Any] | str] = [
-            each.error or [_summary(one, names) for one in each.best] for each in outcomes
+            each.error or [_summary(one.text, *next(rest), names) for one in each.best]
+            for each in outcomes
         ]
         return cls(summaries, outcomes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Parcel, (self.summaries, pickle.dumps(self.outcomes, pickle.HIGHEST_PROTOCOL))
 
-    def translations(self, names: list[str], assembler: Assembler) -> list[Translation]:
+    def translations(
+        self, names: list[str], assembler: Assembler, reviewer: Reviewer
+    ) -> list[Translation]:
         """One for each line."""
         packed = self.outcomes
         outcomes: Any = cache(lambda: pickle.loads(packed) if isinstance(packed, bytes) else packed)
+        prepare = cache(lambda: reviewer.prepare(each.best[0] for each in outcomes() if each.best))
 
         def derivations(line: int, rank: int) -> list[Derivation]:
-            return _derivations(outcomes()[line].best[rank])
+            return outcomes()[line].best[rank].derivations
 
         def alignment(line: int, rank: int) -> WordAlignment:
             return assembler.alignment(outcomes()[line].line, outcomes()[line].best[rank])
 
-        def translation(line: int, rank: int, text: str, score: float, values: Any) -> Translation:
+        def review(line: int, rank: int, confidence: float | None) -> Review:
+            prepare()
+            return reviewer(outcomes()[line].line, outcomes()[line].best[rank], confidence)
+
+        def translation(line: int, rank: int, summary: Any) -> Translation:
+            text, score, values, confidence = summary
             features = dict(zip(names, values, strict=True))
             if isinstance(packed, bytes):
                 parts = lazy_list(partial(derivations, line, rank))
             else:
                 parts = derivations(line, rank)
-            made = Translation(text, score, features, derivations=parts)
+            made = Translation(text, score, features, derivations=parts, confidence=confidence)
+            made.reviewed_by(partial(review, line, rank, confidence))
             return made.aligned_by(partial(alignment, line, rank))
 
         found = []
         for line, summaries in enumerate(self.summaries):
             if isinstance(summaries, str):
-                found.append(Translation("", -np.inf, dict.fromkeys(names, 0.0), error=summaries))
+                nothing = "", -np.inf, dict.fromkeys(names, 0.0)
+                found.append(Translation(*nothing, error=summaries, confidence=0.0))
             else:
-                best, *others = [
-                    translation(line, rank, *own) for rank, own in enumerate(summaries)
-                ]
+                best, *others = [translation(line, *each) for each in enumerate(summaries)]
                 best.alternatives.extend(others)
                 found.append(best)
         return found
 
 
-def _derivations(assembled: Assembled) -> list[Derivation]:
-    return [part for sentence in assembled.sentences for part in sentence.derivations]
-
-
-def _summary(assembled: Assembled, names: int) -> tuple[str, float, list[float]]:
-    parts = _derivations(assembled)
+def _summary(
+    text: str, parts: list[Derivation], confidence: float | None, names: int
+) -> tuple[str, float, list[float], float | None]:
     values = parts[0].values if len(parts) == 1 else sum((p.values for p in parts), np.zeros(names))
-    return assembled.text, sum((part.score for part in parts), 0.0), values.tolist()
+    return text, sum((part.score for part in parts), 0.0), values.tolist(), confidence

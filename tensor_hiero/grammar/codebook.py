@@ -8,9 +8,10 @@ from torch import Tensor
 from tensor_hiero.ragged import take
 
 CODES = 256  # that a byte has
-# A packed rule keeps its five bytes in two columns. Those that go together share one, since their
-# combinations are few: the relative frequencies with the counts, and the two lexical weights.
-COLUMN_OF, SHIFT_OF = (0, 0, 1, 1, 0), (0, 8, 0, 8, 16)
+# A packed rule keeps its six bytes in two columns. Those that go together share one, since their
+# combinations are few: the relative frequencies with the counts, and the lexical weights with the
+# prices. Before format 6, a rule had no prices, and its sixth byte is 0.
+COLUMN_OF, SHIFT_OF = (0, 0, 1, 1, 0, 1), (0, 8, 0, 8, 16, 16)
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Codebook:
 def to_columns(codes: Tensor) -> Tensor:
     """From [rule, byte] uint8 to [column, rule] int32."""
     columns = torch.zeros((2, len(codes)), dtype=torch.int32)
-    for own, column, shift in zip(codes.T, COLUMN_OF, SHIFT_OF, strict=True):
+    for own, column, shift in zip(codes.T, COLUMN_OF, SHIFT_OF, strict=False):
         columns[column] |= own.int() << shift
     return columns
 

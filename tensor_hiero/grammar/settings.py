@@ -32,3 +32,4 @@ class GrammarSettings:
     prune: Pruning
     max_loose_words: Count = 0
     quantize: bool = False
+    prices: bool = False

@@ -20,7 +20,7 @@ from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import first_line, is_out_of_memory
 from tensor_hiero.model.checked import Stamp
-from tensor_hiero.model.model import Model
+from tensor_hiero.model.model import Confidence, Model
 from tensor_hiero.model.packing import Recipe, pack, unpack
 from tensor_hiero.model.weights import format_weights, read_weights
 from tensor_hiero.search.features import Feature
@@ -31,7 +31,8 @@ from tensor_hiero.util.storage import check_folder_name, checksum, staged_folder
 from tensor_hiero.util.tensor_files import map_tensors, save_tensors
 from tensor_hiero.util.typed import from_plain, to_plain
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
+_FIRST_PACKED_FORMAT = 5
 MANIFEST = "manifest.json"
 TENSORS = "tensors.safetensors"
 VOCABULARY = "vocabulary.json"
@@ -43,6 +44,7 @@ _PARTS = {
     "tagger": Tagger | None,
     "needs": Needs,
     "search": SearchSettings,
+    "confidence": Confidence | None,
 }
 # What files of any content can make the readers raise.
 _DAMAGE = (
@@ -156,11 +158,12 @@ def _read(folder: Path, to_sum: tuple[str, ...]) -> Model:
     tensors = map_tensors(folder / TENSORS)
     words = json.loads((folder / VOCABULARY).read_text("utf-8"))
     unpack(tensors, from_plain(dict[str, Recipe], parts.get("packed", {}), "packed"))
-    if manifest["format_version"] < FORMAT_VERSION:
+    if manifest["format_version"] < _FIRST_PACKED_FORMAT:
         from tensor_hiero.model.migration import migrate
 
         sizes = RESERVED + len(words["source"]), RESERVED + len(words["target"])
         migrate(folder, manifest["format_version"], parts, tensors, *sizes)
+    parts.setdefault("confidence", None)  # before format 6
     features = []
     for fields in parts["features"]:
         kind = fields.pop("kind")

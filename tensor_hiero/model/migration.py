@@ -11,7 +11,6 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.grammar.building import RuleTable
-from tensor_hiero.grammar.codebook import COLUMN_OF
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.compact_trie import CompactTrie
 from tensor_hiero.kernels.packed_column import PackedColumn
@@ -29,6 +28,7 @@ from tensor_hiero.util.typed import from_plain, to_plain
 
 Plain = dict[str, Any]
 Tensors = dict[str, Tensor]
+_BYTES_OF_VALUES = 5  # of a rule, in formats 2 to 4
 _SLOW_RULES = 1 << 20  # so many take a noticeable time to pack
 
 
@@ -72,7 +72,7 @@ def _grammar(version: int, plain: Plain, tensors: Tensors, sources: int, targets
     within("grammar.side_offsets", table.side_offsets, 0, LARGEST)
     check_trie("grammar.runs", table.runs, targets, MOST_SYMBOLS)
     if table.codebook:
-        shaped("grammar.rule_values", table.rule_values, torch.uint8, rules, len(COLUMN_OF))
+        shaped("grammar.rule_values", table.rule_values, torch.uint8, rules, _BYTES_OF_VALUES)
     return table.packed()
 
 

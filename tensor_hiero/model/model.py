@@ -8,8 +8,17 @@ from tensor_hiero.corpus.tagger import Tagger
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.learning.regression import Regression
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import SearchSettings
+
+
+@dataclass(frozen=True)
+class Confidence:
+    """What the dev set showed of how far to trust a translation, and each of its tokens."""
+
+    line: Regression
+    word: Regression
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,7 @@ class Model:
     features: list[Feature]  # besides the grammar's own values
     weights: dict[str, float]
     config: dict[str, Any]  # how it was made; a record that nothing reads
+    confidence: Confidence | None = None
 
     @property
     def feature_names(self) -> list[str]:

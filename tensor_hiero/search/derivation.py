@@ -32,6 +32,7 @@ class Derivation(NamedTuple):
     values: Array  # [name] float64
     edge_numbers: Array  # [step] rows of `edges`
     edges: Array  # [edge, 7] a rule, then the start and end of its span and of its two holes
+    forced: frozenset[int] = frozenset()  # the places in `words` that come from `source.forced`
 
     def steps(self) -> list[Step]:
         """Parents come before their children, and children in target order."""

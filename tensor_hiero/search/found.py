@@ -79,21 +79,39 @@ class Found(NamedTuple):
         found = []
         for place, (first, last) in enumerate(pairwise(_bounds(self.counts))):
             source = (self.reordered and self.reordered[place]) or sentences[place]
-            derivations = []
+            derivations, forced = [], frozenset[int]()
             for each in range(first, last):
-                spelled = [
-                    known[word] if word < count else source.words[word - count]
-                    for word in numbers[words[each] : words[each + 1]]
-                    if word >= RESERVED
-                ]
-                own = steps[bounds[each] : bounds[each + 1]]
+                own_words = numbers[words[each] : words[each + 1]]
+                if source.forced:
+                    spelled, forced = _spelled_with_forced(own_words, known, source)
+                else:
+                    spelled = [
+                        known[word] if word < count else source.words[word - count]
+                        for word in own_words
+                        if word >= RESERVED
+                    ]
+                own = steps[bounds[each] : bounds[each + 1]], self.steps.values
                 derivations.append(
-                    Derivation(
-                        source, spelled, scores[each], self.values[each], own, self.steps.values
-                    )
+                    Derivation(source, spelled, scores[each], self.values[each], *own, forced)
                 )
             found.append(derivations)
         return found
+
+
+def _spelled_with_forced(
+    numbers: list[int], known: list[str], source: Sentence
+) -> tuple[list[str], frozenset[int]]:
+    """A derivation's words, and the places of those that were forced."""
+    words, forced = list[str](), list[int]()
+    for number in numbers:
+        if number >= len(known):
+            forced += range(
+                len(words), len(words) + len(source.forced.get(number - len(known), ()))
+            )
+            words += source.copy_of(number - len(known))
+        elif number >= RESERVED:
+            words.append(known[number])
+    return words, frozenset(forced)
 
 
 def _bounds(sizes: Array) -> list[int]:

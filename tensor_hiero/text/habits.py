@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from tensor_hiero.text.lexicon import WordHabits, learn_lexicon
 from tensor_hiero.text.look_alikes import learn_look_alikes
@@ -23,6 +24,10 @@ class Habits:
     number_words: dict[str, list[str]]
     often_lost: tuple[str, ...] = ()
     thousands: str = ","
+    marks: dict[str, str] | None = None  # the pair that it writes for a source's opening mark
+    # How text is cut. Before format 6, a space that no piece began with was a token of its own.
+    cutting: Literal["with spaces", "pieces", "words"] = "with spaces"
+    letters: str = ""  # the symbols and digits that it writes as letters
 
 
 def learn_habits(lines: Sequence[str], is_source: bool) -> tuple[Habits, list[str]]:

@@ -134,19 +134,24 @@ class Lexicon:
 
     def is_new_form(self, part: str) -> bool:
         """Whether it is a known word with another ending, or two known words in one."""
+        return self.known_forms(part) is not None
+
+    def known_forms(self, part: str) -> str | None:
+        """That word, the one with the longest stem; or those two, with a space between."""
         word, endings = self.habits.lower(part)[:_LONGEST_WORD], ("", *self.habits.endings)
-        may_be_compound = self.habits.capitalises_nouns or len(word) > 9  # but not "Goldman"
-        for cut in range(_SHORTEST_STEM - 1, len(word) + 1):
-            stem, rest = word[:cut], word[cut:]
+        cuts = [(word[:cut], word[cut:]) for cut in range(len(word), _SHORTEST_STEM - 2, -1)]
+        for stem, rest in cuts:
             if rest in endings:
-                others = endings if cut >= _SHORTEST_STEM else ("",)
-                if any(self._is_common(stem + ending) for ending in others):
-                    return True
-            elif min(cut, len(rest)) >= _SHORTEST_STEM and may_be_compound:
-                heads = stem, stem[:-1]  # the second has a linking letter, as in Arbeitszimmer
-                if self._is_common(rest) and any(map(self._is_common, heads)):
-                    return True
-        return False
+                for ending in endings if len(stem) >= _SHORTEST_STEM else ("",):
+                    if self._is_common(stem + ending):
+                        return stem + ending
+        may_be_compound = self.habits.capitalises_nouns or len(word) > 9  # but not "Goldman"
+        for stem, rest in cuts if may_be_compound else ():
+            if min(len(stem), len(rest)) >= _SHORTEST_STEM and self._is_common(rest):
+                # The second has a linking letter, as in Arbeitszimmer.
+                for head in filter(self._is_common, (stem, stem[:-1])):
+                    return f"{head} {rest}"
+        return None
 
     def _holds_a_word(self, part: str) -> bool:
         """A looser test: a known word is at least half of it."""

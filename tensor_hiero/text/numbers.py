@@ -1,5 +1,6 @@
 """Numbers by value, so that a translation can be checked for having kept them."""
 
+import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,7 +11,9 @@ from tensor_hiero.text.characters import NO_BREAK_SPACES, UNSPACED, pattern, uni
 
 _THOUSANDS = rf"(?<=\d)[,.'’{NO_BREAK_SPACES}](?=\d{{3}}(?!\d))"
 _SEPARATORS, _WIDE_SIGNS = str.maketrans("．٫٬", "..,"), str.maketrans("％＄￡￥", "%$£¥")
-_MYRIADS = {"万": 10**4, "萬": 10**4, "億": 10**8, "亿": 10**8}
+_UNITS = "十百千万萬億亿兆"
+_MULTIPLIERS = dict(zip(_UNITS, (10**n for n in (1, 2, 3, 4, 4, 8, 8, 12)), strict=True))
+_LONGEST_NUMBER = 28  # characters; a longer one is copied, since `Decimal` would round it
 _LARGEST_SPELLED = 100
 _FEWEST_PAIRS, _LEAST_SHARE = 3, 0.3
 _OFTEN = 0.25
@@ -24,22 +27,47 @@ def in_ascii_digits(text: str) -> str:
     return text.translate(_SEPARATORS)
 
 
-def as_copied(measure: str, spaced: bool, thousands: str) -> str:
+def as_copied(measure: str, spaced: bool, thousands: str, clips: bool = False) -> str:
     """A number with its sign or unit, for a language that has spaces or has not.
 
     One with spaces has no wide signs, and counts in thousands: 3万5000 becomes 35,000.
+    clips: the source leaves out a last multiplier, as Chinese does in 2万5 for 25,000.
     """
     text = in_ascii_digits(measure)
     if not spaced:
         return text
-    if pattern(r"(?:[0-9,]+(?:\.[0-9]+)?[千万萬億亿]+)+[0-9]*").fullmatch(text):
-        total = group = Decimal()
-        for digits, units in pattern(r"([0-9.]+)(\D*)").findall(text.replace(",", "")):
-            group += Decimal(digits) * (1000 if "千" in units else 1)
-            if power := _MYRIADS.get(units[-1:]):
-                total, group = total + group * power, Decimal()
-        return f"{int(total + group):,}".replace(",", thousands)
-    return text.translate(_WIDE_SIGNS)
+    text = text.translate(_WIDE_SIGNS)
+    if len(text) > _LONGEST_NUMBER or not pattern(f"[{_UNITS}]").search(text):
+        return text
+    numbers = pattern(rf"[0-9][0-9,.{_UNITS}]*").findall(text)
+    if numbers[1:] and numbers[0][-1].isdigit() and numbers[1][-1] in _UNITS:
+        # The two ends of 10-20万 share their multiplier, and those of 5000-1万 do not.
+        digits, units = pattern(r"([0-9,.]+)(\D*)").findall(numbers[1])[0]
+        if _value(numbers[0], clips) < _value(digits, clips):
+            text = text.replace(numbers[0], numbers[0] + units, 1)
+
+    def written(number: re.Match[str]) -> str:
+        whole, _, fraction = f"{_value(number[0], clips).normalize():,f}".partition(".")
+        point = "," if thousands == "." else "."
+        return whole.replace(",", thousands) + (fraction and point + fraction)
+
+    text = pattern("(?<=.)[—－~～〜至到]").sub("-", text)
+    return pattern(rf"[0-9][0-9,.{_UNITS}]*").sub(written, text)
+
+
+def _value(number: str, clips: bool) -> Decimal:
+    """Of digits with multipliers, each of which applies to all the smaller parts before it."""
+    parts, last = list[Decimal](), 1
+    for digits, units in pattern(r"([0-9]+(?:\.[0-9]+)?)(\D*)").findall(number.replace(",", "")):
+        parts.append(Decimal(digits))
+        if clips and not units and len(digits) == 1 and last > 1:
+            parts[-1] *= last // 10
+        for last in (_MULTIPLIERS[unit] for unit in units if unit in _UNITS):
+            value = parts.pop()
+            while parts and parts[-1] < last:
+                value += parts.pop()
+            parts.append(value * last)
+    return sum(parts, Decimal())
 
 
 def values(text: str) -> Counter[str]:

@@ -13,7 +13,7 @@ _KANA_EDGE = (
     r"(?<=\p{Hiragana})(?=[\p{Han}\p{Katakana}])|(?<=[\p{Han}\p{Katakana}])(?=\p{Hiragana})"
 )
 # Nor may ")." be one piece, since a rule for either mark would then write both.
-_BETWEEN_MARKS = r"(?<=(\p{P}))(?=\p{P})(?!\1)"
+_BETWEEN_MARKS = r"(?<=([\p{P}\p{S}]))(?=[\p{P}\p{S}])(?!\1)"
 _COMMON_START = 0.01  # of the lines
 _ATTACHED = r"[\p{M}\u200c\u200d\U0001f3fb-\U0001f3ff]"  # marks, joiners and skin tones
 _CLUSTER = rf"(?s).(?:\u200d[^{WHOLE}]|{_ATTACHED})*+"
@@ -23,11 +23,20 @@ _TEXT_FOR_A_PIECE, _TEXT_FOR_AN_UNSPACED_PIECE = 40, 200
 _MOST_PIECES, _MOST_UNSPACED_PIECES = 30_000, 4000
 _FIRST_PIECES, _TEXT_FOR_A_LATER_PIECE = 8000, 250  # later ones are rarer words
 _LONGEST_PIECE, _LONGEST_UNSPACED_PIECE = 16, 6  # nothing else ends a piece without spaces
+_LONGEST_WORD = 40
 
 
-def train_pieces(lines: Sequence[str], size: int | None, spaced: bool) -> bytes:
-    """A model of at most `size` pieces besides single characters. Nothing is normalised."""
+def train_pieces(
+    lines: Sequence[str], size: int | None, spaced: bool, whole_words: bool = False
+) -> bytes:
+    """A model of at most `size` pieces besides single characters. Nothing is normalised.
+
+    whole_words: go on merging until every word of the text is one piece.
+    """
     count = _piece_count(sum(map(len, lines)), size, spaced)
+    longest = _LONGEST_PIECE if spaced else _LONGEST_UNSPACED_PIECE
+    if whole_words:
+        count, longest = sum(map(len, set(" ".join(lines).split()))), _LONGEST_WORD
     seams = [_KANA_EDGE, _BETWEEN_MARKS] + ([] if spaced else [_before_rare_starts(lines)])
     any_seam = unicode_pattern("|".join(seams))
     lines = [any_seam.sub(WHOLE, line) for line in lines]
@@ -40,7 +49,7 @@ def train_pieces(lines: Sequence[str], size: int | None, spaced: bool) -> bytes:
         hard_vocab_limit=False,
         character_coverage=1.0,
         normalization_rule_name="identity",
-        max_sentencepiece_length=_LONGEST_PIECE if spaced else _LONGEST_UNSPACED_PIECE,
+        max_sentencepiece_length=longest,
         max_sentence_length=1 << 16,
         user_defined_symbols=[WHOLE],
         unk_piece="\ufdd1",

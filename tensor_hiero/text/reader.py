@@ -1,9 +1,10 @@
 """A line becomes sentences of normalised tokens, some of which are to be kept as they are."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple, get_args
 
+from tensor_hiero.text.accelerators import Accelerator, known_accelerator
 from tensor_hiero.text.characters import (
     APOSTROPHES,
     HYPHENS,
@@ -11,27 +12,37 @@ from tensor_hiero.text.characters import (
     LETTER,
     LITERAL_SPACE,
     OPENING,
+    SOFT_HYPHEN,
     SPACE,
+    UNSPACED,
     WHOLE,
     as_token,
+    is_unspaced,
     pattern,
     script,
     unicode_pattern,
 )
 from tensor_hiero.text.habits import Habits
-from tensor_hiero.text.lexicon import Casing, Evidence, Lexicon, casing_of
+from tensor_hiero.text.letters import as_letters, as_symbols
+from tensor_hiero.text.lexicon import PART, Casing, Evidence, Lexicon, casing_of
 from tensor_hiero.text.look_alikes import respell
 from tensor_hiero.text.markup import Element, take_out
 from tensor_hiero.text.numbers import in_ascii_digits
+from tensor_hiero.text.offsets import Extent, locate, width
 from tensor_hiero.text.pieces import Pieces
 from tensor_hiero.text.sentences import split_blocks, split_sentences
 from tensor_hiero.text.spans import Finder, Kind, find_spans
+from tensor_hiero.text.spellings import Spellings, in_plain_letters
 
 _JOINER = rf"[._@+/{APOSTROPHES}{HYPHENS[1:]}\-]|(?<=\d)[,:．٫٬](?=\d)"
 _WORD = rf"{WHOLE}|{LETTER}++(?:(?:{_JOINER}){LETTER}++)*+"
-_CODE = r"[\d@_]|\w\.\w\w"
+_CODE = r"[\d@_]|\w\.\w\w|\w\+[A-Z]"
+_SEAM_IN_A_WORD = rf"(?<={LETTER}) (?={LETTER})"
+_WIDE = rf"[{UNSPACED}\u3001-\u303f\uff01-\uff0f\uff1a-\uff1f]"  # with their punctuation
+_IDLE_SPACE = rf"(?<={_WIDE})\s++|(?<!\s)\s++(?={_WIDE})"
 _NUMBER = r"(?!\d+\.\d+\.\d{1,2}\b)\d[^@_]*"  # but not a version
 _LOWER_CASE_IS_ODD = 0.95  # if so many of the training lines start with a capital
+_LONGEST_NAME = 200  # characters
 _CACHED_WORDS, _LONGEST_CACHED = 100_000, 40
 _Recase = Literal["all", "capital", "none"]  # "capital": only one that a common word starts with
 
@@ -51,6 +62,7 @@ class ReadSentence(NamedTuple):
     tokens: list[str]
     kept: list[Kept]
     in_capitals: bool = False
+    extra: Mapping[int, int] = {}  # for a token that was respelled, how much wider its text is
 
 
 class Reading(NamedTuple):
@@ -59,12 +71,21 @@ class Reading(NamedTuple):
     masked: str  # the line, with invisible characters in place of `elements`
     elements: list[Element]
     sentences: list[ReadSentence]
+    accelerator: Accelerator | None = None
 
     @property
     def tokens(self) -> list[str]:
         if len(self.sentences) == 1:
             return self.sentences[0].tokens
         return [token for sentence in self.sentences for token in sentence.tokens]
+
+    def extents(self) -> list[Extent]:
+        """Where each token is in the line."""
+        extra, start = dict[int, int](), 0
+        for sentence in self.sentences:
+            extra |= {start + token: width for token, width in sentence.extra.items()}
+            start += len(sentence.tokens)
+        return locate(self.tokens, self.masked, extra)
 
 
 class _Whole(NamedTuple):
@@ -85,12 +106,16 @@ class _Cut(NamedTuple):
 
     tokens: list[str]
     whole: list[_Whole]  # one for each token that ends in WHOLE
+    extra: int = 0  # how much wider it was before it was respelled
 
 
 def hide_spans(
-    masked: str, finders: Sequence[Finder] = (), measures: bool = False
+    masked: str, finders: Sequence[Finder] = (), measures: bool = False, letters: str = ""
 ) -> tuple[str, list[_Whole]]:
-    """The text with one `WHOLE` for each protected span, and those spans."""
+    """The text with one `WHOLE` for each protected span, and those spans.
+
+    letters: the symbols that the language writes as letters.
+    """
     text = masked
     if not text.isprintable():
         text = pattern(f"[{INVISIBLE}]").sub("", text)
@@ -101,17 +126,29 @@ def hide_spans(
         parts += text[done:start], WHOLE
         spans.append(_Whole(text[start:end], kind))
         done = end
-    return "".join(parts) + text[done:], spans
+    return as_letters("".join(parts) + text[done:], letters), spans
 
 
 class Reader:
-    """Reads one language. `pieces` is None only while they are being trained."""
+    """Reads one language. `pieces` is None only while they are being trained.
+
+    With a `vocabulary`, a word that training never saw is read as a known one where it can be.
+    """
 
     def __init__(
-        self, lexicon: Lexicon, habits: Habits, scripts: Sequence[str], pieces: Pieces | None
+        self,
+        lexicon: Lexicon,
+        habits: Habits,
+        scripts: Sequence[str],
+        spaced: bool,
+        pieces: Pieces | None,
+        vocabulary: Container[str] | None = None,
     ) -> None:
         self._lexicon, self._habits, self._scripts, self._pieces = lexicon, habits, scripts, pieces
+        self._vocabulary, self._spellings = vocabulary, Spellings(lexicon)
         self._folds = habits.is_source and lexicon.folds
+        self._ignores_spaces = habits.is_source and not spaced and habits.cutting != "with spaces"
+        self._spaced = spaced
         self._opening = OPENING if self._folds else habits.spacing.opening_marks
         self._styles = _styles(habits.is_source, lexicon)
         self._cuts: dict[_Style, dict[str, _Cut]] = defaultdict(dict)
@@ -125,15 +162,20 @@ class Reader:
     ) -> Reading:
         """split: whether to look for the ends of sentences.
 
-        translating: whether to set aside bullets and numbers with units, which training keeps.
+        translating: whether to set aside the layout and numbers with units, which training keeps.
         """
-        masked, elements = take_out(line, bullets=translating)
-        hidden, spans = hide_spans(masked, finders, measures=translating)
+        masked, elements = take_out(line, layout=translating)
+        accelerator = known_accelerator(masked, self._lexicon) if translating else None
+        if accelerator:
+            start, end = accelerator.extent
+            masked = masked[:start] + SOFT_HYPHEN * (end - start) + masked[end:]
+        hidden, spans = hide_spans(masked, finders, translating, self._habits.letters)
         parts, rest = split_blocks(hidden), iter(spans)
         if split:
             stops, known = self._habits.stops, self._lexicon
             parts = [part for block in parts for part in split_sentences(block, stops, known)]
-        return Reading(masked, elements, [self._sentence(p, rest) for p in parts if p.strip()])
+        sentences = [self._sentence(part, rest) for part in parts if part.strip()]
+        return Reading(masked, elements, sentences, accelerator)
 
     def normalised(self, hidden: str) -> str:
         """The text that pieces are learnt from. `hidden` comes from `hide_spans`."""
@@ -145,7 +187,7 @@ class Reader:
 
     def _sentence(self, hidden: str, spans: Iterator[_Whole]) -> ReadSentence:
         casing, tokens, kept = self._casing(hidden), list[str](), list[Kept]()
-        text, own_spans = hidden, []
+        text, own_spans, extra = hidden, [], dict[int, int]()
         if WHOLE in hidden:
             first, *between = hidden.split(WHOLE)
             own_spans = [next(spans) for _ in between]
@@ -154,12 +196,30 @@ class Reader:
         for style, words in self._styled(hidden, casing):
             cuts = self._cuts[style]
             for word in words:
-                cut = cuts.get(word) or self._cut(word, style)
+                cut, start = cuts.get(word) or self._cut(word, style), len(tokens)
                 if cut.whole:
                     self._fill(cut, rest, tokens, kept)
                 else:
                     tokens += cut.tokens
-        return ReadSentence(text, tokens, kept, casing == "upper" and _were_lowered(tokens, kept))
+                if cut.extra:
+                    own = range(min(start, len(tokens) - 1), len(tokens))
+                    extra[max(own, key=lambda token: len(tokens[token]))] = cut.extra
+        if not self._spaced and self._habits.cutting != "with spaces" and not self._ignores_spaces:
+            tokens[0] = self._first_token(tokens[0])
+        if self._habits.letters:
+            text, tokens = as_symbols(text), list(map(as_symbols, tokens))
+            kept = [each._replace(text=as_symbols(each.text)) for each in kept]
+        if self._vocabulary is not None and _is_foreign(tokens, kept):
+            # It is copied as it stands, marks and all.
+            copy = text.strip()
+            return ReadSentence(text, [SPACE + as_token(copy)], [Kept(0, copy, "sentence")])
+        in_capitals = casing == "upper" and _were_lowered(tokens, kept)
+        return ReadSentence(text, tokens, kept, in_capitals, extra)
+
+    def _first_token(self, token: str) -> str:
+        """Without spaces, only a common word has a token of its own for a line's start."""
+        is_own = self._pieces and token not in self._pieces and is_unspaced(token[-1])
+        return token.lstrip(SPACE) if is_own else token
 
     def _casing(self, sentence: str) -> Casing:
         return "ordinary" if self._lexicon.habits.only_capitals else casing_of(sentence)
@@ -169,6 +229,8 @@ class Reader:
         if self._folds:  # French has a space before these, which not everybody types
             sentence = pattern(r"\s(?=[?!:;»]++(?!\S))").sub("", sentence)
             sentence = sentence.replace("—", " — ")  # unlike a hyphen, it parts words
+        if self._ignores_spaces and " " in sentence:
+            sentence = unicode_pattern(_IDLE_SPACE).sub("", sentence)
         words, first = sentence.split(), 1
         while first < len(words) and not (
             words[first - 1].isalpha() or _has_a_word(words[first - 1])
@@ -187,14 +249,16 @@ class Reader:
             if token[-1] == WHOLE:
                 text, kind = whole if (whole := next(wholes)).text != WHOLE else next(spans)
                 token = token[:-1] + as_token(text)
-                after_a_name = (
-                    kept and kept[-1].token == len(tokens) - 1 and kept[-1].kind == "name"
-                )
-                if kind == "name" and token[0] == SPACE and after_a_name and len(tokens[-1]) < 200:
-                    # One name of several words, which no rule may then reorder.
-                    token, text = tokens.pop() + token, f"{kept.pop().text} {text}"
+                if kept and token[0] == SPACE and self._go_together(kept[-1], kind, tokens):
+                    token, text, kind = tokens.pop() + token, f"{kept.pop().text} {text}", "name"
                 kept.append(Kept(len(tokens), text, kind))
             tokens.append(token)
+
+    def _go_together(self, last: Kept, kind: Kind, tokens: list[str]) -> bool:
+        """Copied words in a row are one token, so that no rule may reorder them."""
+        copied = ("name",) if self._vocabulary is None else ("name", "foreign")
+        touch = last.token == len(tokens) - 1 and len(tokens[-1]) < _LONGEST_NAME
+        return touch and kind in copied and last.kind in copied
 
     def _cut(self, word: str, style: _Style) -> _Cut:
         cuts = self._cuts[style]
@@ -202,14 +266,37 @@ class Reader:
             return cut
         text, whole = self._normalise(word, style)
         tokens = self._pieces.cut(text) if self._pieces else [text]
-        if whole and self._pieces:
-            tokens = " ".join(tokens).replace(f"{SPACE} {WHOLE}", SPACE + WHOLE).split(" ")
-        cut = _Cut(tokens, whole)
+        if self._pieces:
+            tokens = self._with_spaces_attached(tokens)
+        extra = 0
+        if self._vocabulary is not None and len(text) != len(word):
+            extra = width(word) - width(text) - sum(width(each.text) - 1 for each in whole)
+        cut = _Cut(tokens, whole, extra)
         if len(word) <= _LONGEST_CACHED:
             if len(cuts) >= _CACHED_WORDS:
                 cuts.clear()
             cuts[word] = cut
         return cut
+
+    def _with_spaces_attached(self, pieces: list[str]) -> list[str]:
+        """A space belongs to the token after it. Where spaces part no words, it tells nothing."""
+        joined = " ".join(pieces)
+        if self._habits.cutting == "with spaces":
+            return joined.replace(f"{SPACE} {WHOLE}", SPACE + WHOLE).split(" ")
+        if self._ignores_spaces:  # but a copy is a word wherever it stands
+            return joined.replace(f"{SPACE} ", "").replace(WHOLE, SPACE + WHOLE).split(" ")
+        joined = joined.replace(f"{SPACE} ", SPACE)
+        if self._habits.cutting == "words":
+            joined = unicode_pattern(_SEAM_IN_A_WORD).sub("", joined)
+        if "'" in joined:
+            for clitic in self._habits.words.clitics:
+                apart = clitic.replace("'", " ' ").strip()
+                joined = f"{joined} ".replace(f"{apart} ", f"{clitic} ").rstrip()
+        tokens, known = joined.split(" "), self._vocabulary
+        if known is not None and self._habits.cutting == "words":
+            # Training may have seen a word only after a space, and here it follows a slash.
+            tokens = [t if t in known or SPACE + t not in known else SPACE + t for t in tokens]
+        return tokens
 
     def _normalise(self, word: str, style: _Style) -> tuple[str, list[_Whole]]:
         """The word as pieces will spell it, with a mark for each part that stays whole."""
@@ -226,8 +313,12 @@ class Reader:
 
         def normalise(text: str) -> str:
             before, core, after = lexicon.without_clitics(text, style.evidence)
-            if not (kind := self._kind(core, style.evidence)):
-                return recased(text)
+            if self._vocabulary is not None and core not in lexicon:
+                core, kind = self._as_known(core, style.evidence)
+            else:
+                kind = self._kind(core, style.evidence)
+            if not kind:
+                return recased(before + core + after)
             if kind == "number" and self._habits.is_source and core not in lexicon:
                 core = in_ascii_digits(core)
             before = recased(before)
@@ -246,6 +337,30 @@ class Reader:
             opening = pattern(rf"[{self._opening}]+(?=[^\W\u0e00-\u9fff])").match(text)
             text = f"{opening[0]} {text[opening.end() :]}" if opening else text
         return text, whole
+
+    def _as_known(self, word: str, evidence: Evidence) -> tuple[str, Kind | None]:
+        """A word that the lexicon lacks, in the nearest known spelling, and its `_kind`."""
+        lexicon, spellings, vocabulary = self._lexicon, self._spellings, self._vocabulary or ()
+
+        def respelled(text: str, known_as: Callable[[str], str | None]) -> str:
+            parts = unicode_pattern(PART)
+            return parts.sub(lambda m: m[0] if m[0] in lexicon else known_as(m[0]) or m[0], text)
+
+        if not word.isascii() and not pattern(r"\d").search(word):
+            word = respelled(word, in_plain_letters)
+        kind = self._kind(word, evidence)
+        has_meant_capitals = word.isupper() if evidence == "first" else not word.islower()
+        is_a_name = kind == "name" and evidence != "nothing" and has_meant_capitals
+        # A large corpus has words that the sample for the lexicon lacked.
+        if kind not in (None, "name") or is_a_name or SPACE + word.lower() in vocabulary:
+            return word, kind
+        known = respelled(word, spellings.variant)
+        if self._habits.cutting == "words":
+            known = respelled(known, spellings.relative)
+        if all(part in lexicon for part in unicode_pattern(PART).findall(known)):
+            return known, None
+        # Where known words are whole, the pieces of a new one mean nothing.
+        return word, "name" if self._habits.cutting == "words" else kind
 
     def _kind(self, word: str, evidence: Evidence) -> Kind | None:
         """Why the word is not to be cut, if it is not."""
@@ -278,6 +393,17 @@ def _styles(is_source: bool, lexicon: Lexicon) -> dict[str, tuple[_Style, _Style
     first = _Style("first", "capital" if has_capitals else "none", True)
     styles = dict.fromkeys((*get_args(Casing), "short"), (first, _Style("meant", "none", False)))
     return styles | {"upper": odd} if has_capitals else styles
+
+
+def _is_foreign(tokens: list[str], kept: list[Kept]) -> bool:
+    """Whether a sentence has several words in a row to copy, and none to translate."""
+    if not any(each.kind == "name" and " " in each.text for each in kept):
+        return False
+    whole = {each.token for each in kept if each.kind != "term"}
+    rest = "".join(token for place, token in enumerate(tokens) if place not in whole)
+    return not any(map(str.isalpha, rest)) and not pattern("[\u3000-\u303f\uff00-\uffef]").search(
+        rest
+    )
 
 
 def _has_a_word(text: str) -> bool:

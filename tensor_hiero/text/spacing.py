@@ -20,6 +20,7 @@ from tensor_hiero.text.characters import (
 )
 
 _WORD, _IDEOGRAPH = "a", "字"  # the classes of letters; any other character is a class of its own
+_AS_BRACKETS = {'"': "(", "'": "("}
 _LINES_FOR_GAPS = 20_000
 
 
@@ -49,8 +50,13 @@ class Spacing:
 
         Straight quotes also close, so `gaps` lacks them. They are taken to do as brackets do.
         """
-        like = {'"': "(", "'": "("}
-        return "".join(c for c in OPENING if not self.gaps.get(like.get(c, c) + _WORD, True))
+        return "".join(
+            c for c in OPENING if not self.gaps.get(_AS_BRACKETS.get(c, c) + _WORD, True)
+        )
+
+    def has_space_after(self, opening: str) -> bool:
+        """Whether the language sets this bracket or quote apart from what it encloses."""
+        return self.gaps.get(_AS_BRACKETS.get(opening, opening) + _WORD, False)
 
     def respace(
         self, tokens: Sequence[str], copies: Container[str], spaced: bool, source: str

@@ -12,6 +12,7 @@ Kind = Literal[
     # No rule sees these. They are forced.
     "term",  # of the glossary
     "verbatim",  # a match of the user's own pattern
+    "sentence",  # of another language
     "measure",  # a number with a sign or a unit
     # Rules may translate these, and the result is checked.
     "code",  # a placeholder, an address or a version, which must keep its spelling
@@ -44,14 +45,20 @@ _NAME = r"[A-Za-z_][A-Za-z0-9_]{0,60}"
 _ATTRIBUTES = r"""(?: (?:[^<>"']|"[^"]{0,4000}+"|'[^']{0,4000}+'){0,1000}+)?"""
 TAG = rf"</?(?:[A-Za-z][\w:.-]{{0,60}}+{_ATTRIBUTES}|\d{{1,3}} ?)/?>"
 _INNER = r"[^{}]{0,300}+"
-_BRACES = rf"\{{{_INNER}(?:\{{{_INNER}(?:\{{{_INNER}\}}{_INNER}){{0,9}}+\}}{_INNER}){{0,20}}+\}}"
+_BRACES = rf"\{{{_INNER}\}}"
+for _ in range(4):  # a placeholder in a branch of a plural, in a branch of a choice
+    _BRACES = rf"\{{{_INNER}(?:{_BRACES}{_INNER}){{0,20}}+\}}"
 _NOT_TEXT = (  # elements that hold none, comments, and the tags of template languages
     r"<(?i:(?P<element>code|kbd|samp|var|tt|pre|script|style|sub|sup))\b[^<>]{0,300}+>"
     r"(?:[^<]{1,20000}+|<(?!/?(?P=element)\b)){0,400}+</(?P=element)>"
     r"|<!--.{0,500}?-->|<[%?].{0,300}?[%?]>|<![A-Z\[][^<>]{0,300}+>"
 )
 _TEMPLATE = rf"(?:(?<![%$])[$#%@])?{_BRACES}"  # {0} {{name}} ${name} {n, plural, one {...}}
-_BACKTICKS = rf"(?<!`){_START}(?P<ticks>`{{1,3}})[^`' ][^`]{{0,300}}+(?P=ticks)"
+# A backtick may also open a quote, as in `one' and `two'.
+_BACKTICKS = (
+    rf"(?<!`){_START}(?P<ticks>`{{1,3}})[^`' ][^`]{{0,300}}+(?<! )(?P=ticks)(?![^`'\s]{{1,60}}'\B)"
+    r"|^(?:```|~~~)[`~]*+ ?[\w+#-]*+$"  # Markdown's fence
+)
 OPAQUE = "|".join([_NOT_TEXT, _TEMPLATE, _BACKTICKS])  # a tag inside these is none
 
 _IN_A_URL = r"[^\s<>\"()\[\]{}«»\u2010-\u206f\u3000-\u303f\uff00-\uffef"
@@ -74,7 +81,7 @@ _CODES = {
     WHOLE: [WHOLE],
     "<": [_NOT_TEXT, TAG],
     "{": [_TEMPLATE + _FILE_TYPE],
-    "`": [_BACKTICKS],
+    "` ~~~": [_BACKTICKS],
     "%": [
         r"%[A-Z][A-Z0-9_]{1,60}%(?![a-zA-Z\\])|%[a-z][a-z0-9_]{2,60}%(?![a-z])",  # %PATH%
         rf"%(?:\([\w.]{{1,60}}\)|<{_NAME}>|\d{{1,2}}\$|\[\d\]|(?<!\d%))"  # printf and its kin
@@ -107,12 +114,16 @@ _CODES = {
         rf"(?:{_FOLDER}(?: [\w()]{{1,30}}){{0,3}}\\)*+(?:{_WORD}|[.*$~-](?=[\w*]))*+",
         r"\\(?:u[0-9A-Fa-f]{4}|[nrt])",
     ],
-    ". --": [
-        r"(?<![^\s(])(?:\*?\.[a-z]|--[a-z])(?:[A-Za-z0-9_]|[.=-](?=\w))++"
-    ],  # .git *.txt --all
+    "=": [rf"{_START}[A-Z][A-Z0-9_]{{1,60}}=(?=\S)(?:[\w/~+-]|[.:](?=[\w/]))*+"],  # HOME=/root
+    "-": [r"(?<=[ (\[])-(?:[a-z]{1,20}|[A-Z])\b(?![-'’])|^-[A-Za-z](?=[,\[]|$)"],  # -v -exec
+    # .git *.txt --all
+    ". --": [r"(?<![^\s(])(?:\*?\.[a-z]|--[a-z])(?:[A-Za-z0-9_]|[.=-](?=\w))++"],
 }
 _PATTERN_FOR = {sign: "|".join(own) for signs, own in _CODES.items() for sign in signs.split()}
-_SIGNS = rf"[{WHOLE}<{{`%$&\[@#/\\]|__|ww\.|WW\.|mailto:|:(?=\S)|--(?=[a-z])|\.(?<!\w\.)(?=[a-z])"
+_SIGNS = (
+    rf"[{WHOLE}<{{`%$&\[@#/\\]|__|~~~|ww\.|WW\.|mailto:|:(?=\S)|--(?=[a-z])|\.(?<!\w\.)(?=[a-z])"
+    r"|-(?<!\w-)(?=[A-Za-z])|=(?<=[A-Z0-9]=)"
+)
 
 _GAP = f"[ {NO_BREAK_SPACES}]"
 _CURRENCY = "[$¢£¥₠-⃀＄￡￥]"
@@ -122,19 +133,23 @@ _UNITS = (
 )
 _GROUPED = rf"\d{{1,3}}(?:[ '’{NO_BREAK_SPACES}]\d{{3}}(?!\d)){{1,6}}+(?:[.,]\d++)?"
 _NUMBER = rf"(?:{_GROUPED}|\d++(?:[.,:]\d++)*+)"
+# 3万5000, which is 35,000. A unit such as 千米, the kilometre, has its 千 for itself.
+_MULTIPLIER = "[十百千]?(?:[万萬]?[億亿]|[万萬])|兆(?=[円元ドユウ\\d])|千(?![米克瓦卡焦赫伏])"
+_MYRIADS = rf"(?:{_NUMBER}(?:{_MULTIPLIER}))++(?:\d{{1,4}}(?![\d.,]?\d)[十百]?)?"
+_RANGE = "[-–—－~～〜至到]"
 _AFTER = rf"{_GAP}?(?:[%‰％℃℉]|{_CURRENCY}(?!\d)|°[CF]?|(?:{_UNITS})(?!{_WORD}))"
 # A dash between two numbers is no sign, even after a unit, as in 1192年-1333年.
 _SIGN = r"(?<!\d[^\s(:=,，、])(?<!\d )(?<![-)）?？])[-+−±–]"
 _MEASURES = rf"{_START}(?<!\d[-.,:/])(?:" + "|".join([
     r"\+\d{1,3}(?:[ -](?:\(\d{1,5}\)|\d{1,9})){2,6}+|\(\d{2,4}\) ?\d{3,4}-\d{4}",  # telephones
-    rf"(?:{_NUMBER}(?:千?[万萬億亿]|千))++(?:\d{{1,4}}(?!\d))?",  # 3万5000, which is 35,000
+    rf"(?:{_SIGN})?{_CURRENCY}?(?:(?:{_MYRIADS}|{_NUMBER}){_RANGE}{_CURRENCY}?)?{_MYRIADS}",
     rf"(?:{_SIGN})?(?:[A-Z]{{0,2}}{_CURRENCY}|%)-?{_NUMBER}(?:[kKMB]|bn)?",
     rf"(?:{_SIGN}\.?|(?<![^\s(])\.){_NUMBER}(?:{_AFTER})?",
     rf"{_NUMBER}(?:[-–x×]{_NUMBER})?{_AFTER}",
     rf"{_NUMBER}[–×]{_NUMBER}|{_GROUPED}",
 ]) + rf")(?!{_WORD})(?![-.,/]\d)"  # fmt: skip
 _SIGN_OF_A_MEASURE = (
-    r"\d(?:(?<=[^\w\s,(]\d)|(?<=\(\d)\d++\) ?\d|\s?[^\d\s.,)\u3000-\u9fff]|\s\d|[千万萬億亿])"
+    r"\d(?:(?<=[^\w\s,(]\d)|(?<=\(\d)\d++\) ?\d|\s?[^\d\s.,)\u3000-\u9fff]|\s\d|[十百千万萬億亿兆])"
 )
 
 

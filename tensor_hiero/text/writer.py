@@ -1,6 +1,7 @@
 """Target tokens become a sentence, spaced and cased as the language and the source call for."""
 
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 from tensor_hiero.text.characters import EXTRA_SPACE, LITERAL_SPACE, SPACE, pattern
 from tensor_hiero.text.habits import Habits
@@ -21,13 +22,38 @@ def write(
         tokens = [token if token in copies else habits.words.upper(token) for token in tokens]
     elif _starts_with_a_capital(source, habits.words.capitals):
         tokens = _capitalised(tokens, copies, habits)
+    if source and not source.in_capitals and pattern("[A-Z]{2}").search(source.text):
+        tokens = _with_acronyms(tokens, source.text)
     if copies:
         tokens = habits.spacing.respace(tokens, copies, spaced, source.text if source else "")
     spelled = "".join([" " + token[1:] if token[0] == SPACE else token for token in tokens])
     text = habits.spacing.join(
         [word for word in spelled.split(" ") if word], closes_up=bool(source) and not spaced
     )
+    for joiner in "/-" if source else "":
+        if f"{joiner} " in text and f"{joiner} " not in source.text:
+            text = pattern(rf"(?<=\w){joiner} (?=\w)").sub(joiner, text)
     return text.replace(SPACE, " ").replace(EXTRA_SPACE, " ").replace(LITERAL_SPACE, SPACE)
+
+
+def _with_acronyms(tokens: Sequence[str], source: str) -> list[str]:
+    """Search sees UID as uid, if that is how it is mostly written. Here it gets its capitals back."""
+    words = set(pattern(r"[A-Za-z]{2,}").findall(source))
+    acronyms = {word.lower(): word for word in words if word.isupper()}
+    written = list(tokens)
+    for place, (token, following) in enumerate(pairwise([*tokens, ""])):
+        word = token.lstrip(SPACE)
+        is_whole = not following[:1].isalpha() and (
+            word != token or not tokens[place - 1].isalpha()
+        )
+        if (
+            is_whole
+            and word.lower() in acronyms
+            and word not in words
+            and word.lower() not in words
+        ):
+            written[place] = token.replace(word, acronyms[word.lower()])
+    return written
 
 
 def _starts_with_a_capital(source: ReadSentence | None, share: float) -> bool:

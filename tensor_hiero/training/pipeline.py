@@ -9,6 +9,7 @@ from tensor_hiero.align.aligner import train_aligner
 from tensor_hiero.align.sharded import Alignment, Text
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.prepared import PreparedCorpus
+from tensor_hiero.grammar.extraction.companions import with_companions
 from tensor_hiero.grammar.extraction.extract import Extraction, extract_grammar
 from tensor_hiero.grammar.extraction.scores import FIRST_WEIGHTS
 from tensor_hiero.grammar.settings import GrammarSettings
@@ -19,13 +20,14 @@ from tensor_hiero.lm import kneser_ney
 from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.lm.lengths import Lengths
 from tensor_hiero.model.directory import check_destination, save_model
-from tensor_hiero.model.model import Model
+from tensor_hiero.model.model import Confidence, Model
 from tensor_hiero.reordering.base import Reordering
 from tensor_hiero.rescore.joint import Joint, JointSettings, Reader
 from tensor_hiero.shards.choice import workers_for
 from tensor_hiero.shards.workers import Workers
 from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.training.choice import Chosen, choose
+from tensor_hiero.training.confidence import FEWEST_SENTENCES, learn_confidence
 from tensor_hiero.training.inputs import Inputs, LanguageModelSettings, read_inputs
 from tensor_hiero.training.repetition import is_repetitive
 from tensor_hiero.training.room import check_room_for_model, check_room_to_extract, memory_budget
@@ -49,12 +51,14 @@ class _FirstRun(NamedTuple):
     """What a second training keeps of the one that tuned."""
 
     weights: dict[str, float]
+    confidence: Confidence | None
     repetitive: bool
 
 
 class _Tuned(NamedTuple):
     weights: dict[str, float]
     bleu: float | None  # on the dev set
+    confidence: Confidence | None
 
 
 def train(
@@ -91,7 +95,7 @@ def _run_stages(
     learn = partial(_learn, settings, chosen, backend, space, stages, background, seed)
     model, repetitive = learn(first=None)
     if settings.data.learn_dev:
-        first = _FirstRun(model.weights, repetitive)
+        first = _FirstRun(model.weights, model.confidence, repetitive)
         del model  # before the second is made
         log.info("training again, on the dev pairs too. Do not score this model on them")
         model, _ = learn(first=first)
@@ -154,7 +158,9 @@ def _learn(
     if first:
         late = [_joint(readers, settings.rescore)] if settings.rescore else []
         weights = model.weights | first.weights
-        return replace(model, features=[*model.features, *late], weights=weights), repetitive
+        features = [*model.features, *late]
+        model = replace(model, features=features, weights=weights, confidence=first.confidence)
+        return model, repetitive
 
     made_from = digest(
         made_from, corpus.all_targets, inputs.given_models, settings.lm, spelled, inputs.tagger,
@@ -164,8 +170,7 @@ def _learn(
     tuning = partial(_tune, corpus, settings.tune, seed)
     made_from = digest(made_from, repr(corpus.dev), corpus.references, search, settings.tune, seed)
     make = partial(tuning, _on_free_threads(data, background), tune, model)
-    weights, stages.dev_score = stages.run("tuning", made_from, _Tuned, make)
-    model = replace(model, weights=weights)
+    weights, stages.dev_score, confidence = stages.run("tuning", made_from, _Tuned, make)
     if settings.rescore:
         joint = _joint(readers, settings.rescore)
         model = replace(
@@ -173,9 +178,8 @@ def _learn(
         )
         make = partial(tuning, data, tune_rescoring, model)
         made_from = digest(made_from, joint)
-        weights, stages.dev_score = stages.run("rescoring", made_from, _Tuned, make)
-        model = replace(model, weights=weights)
-    return model, repetitive
+        weights, stages.dev_score, confidence = stages.run("rescoring", made_from, _Tuned, make)
+    return replace(model, weights=weights, confidence=confidence), repetitive
 
 
 def _joint(readers: list[Job[Reader]], rescore: JointSettings) -> Joint:
@@ -189,18 +193,21 @@ def _aligned(
     settings: TrainSettings, inputs: Inputs, backend: Backend, space: Workspace, stages: Stages
 ) -> Corpus:
     """The corpus with its word alignment: the user's if one was given, or else a new one."""
-    corpus, aligning = inputs.corpus, settings.aligning()
+    corpus, aligning, prices = inputs.corpus, settings.aligning(), settings.grammar.prices
     words = corpus.source, corpus.target
 
     def make(notes: Notes) -> Alignment:
         source = Text.of(corpus.source, inputs.source.words)
         target = Text.of(corpus.target, inputs.target.words)
         _, alignment = train_aligner(space, backend, source, target, aligning)
+        if prices:
+            links = with_companions(space, Bitext(*words, alignment.links))
+            alignment = alignment._replace(links=links)
         notes.append(f"{len(alignment.links):,} links")
         return alignment
 
     if (links := corpus.links) is None:
-        made_from = digest(words, inputs.source.words, inputs.target.words, aligning)
+        made_from = digest(words, inputs.source.words, inputs.target.words, aligning, prices)
         links = stages.run("alignment", made_from, Alignment, make).links
         links = with_entries_linked(links, corpus, settings.grammar)
     else:
@@ -352,12 +359,21 @@ def _tune(
     model: Model,
     notes: Notes,
 ) -> _Tuned:
-    """The weights that `how` finds on the dev set, or the model's own if nothing is to be tuned."""
-    if not (corpus.dev and tuner.rounds):
+    """The weights that `how` finds on the dev set, or the model's own if nothing is to be tuned.
+
+    Confidence is learnt from the dev set's translations under those weights.
+    """
+    weights, bleu, is_tuned = model.weights, None, bool(corpus.dev and tuner.rounds)
+    if not is_tuned:
         notes.append("none: the weights are a first guess")
-        return _Tuned(model.weights, None)
-    weights, score = how(
-        DevDecoder(model, corpus.dev, data.backend, data.space), corpus.references, tuner, seed
-    )
-    notes.append(f"{len(weights)} weights by {tuner.method}, {score}")
-    return _Tuned(weights, score.bleu)
+        if len(corpus.dev) < FEWEST_SENTENCES:
+            return _Tuned(weights, None, None)
+    decode = DevDecoder(model, corpus.dev, data.backend, data.space)
+    if is_tuned:
+        weights, score = how(decode, corpus.references, tuner, seed)
+        notes.append(f"{len(weights)} weights by {tuner.method}, {score}")
+        bleu = score.bleu
+    found = decode(weights, 1, model.search.beam)
+    if not (confidence := learn_confidence(decode.model, found, corpus.references)):
+        notes.append(f"no confidence, which needs {FEWEST_SENTENCES} dev sentences")
+    return _Tuned(weights, bleu, confidence)

@@ -27,7 +27,7 @@ class RuleShard(NamedTuple):
     sides: Trie
     offsets: Tensor  # [node + 1] its rules
     counts: RuleCounts
-    word_values: Tensor  # [rule, 4] with its most frequent alignment
+    word_values: Tensor  # [rule, name] with its most frequent alignment
     shape_hash: Tensor  # [rule]
     example: Tensor  # [rule] one of the occurrences below
     rule: Tensor  # [occurrence] int32; these five columns are those of `Occurrences`

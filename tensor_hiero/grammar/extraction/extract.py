@@ -20,8 +20,9 @@ from tensor_hiero.grammar.extraction.occurrences import (
     target_runs,
     write_occurrences,
 )
+from tensor_hiero.grammar.extraction.partners import WordTables
 from tensor_hiero.grammar.extraction.quantization import quantized
-from tensor_hiero.grammar.extraction.scores import NAMES, WordTables, score_rules
+from tensor_hiero.grammar.extraction.scores import NAMES, UNPRICED, score_rules
 from tensor_hiero.grammar.settings import GrammarSettings
 from tensor_hiero.grammar.table import BUILT_IN_SHAPES, Grammar
 from tensor_hiero.kernels.compact_trie import CompactTrie
@@ -63,9 +64,10 @@ def extract_grammar(
         sides.add(index, each.shard.get().sides)
         space.tidy()
     sources = CompactTrie.of(sides.trie, vocabularies[0], space)
+    names = NAMES if settings.prices else UNPRICED
     table = blank_table(
         sources, runs.trie, shapes.find(hashes), int(rules.sum()),
-        dict.fromkeys(NAMES, torch.float16), vocabularies[1], settings.max_span, "all",
+        dict.fromkeys(names, torch.float16), vocabularies[1], settings.max_span, "all",
         PENALTIES, space,
     )  # fmt: skip
 
@@ -86,7 +88,7 @@ def extract_grammar(
         ).int()
         table.rule_values[number] = score_rules(
             shard.counts, shard.word_values, discounts(counts_of_counts)
-        )
+        )[:, : len(names)]
         where = shard.rule, shard.weight, shard.source_start, shard.target_start, shard.extent
         for column, values in zip(columns, where, strict=True):
             column.append(values)

@@ -12,13 +12,14 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext, CorpusPart
 from tensor_hiero.grammar.extraction.cuts import Phrases, cut_all
+from tensor_hiero.grammar.extraction.partners import WordTables
 from tensor_hiero.grammar.extraction.phrases import (
     SOURCE_END,
     SOURCE_START,
     TARGET_START,
     find_phrases,
 )
-from tensor_hiero.grammar.extraction.scores import WordTables
+from tensor_hiero.grammar.extraction.scores import word_values
 from tensor_hiero.grammar.settings import GrammarSettings
 from tensor_hiero.grammar.shapes import Shapes
 from tensor_hiero.kernels.lookup import Interner
@@ -40,7 +41,7 @@ class Found(NamedTuple):
     source_hash: Tensor
     target_hash: Tensor
     shape_hash: Tensor
-    word_values: Tensor  # [occurrence, 4] float16: the features that are sums over its words
+    word_values: Tensor  # [occurrence, name] float16, for WORD_SUMS
     weight: Tensor  # float32: what it adds to its rule's count
     source_start: Tensor  # a position in the whole corpus
     target_start: Tensor
@@ -155,7 +156,7 @@ def _find(
     shapes: SeenShapes,
 ) -> Iterator[Found]:
     phrases, all_cuts = _cuts(part.bitext, settings, at_once)
-    by_phrase = phrases.sums_over_words(*tables.word_values(part.bitext))
+    by_phrase = phrases.sums_over_words(*word_values(tables, part.bitext))
     for cuts in all_cuts:
         spelling = phrases.spell(cuts)
         shapes.add(spelling.links_hash, lambda rows: phrases.shapes(take(cuts, rows)))  # noqa: B023

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import torch
 
 from tensor_hiero.evaluate.metrics import bleu_tokenizer
+from tensor_hiero.grammar.extraction.scores import PRICES
 from tensor_hiero.model.model import Model
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
 from tensor_hiero.training.tune.expected_bleu import ExpectedBleu
@@ -39,6 +40,7 @@ def tune(
     best, best_score = model.weights, Score(-1.0, 0.0, None)
     rounds = progress(range(tuner.rounds + 1), "tuning", "round")
     for number in rounds:
+        weights = _with_prices_held(names, weights, first)
         named = _named(names, weights)
         last = number == tuner.rounds
         beam = model.search.beam
@@ -54,6 +56,18 @@ def tune(
         weights = tuner.optimize(pool, weights, first, decode.backend, seed * 1000 + number)
     rounds.close()
     return best, best_score
+
+
+def _with_prices_held(
+    names: Sequence[str], weights: torch.Tensor, first: torch.Tensor
+) -> torch.Tensor:
+    """Tuning may raise the price of adding or dropping a word, but never lower it.
+
+    A lost "not" costs BLEU no more than a lost "the". The scale is that of the other weights.
+    """
+    is_price = torch.tensor([name in PRICES for name in names])
+    scale = weights[~is_price].norm() / first[~is_price].norm()
+    return torch.where(is_price, torch.minimum(weights, first * scale), weights)
 
 
 def _of_the_right_length(decode: DevDecoder, pool: Pool) -> dict[str, float]:

@@ -1,0 +1,116 @@
+"""What a reviewer should look at in a translation: its doubtful words, and what it left undone."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+from tensor_hiero.decoding.alignment import Side, Word, group_words
+from tensor_hiero.decoding.assembly import Assembled, Assembler
+from tensor_hiero.decoding.evidence import RuleValues, line_evidence, token_evidence
+from tensor_hiero.decoding.links import Linker
+from tensor_hiero.decoding.source_line import SourceLine
+from tensor_hiero.model.model import Model
+from tensor_hiero.search.derivation import Derivation
+from tensor_hiero.text.characters import SPACE, pattern, unicode_pattern
+from tensor_hiero.text.lexicon import PART
+
+_HIGH_PRICE = 1.5  # that of a word which goes without a partner about one time in seven
+_DIGITS = 3
+
+
+class Review(NamedTuple):
+    word_confidences: list[float] | None  # for each word of the alignment's target
+    unknown: list[Word]  # of the source
+    left_out: list[Word]
+
+
+class Reviewer:
+    def __init__(self, model: Model, linker: Linker, assembler: Assembler) -> None:
+        self._model, self._linker, self._assembler = model, linker, assembler
+        self._rules = RuleValues(model.grammar)
+
+    def confidences(self, lines: Sequence[Sequence[Derivation]]) -> list[float | None]:
+        """Of translations, given as their parts. One of an empty line has none, and is sure."""
+        if not (learnt := self._model.confidence):
+            return [None] * len(lines)
+        filled = list(filter(None, lines))
+        found = learnt.line(line_evidence(self._model, filled)) if filled else ()
+        rest = (round(float(each), _DIGITS) for each in found)
+        return [next(rest) if line else 1.0 for line in lines]
+
+    def prepare(self, translations: Iterable[Assembled]) -> None:
+        """Unpack their rules at once."""
+        parts = [part for each in translations for part in each.derivations]
+        self._linker.prepare(parts)
+        self._rules(rule for each in parts for rule in each.edges[each.edge_numbers, 0].tolist())
+
+    def __call__(self, line: SourceLine, assembled: Assembled, confidence: float | None) -> Review:
+        source, target = self._assembler.sides(line, assembled)
+        origins = self._assembler.origins(line, assembled.sentences)
+        words, tokens_of = _words_with_tokens(source)
+        tokens, protected = line.reading.tokens, _protected(line)
+        linked = {token for origin in origins if origin for token in origin.tokens}
+        costly = set(self._costly(assembled))
+        unknown, left_out = list[Word](), list[Word]()
+        for word, own in zip(words, tokens_of, strict=True):
+            if protected.isdisjoint(own) and any(map(str.isalpha, word.text)):
+                unknown += self._unknown_in(word, [tokens[token] for token in own])
+                if linked.isdisjoint(own) and not costly.isdisjoint(own):
+                    left_out.append(word)
+        if not self._model.confidence or confidence is None:
+            return Review(None, unknown, left_out)
+
+        written = {place: origin for place, origin in enumerate(origins) if origin}
+        texts = assembled.tokens
+        evidence = token_evidence(
+            self._model, self._rules, [texts[place] for place in written], [*written.values()],
+            [confidence] * len(written),
+        )  # fmt: skip
+        chances = dict(zip(written, self._model.confidence.word(evidence).tolist(), strict=True))
+        # A mark that was added has no rule to judge it by.
+        means = (
+            fmean(chances.get(token, confidence) for token in own)
+            for own in _words_with_tokens(target)[1]
+        )
+        return Review([round(each, _DIGITS) for each in means], unknown, left_out)
+
+    def _costly(self, assembled: Assembled) -> Iterator[int]:
+        """The tokens under rules that pay much for what they drop. Without prices, all."""
+        names, start = self._model.grammar.names, 0
+        for part in assembled.derivations:
+            places = part.source.places or range(start, start + len(part.source.words))
+            steps, start = part.steps(), start + len(places)
+            for step, values in zip(steps, self._rules(s.rule for s in steps), strict=True):
+                if "Dropped" not in names or values[names.index("Dropped")] >= _HIGH_PRICE:
+                    yield from (places[s.start] for s in step.symbols() if s not in step.holes)
+
+    def _unknown_in(self, word: Word, tokens: list[str]) -> list[Word]:
+        """The word if training never saw it. One token may be several copied words."""
+        tokenizer, known = self._model.source_tokenizer, self._model.source
+        if not all(token in known for token in tokens):
+            found = pattern(r"\S+").finditer(word.text)
+            return [Word(m[0], word.start + m.start(), word.start + m.end()) for m in found]
+        if tokenizer.pieces is None or not tokenizer.spaced:
+            return []
+        parts = unicode_pattern(PART).findall(word.text.replace("\xad", ""))
+        is_seen = all(part in tokenizer.lexicon or SPACE + part.lower() in known for part in parts)
+        return [] if is_seen else [word]
+
+
+def _words_with_tokens(side: Side) -> tuple[list[Word], list[list[int]]]:
+    words, word_of = group_words(side)
+    tokens = defaultdict(list)
+    for token, word in word_of.items():
+        tokens[word].append(token)
+    return words, [tokens[word] for word in range(len(words))]
+
+
+def _protected(line: SourceLine) -> set[int]:
+    """The tokens that are meant to be copied, or that the glossary translates."""
+    return {
+        sentence.start + each.token
+        for sentence in line.sentences
+        for each in sentence.read.kept
+        if each.kind not in ("name", "foreign", "sentence")
+    }

@@ -1,0 +1,93 @@
+"""Link the words that an aligner leaves out because their partner has a link already.
+
+Where one word means "not valid", an aligner links it to "valid" alone. Then the "not" seems to come
+from nowhere: one rule drops it, and another adds it to any sentence. But it is there whenever that
+word is, and seldom otherwise.
+"""
+
+from functools import partial
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from tensor_hiero.corpus.bitext import Bitext, CorpusPart
+from tensor_hiero.grammar.extraction.partners import SOURCE, TARGET, WordTables, unaligned
+from tensor_hiero.ragged import Ragged, expand, places, sum_by, take
+from tensor_hiero.shards.sorted_runs import Counts, Run, add_up, write_run
+from tensor_hiero.shards.workspace import Workspace
+
+# The share of a word's occurrences that must have the companion; less if it has no link either.
+_USUALLY, _OFTEN = 0.5, 0.2
+_ABOVE_CHANCE = 5  # times as often as it stands unlinked in any sentence
+_FEWEST = 3  # sentences
+_BYTES_FOR_A_WORD = 4000  # with all the words of the other side
+
+
+def with_companions(space: Workspace, bitext: Bitext) -> Tensor:
+    """The links, and one more for each unlinked word that is the usual companion of another."""
+    tables, size = WordTables.estimate(space, bitext), space.rows(_BYTES_FOR_A_WORD)
+    runs = zip(*space.map(partial(_count, space.folder), bitext.parts(size)), strict=True)
+    meetings = [add_up(space, each) for each in runs]
+    links = space.column()
+    for own, _, source_start, target_start in bitext.parts(size):
+        by_source, by_target = (
+            _new_links(tables, meetings[side].get(), len(bitext.source), own, side)
+            for side in (SOURCE, TARGET)
+        )
+        source, target = torch.cat([own.links, by_source, by_target.flip(1)]).unbind(1)
+        keys = (source + source_start << 32 | target + target_start).unique()
+        links.append(torch.stack([keys >> 32, keys % (1 << 32)], 1))
+    return links.finish()
+
+
+def _count(folder: Path, part: CorpusPart) -> list[Run[Counts]]:
+    """For each side, in how many sentences `word << 32 | other` has the word unlinked."""
+    runs = []
+    for side in SOURCE, TARGET:
+        own, other = _sides(part.bitext, side)
+        position, row, partner = _meetings(part.bitext, side)
+        word = take(own.values, position)
+        in_sentence = take(expand(own.sizes)[0], position) << 32 | word
+        is_first = torch.zeros_like(word, dtype=torch.bool)
+        ascending, order = in_sentence.sort(stable=True)
+        is_first[order] = ascending.diff(prepend=ascending[:1] - 1) > 0
+        keys = take(word, row) << 32 | take(other.values, partner)
+        runs.append(write_run(folder, Counts.of(keys[take(is_first, row)])))
+    return runs
+
+
+def _new_links(
+    tables: WordTables, meetings: Counts, sentences: int, bitext: Bitext, side: int
+) -> Tensor:
+    """[link, (position on this side, on the other)]"""
+    own, other = _sides(bitext, side)
+    position, row, partner = _meetings(bitext, side)
+    word, given = take(own.values, take(position, row)), take(other.values, partner)
+    together = meetings.find(word << 32 | given) + tables.links(side, word, given)
+    # This sentence itself is no evidence.
+    share = (together - 1) / take(tables.frequency(1 - side, other.values), partner)
+    alone = take(own.values, position)
+    chance = take(tables.links(side, alone, alone * 0), row) / sentences
+    is_free = torch.zeros_like(other.values, dtype=torch.bool)
+    is_free[unaligned(bitext, 1 - side)] = True
+    least = torch.where(take(is_free, partner), _OFTEN, _USUALLY)
+    share *= (share >= least) & (share >= _ABOVE_CHANCE * chance) & (together >= _FEWEST)
+    best = share.new_zeros(len(position)).scatter_reduce_(0, row, share, "amax")
+    is_best = (share == take(best, row)) & (share > 0)
+    # Of two words alike, it is not known which one it goes with.
+    is_best &= take(sum_by(row, is_best.long(), len(position)), row) == 1
+    return torch.stack([take(position, row), partner], 1)[is_best]
+
+
+def _meetings(bitext: Bitext, side: int) -> tuple[Tensor, Tensor, Tensor]:
+    """A side's unlinked positions; and [meeting] one of them, and a position on the other side."""
+    own, other = _sides(bitext, side)
+    position = unaligned(bitext, side)
+    sentence = take(expand(own.sizes)[0], position)
+    sizes = take(other.sizes, sentence)
+    return position, expand(sizes)[0], places(take(other.starts, sentence), sizes)
+
+
+def _sides(bitext: Bitext, side: int) -> tuple[Ragged, Ragged]:
+    return (bitext.source, bitext.target) if side == SOURCE else (bitext.target, bitext.source)

@@ -1,0 +1,289 @@
+"""Brackets and quotes come out in pairs, around the translation of what they enclosed.
+
+They stay in the sentence as tokens, so that rules and the language model place them, and mostly do
+it well. What those get wrong is put right here, by the links between the two sentences.
+"""
+
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterable, Sequence
+from typing import NamedTuple
+
+from tensor_hiero.text.characters import SPACE, pattern
+from tensor_hiero.text.placing import Sources, best_run, gain, whole_words
+from tensor_hiero.text.spacing import Spacing
+
+_BRACKETS = dict(zip("([（［【〔", ")]）］】〕", strict=True))
+# Each opening quote, and those that may close it, the usual one first.
+_QUOTES = {
+    '"': '"', "'": "'", "“": "”", "”": "”", "„": "“”", "«": "»", "»": "«", "‘": "’", "‚": "‘",
+    "‹": "›", "`": "'", "「": "」", "『": "』", "《": "》", "〈": "〉",
+}  # fmt: skip
+_CLOSERS = _BRACKETS | _QUOTES
+_MARKS = frozenset("".join([*_CLOSERS, *_CLOSERS.values()]))
+_APOSTROPHES = "'’"
+_ANY_MARK = "[{}]|(?:^|[{}])'".format(
+    "".join(sorted(_MARKS - set(_APOSTROPHES))).replace("[", r"\[").replace("]", r"\]"), SPACE + " "
+)
+_USUAL_QUOTES = "quotes"  # the key of the pair for quotes that training did not show
+_FEWEST_TO_DROP = 10
+_SLACK = 1  # links are noisy, so a pair may enclose one word that comes from outside it
+
+
+class Pair(NamedTuple):
+    """The places of two marks among a sentence's tokens. One of them may be missing."""
+
+    opening: int | None
+    closing: int | None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.opening is not None and self.closing is not None
+
+    @property
+    def places(self) -> list[int]:
+        return [place for place in self if place is not None]
+
+    def inside(self, length: int) -> range:
+        """A mark without a partner reaches to the sentence's edge."""
+        start = 0 if self.opening is None else self.opening + 1
+        return range(start, length if self.closing is None else self.closing)
+
+
+class Token(NamedTuple):
+    """A token of the mended sentence."""
+
+    text: str
+    origin: int | None  # the token that it was, if it is not new
+
+
+def has_marks(text: str) -> bool:
+    """A quick test, which an apostrophe inside a word does not pass."""
+    return bool(pattern(_ANY_MARK).search(text))
+
+
+def find_pairs(tokens: Sequence[str]) -> list[Pair]:
+    """From left to right. A quote is closed by any closing quote, if its own does not come."""
+    pairs, waiting = list[Pair](), list[int]()
+    for place, token in enumerate(tokens):
+        mark = token.lstrip(SPACE)
+        if mark not in _MARKS:
+            continue
+        opened = [tokens[each].lstrip(SPACE) for each in waiting]
+        partners = [n for n, each in enumerate(opened) if mark in _CLOSERS[each]]
+        side = _side(tokens, place, bool(partners))
+        if side == "opens":
+            waiting.append(place)
+        elif side == "closes":
+            if not partners and mark not in _BRACKETS.values():
+                partners = [n for n, each in enumerate(opened) if each in _QUOTES]
+            if partners:
+                pairs.append(Pair(waiting[partners[-1]], place))
+                pairs += [Pair(each, None) for each in waiting[partners[-1] + 1 :]]
+                del waiting[partners[-1] :]
+            elif mark not in _APOSTROPHES:
+                pairs.append(Pair(None, place))
+    # An apostrophe may start a word, as in 'tis.
+    pairs += [Pair(each, None) for each in waiting if tokens[each][-1] not in _APOSTROPHES]
+    return sorted(pairs, key=lambda pair: pair.places)
+
+
+def _side(tokens: Sequence[str], place: int, has_partner: bool) -> str:
+    """Whether a mark "opens" or "closes", or is an "apostrophe"."""
+    token, mark = tokens[place], tokens[place][-1]
+    before, after = tokens[place - 1][-1] if place else "(", "".join(tokens[place + 1 : place + 2])
+    starts_a_word = token[0] == SPACE or before in _BRACKETS
+    if mark in _APOSTROPHES:
+        if starts_a_word and mark in _QUOTES and not has_partner:
+            return "opens"
+        return "apostrophe" if after[:1].isalpha() and after[0] < "\u0e00" else "closes"
+    if has_partner or mark not in _CLOSERS:
+        return "closes"
+    if unicodedata.category(mark) in ("Ps", "Pi") or starts_a_word:
+        return "opens"
+    # Without spaces, only its place tells which way a straight quote faces.
+    is_last = not any(map(str.isalnum, "".join(tokens[place + 1 :][:3])))
+    return "closes" if mark != '"' or is_last else "opens"
+
+
+def learn_marks(pairs: Iterable[tuple[list[str], list[str]]]) -> dict[str, str]:
+    """For each opening mark of the sources, the pair that the targets mostly write, or ""."""
+    written: dict[str, Counter[str]] = defaultdict(Counter)
+    for sides in pairs:
+        source, target = (
+            [_spelled(own, p) for p in find_pairs(own) if p.is_whole] for own in sides
+        )
+        target = [pair for pair in target if pair[1] in _CLOSERS[pair[0]]]
+        written[_USUAL_QUOTES].update(pair for pair in target if pair[0] in _QUOTES)
+        for table in _BRACKETS, _QUOTES:
+            own, other = ([pair for pair in side if pair[0] in table] for side in (source, target))
+            if len(own) == len(other) or not target:
+                for pair, translation in zip(own, other or [""] * len(own), strict=True):
+                    written[pair[0]][translation] += 1
+    marks = {}
+    for opening, counts in sorted(written.items()):
+        dropped = counts.pop("", 0)
+        if dropped >= max(_FEWEST_TO_DROP, counts.total()):
+            marks[opening] = ""
+        elif counts:
+            marks[opening] = counts.most_common(1)[0][0]
+    return marks
+
+
+def _spelled(tokens: Sequence[str], pair: Pair) -> str:
+    return "".join(tokens[place][-1] for place in pair.places)
+
+
+class MarkMender:
+    """For one target language. marks: from `learn_marks`.  known: its tokens."""
+
+    def __init__(
+        self, marks: dict[str, str], known: Container[str], spacing: Spacing, spaced: bool
+    ) -> None:
+        self._marks, self._known, self._spacing, self._spaced = marks, known, spacing, spaced
+
+    def __call__(
+        self, source: Sequence[str], target: Sequence[str], links: Sources
+    ) -> tuple[list[str], list[int | None]]:
+        """The target's tokens with its marks put right, and the place that each had, if any.
+
+        links: for each target token, its source tokens.
+        """
+        source, source_origins = zip(*_marks_apart(source), strict=True)
+        tokens = _marks_apart(target)
+        texts, wanted = [token.text for token in tokens], find_pairs(source)
+        number = {origin: place for place, origin in enumerate(source_origins)}
+        sources = [[number[i] for i in links[token.origin or 0]] for token in tokens]
+        marks = {place for pair in wanted for place in pair.places}
+        words = [[i for i in own if i not in marks] for own in sources]
+
+        found, kept, new = find_pairs(texts), list[Pair](), list[tuple[range, str, str]]()
+        for pair in wanted:
+            inside = pair.inside(len(source))
+            run = best_run(words, inside, range(len(tokens)))
+            own = [p for p in found if any(set(sources[j]) & {*pair.places} for j in p.places)]
+            if fitting := _fitting(pair, found, inside, words, run):
+                found.remove(fitting)
+                kept.append(fitting)
+            elif run and (style := self._style(source, pair, is_required=bool(own))):
+                found = [each for each in found if each not in own]
+                new.append((run, *style))
+            elif own and own[0].is_whole == pair.is_whole:  # it encloses no word, as in f()
+                found.remove(own[0])
+                kept.append(own[0])
+        # A whole pair that the source lacks is the target's own custom, as around a title.
+        kept += [p for p in found if p.is_whole and p.inside(len(tokens))]
+        written = self._rewritten(tokens, find_pairs(texts), kept, new)
+        return [token.text for token in written], [token.origin for token in written]
+
+    def _style(
+        self, source: Sequence[str], pair: Pair, is_required: bool
+    ) -> tuple[str, str] | None:
+        """The opening and closing mark to write for a pair, if it is not mostly left out."""
+        mark = source[pair.places[0]][-1]
+        if pair.opening is None:
+            mark = next(opening for opening, closers in _CLOSERS.items() if mark in closers)
+        style = self._marks.get(mark)
+        if style == "" and not is_required:
+            return None
+        if not style:
+            style = mark + _CLOSERS[mark][0]
+            if mark in _QUOTES:
+                style = self._marks.get(_USUAL_QUOTES, style if style[1] in self._known else '""')
+            elif self._spaced:
+                style = unicodedata.normalize("NFKC", style)
+                style = style if style.isascii() else "[]"
+        return style[0] * (pair.opening is not None), style[1] * (pair.closing is not None)
+
+    def _rewritten(
+        self,
+        tokens: list[Token],
+        found: list[Pair],
+        kept: list[Pair],
+        new: list[tuple[range, str, str]],
+    ) -> list[Token]:
+        """With only the `kept` of its pairs, and the `new` ones around their runs of tokens."""
+        covered = [(range(p.places[0], p.places[-1] + 1), *_matched(tokens, p)) for p in kept]
+        for run, opening, closing in sorted(new, key=lambda each: len(each[0])):
+            run = _uncrossed(
+                whole_words([token.text for token in tokens], run), [each[0] for each in covered]
+            )
+            covered.append((run, Token(opening, None), Token(closing, None)))
+        openings, closings = defaultdict(list), defaultdict(list)
+        for run, first, last in sorted(covered, key=lambda each: len(each[0])):
+            if first.text:
+                openings[run[0]].insert(0, first)
+            if last.text:
+                inner_space = SPACE * self._spacing.has_space_after(first.text)
+                closings[run[-1]].append(last._replace(text=inner_space + last.text))
+
+        old = {place for pair in found for place in pair.places}
+        written, space, opened = list[Token](), "", ""
+        for place, token in enumerate(tokens):
+            space = SPACE if token.text[0] == SPACE else space
+            for mark in openings[place]:
+                # A quote has a space before it, but a bracket need not, as in file(s).
+                if self._spaced and (mark.text in _QUOTES or mark.origin is None):
+                    space = SPACE
+                written.append(self._spaced_token(mark, space, opened))
+                opened = mark.text
+            if place not in old:
+                has_own = token.text[0] == SPACE or token.text[0].isalnum()
+                written.append(self._spaced_token(token, space * has_own, opened))
+                space = opened = ""
+            if closings[place]:
+                written += closings[place]
+                space, opened = SPACE * (self._spaced and written[-1].text[-1] not in ")]"), ""
+        return written
+
+    def _spaced_token(self, token: Token, space: str, opened: str) -> Token:
+        """After an opening mark, the language decides about the space."""
+        space = SPACE * self._spacing.has_space_after(opened) if opened else space
+        return token._replace(text=space + token.text.lstrip(SPACE) or SPACE)
+
+
+def _marks_apart(tokens: Sequence[str]) -> list[Token]:
+    """Without the empty ones, and with a token for each mark in one such as `))`."""
+    apart = []
+    for origin, token in enumerate(tokens):
+        bare = token.lstrip(SPACE)
+        if len(bare) > 1 and not _MARKS.isdisjoint(bare) and pattern(r"[^\w{}]++").fullmatch(bare):
+            apart += [Token(each, origin) for each in pattern(f"{SPACE}?.").findall(token)]
+        elif token:
+            apart.append(Token(token, origin))
+    return apart
+
+
+def _fitting(
+    pair: Pair, found: list[Pair], inside: range, words: Sources, run: range
+) -> Pair | None:
+    """The first of the `found` pairs that encloses the right words, as well as `run` does."""
+
+    def score(enclosed: range) -> int:
+        return sum(gain(words[word], inside) for word in enclosed)
+
+    for other in found if run else ():
+        is_alike = [each is None for each in other] == [each is None for each in pair]
+        if is_alike and score(other.inside(len(words))) >= score(run) - _SLACK:
+            return other
+    return None
+
+
+def _matched(tokens: list[Token], pair: Pair) -> tuple[Token, Token]:
+    """Its two marks without spaces, and with the closing one that goes with the opening one."""
+    first, last = (
+        Token("", None) if at is None else tokens[at]._replace(text=tokens[at].text[-1])
+        for at in pair
+    )
+    if pair.is_whole and last.text not in _CLOSERS[first.text]:
+        last = last._replace(text=_CLOSERS[first.text][0])
+    return first, last
+
+
+def _uncrossed(run: range, others: list[range]) -> range:
+    """The run, widened until each of the others lies inside it, around it or apart from it."""
+    for other in sorted(others, key=len):
+        is_around = other.start < run.start and run.stop < other.stop
+        if not is_around and run.start < other.stop and other.start < run.stop:
+            run = range(min(run.start, other.start), max(run.stop, other.stop))
+    return run
