@@ -189,8 +189,15 @@ def _files(settings: TrainSettings) -> list[int]:
     ]
 
 
+def _train_config(shared: list[str], own: list[str]) -> Config:
+    """The papers' systems start from plain Hiero, whose rules have no prices."""
+    presets = [each for each in (*shared, *own) if each.startswith("preset=")]
+    unpriced = ["grammar.prices=false"] if presets[-1] == "preset=plain" else []
+    return load_config("train", [*unpriced, *shared, *own])
+
+
 def run(config: Config) -> int:
     shared = config.pop("for_train")
     settings = from_plain(ExperimentSettings, config)
-    print(run_experiment(settings, lambda own: load_config("train", [*shared, *own])), end="")
+    print(run_experiment(settings, partial(_train_config, shared)), end="")
     return 0

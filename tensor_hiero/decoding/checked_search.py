@@ -57,7 +57,7 @@ class CheckedSearch:
     def _keeping_spans(
         self, decode: Decode, sentences: list[SourceSentence], k: int
     ) -> list[ByPart]:
-        """Where the best one loses a number or a span, a part is searched again with that forced."""
+        """A part whose best one loses a number or a span is searched again with that forced."""
         parts = [(each, part) for each in sentences for part in each.parts]
         found: ByPart = [[] for _ in parts]
         pending = {place: part for place, (_, part) in enumerate(parts)}

@@ -209,7 +209,7 @@ class MarkMender:
                 whole_words([token.text for token in tokens], run), [each[0] for each in covered]
             )
             covered.append((run, Token(opening, None), Token(closing, None)))
-        openings, closings = defaultdict(list), defaultdict(list)
+        openings, closings = (defaultdict[int, list[Token]](list) for _ in range(2))
         for run, first, last in sorted(covered, key=lambda each: len(each[0])):
             if first.text:
                 openings[run[0]].insert(0, first)

@@ -1,4 +1,4 @@
-"""ICU's messages, such as {n, plural, one {# file} other {# files}}: syntax around branches of text."""
+"""ICU's messages, such as {n, plural, one {# file} other {# files}}: syntax around texts."""
 
 from collections.abc import Iterator, Mapping
 

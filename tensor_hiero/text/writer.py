@@ -30,14 +30,14 @@ def write(
     text = habits.spacing.join(
         [word for word in spelled.split(" ") if word], closes_up=bool(source) and not spaced
     )
-    for joiner in "/-" if source else "":
-        if f"{joiner} " in text and f"{joiner} " not in source.text:
+    for joiner in "/-":
+        if source and f"{joiner} " in text and f"{joiner} " not in source.text:
             text = pattern(rf"(?<=\w){joiner} (?=\w)").sub(joiner, text)
     return text.replace(SPACE, " ").replace(EXTRA_SPACE, " ").replace(LITERAL_SPACE, SPACE)
 
 
 def _with_acronyms(tokens: Sequence[str], source: str) -> list[str]:
-    """Search sees UID as uid, if that is how it is mostly written. Here it gets its capitals back."""
+    """Search sees UID as uid, if that is how it is mostly written. This restores its capitals."""
     words = set(pattern(r"[A-Za-z]{2,}").findall(source))
     acronyms = {word.lower(): word for word in words if word.isupper()}
     written = list(tokens)

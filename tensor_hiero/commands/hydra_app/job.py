@@ -28,7 +28,7 @@ class Job:
             config["rescore"] = None
         if self.command == "experiment":
             given = config.get(FOR_TRAIN, {}).values()
-            config[FOR_TRAIN] = [*self.folder_flags, "preset=plain", "grammar.prices=false", *given]
+            config[FOR_TRAIN] = [*self.folder_flags, "preset=plain", *given]
         return config
 
 
