@@ -117,10 +117,12 @@ def test_rounded_values_stay_near_the_exact_ones(tmp_path):
     )
     rules = torch.arange(len(exact))
     expected, error = exact.values_of(rules), rounded.values_of(rules) - exact.values_of(rules)
-    assert rounded.rule_values[0].nbytes == 5
+    assert rounded.rule_values[0].nbytes == 6
     for name, wanted, off in zip(exact.names, expected.T, error.abs().T, strict=True):
         if "Given" in name:
             assert (off <= 0.03 + 0.007 * wanted.abs()).all(), name
+        elif name in ("Dropped", "Added"):  # in steps of a half, up to a limit
+            assert off[wanted <= 3.5].max() <= 0.25, name
         else:
             assert off.max() <= 0.101 * (name == "LogSourceCount"), name
 

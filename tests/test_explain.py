@@ -75,7 +75,9 @@ def raw(tmp_path_factory):
     write(folder / "train.s", [f"{thing}を{verb}。" for thing in things for verb in verbs])
     write(folder / "train.t", [f"{v} the {t}." for t in things.values() for v in verbs.values()])
     links = write(folder / "links", ["0-0 0-1 0-2"] * 12)
-    model = train_model(folder, "data.tokenize=sentencepiece", f"data.alignment={links}")
+    model = train_model(
+        folder, "data.tokenize=sentencepiece", "data.pieces=50", f"data.alignment={links}"
+    )
     return model, Translator.load(folder / "model", threads=1)
 
 

@@ -296,8 +296,8 @@ def test_a_faulty_tree_rule_is_refused(rule, message):
 def test_pieces_spell_any_text_exactly(seed):
     choose, parts = (
         random.Random(seed),
-        [*"abc猫犬。▁<>🙂é", " ", " ", "<unk>", "Zoe", "12.5", "http://a.b/c", "Мир"],
+        [*"abc猫犬。▁<>𝄞é", " ", " ", "<unk>", "Zoe", "12.5", "http://a.b/c", "Мир"],
     )
     lines = [" ".join("".join(choose.choices(parts, k=9)).split()) for _ in range(200)]
-    tokenizer = Tokenizer.train([line for line in lines[:20] if "🙂" not in line] or ["a"], 30)
+    tokenizer = Tokenizer.train([line for line in lines[:20] if "𝄞" not in line] or ["a"], 30)
     assert [tokenizer.join(tokenizer.split(line)) for line in lines] == lines

@@ -100,7 +100,10 @@ def test_the_other_direction(page):
 
 
 def test_pointing_at_a_word_shows_its_source(page):
-    page.type("🙂🙂 " + JAPANESE)  # JavaScript counts each of these as two characters
+    # JavaScript counts each of these as two characters. Not every driver has keys for them.
+    page.find("#text").click()
+    page.browser.execute_cdp_cmd("Input.insertText", {"text": "🙂🙂 " + JAPANESE})
+    wait_until(lambda: page.texts(".source") == ["🙂🙂 " + JAPANESE])
     page.point_at(".best", "book")
     assert page.texts(".source .linked") == ["本"]
     page.point_at(".source", "先生")

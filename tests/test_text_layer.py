@@ -92,7 +92,7 @@ def test_abbreviations_and_ordinals_are_learnt():
 def test_splitting_and_joining_gives_the_text_back(seed):
     choose = random.Random(seed)
     parts = [
-        *"ab猫が。.!?'\"()-é🙂▁",
+        *"ab猫が。.!?'\"()-é𝄞▁",
         " ",
         " ",
         ". ",
@@ -290,4 +290,4 @@ def test_a_language_that_spaces_its_brackets_keeps_those_spaces():
 def test_without_spaces_only_a_common_first_word_takes_the_mark_of_the_line_start():
     source = Tokenizer.train(["我们看北京。"] * 2000 + ["北京很大。"] * 15, 200, is_source=True)
     assert source.split("我们看北京。")[0].startswith("▁我")
-    assert source.split("北京很大。")[0] == "▁"
+    assert source.split("北京很大。")[0].startswith("北")

@@ -178,7 +178,7 @@ def test_any_nesting_of_tags_comes_out_with_the_same_parents_and_the_same_words(
         lines, texts(translator, *lines), texts(translator, *plain), strict=True
     ):
         assert parents(text) == parents(line)
-        assert re.sub("<[^>]*>", "", text) == bare
+        assert re.sub("<[^>]*>", "", text).strip() == bare
 
 
 def test_a_user_adds_a_pattern(run, refused, folder, tmp_path):

@@ -5,12 +5,14 @@ search, so confidence needs no second look at the sentence.
 """
 
 from collections.abc import Container, Iterable, Sequence
+from functools import lru_cache
+from itertools import filterfalse
 
 import numpy as np
 import torch
 
 from tensor_hiero.decoding.links import Origin
-from tensor_hiero.grammar.extraction.scores import WORD_SUMS
+from tensor_hiero.grammar.extraction.scores import NAMES, WORD_SUMS
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.jit import Array
 from tensor_hiero.learning.regression import Evidence
@@ -19,6 +21,7 @@ from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.text.characters import SPACE, pattern
 
 _CACHED_RULES = 200_000
+_PROBABILITIES = NAMES[:4]
 
 
 def line_evidence(model: Model, lines: Sequence[Sequence[Derivation]]) -> Evidence:
@@ -27,7 +30,7 @@ def line_evidence(model: Model, lines: Sequence[Sequence[Derivation]]) -> Eviden
     starts = np.cumsum([0, *map(len, lines[:-1])])
     values = np.add.reduceat(np.array([part.values for part in parts]), starts)
     counts = np.add.reduceat(np.array([_counts(part, model.source) for part in parts]), starts)
-    one, source, target, source_size, target_size, unknown, copied, steps = counts.T
+    one, source, target, source_size, target_size, unknown, copied, codes, same, steps = counts.T
     return dict(zip(model.feature_names, values.T / (target + one), strict=True)) | {
         "length": np.log(source / one + 1),
         "shortness": one / (source + one),
@@ -35,19 +38,47 @@ def line_evidence(model: Model, lines: Sequence[Sequence[Derivation]]) -> Eviden
         "unknown": unknown / (source_size + one),
         "any unknown": (unknown > 0) * 1.0,
         "copied": copied / (source_size + one),
+        "codes": codes / (source_size + one),
+        "same": same / (target_size + one),
         "rules": steps / (source + one),
+        **_mean_probabilities(model.grammar, parts, np.cumsum(steps) - steps),
     }
 
 
 def _counts(part: Derivation, known: Container[str]) -> list[int]:
-    """Its sizes in tokens and in characters, and the characters that had no translation."""
+    """Its sizes in tokens and in characters, and the characters of some kinds of token."""
     source, target = part.source.words, part.words
     new = [token for token in source if token not in known]
-    unknown = sum(len(token) for token in new if is_wording(token))
+    unknown = len("".join(filter(is_wording, new)))
+    codes = len("".join(filterfalse(is_wording, source)))
+    same = len("".join(filter(set(source).__contains__, target)))
     sizes = len(source), len(target), len("".join(source)), len("".join(target))
-    return [1, *sizes, unknown, len("".join(new)) - unknown, len(part.edge_numbers)]
+    return [1, *sizes, unknown, len("".join(new)) - unknown, codes, same, len(part.edge_numbers)]
 
 
+def _mean_probabilities(grammar: Grammar, parts: list[Derivation], starts: Array) -> Evidence:
+    """Of each line's rules, by their words. The features sum logs, where one rare rule prevails."""
+    rules = np.concatenate([part.edges[part.edge_numbers, 0] for part in parts])
+    *values, words = _values_and_words(grammar, rules).T
+    columns, total = dict(zip(grammar.names, values, strict=True)), np.add.reduceat(words, starts)
+    words = words * (rules >= grammar.first_rule)  # a copy is no likely translation
+    means = {}
+    for name in filter(columns.__contains__, _PROBABILITIES):
+        logs = columns[name] / np.maximum(words, 1) if name in WORD_SUMS else columns[name]
+        weighted = np.add.reduceat(words * np.exp(np.minimum(logs, 0)), starts)
+        means[f"mean {name}"] = weighted / np.maximum(total, 1)
+    return means
+
+
+def _values_and_words(grammar: Grammar, rules: Array) -> Array:
+    """[rule, name] feature values, and the number of target words in the last column."""
+    read = grammar.read(torch.from_numpy(rules).long())
+    shapes = read.shape.long()
+    words = grammar.shapes.target_size[shapes] - (grammar.shapes.holes[shapes] >= 0).sum(1)
+    return torch.cat([read.values, words[:, None]], 1).double().numpy()
+
+
+@lru_cache(1 << 16)
 def is_wording(token: str) -> bool:
     """Whether it is words, and no number, placeholder or other code."""
     text = token.replace(SPACE, "")
@@ -55,7 +86,7 @@ def is_wording(token: str) -> bool:
 
 
 class RuleValues:
-    """Rules' feature values by their numbers, and their target sides' sizes in the last column."""
+    """Rules' feature values by their numbers, and their target words' count in the last column."""
 
     def __init__(self, grammar: Grammar) -> None:
         self._grammar, self._rows = grammar, dict[int, Array]()
@@ -65,10 +96,7 @@ class RuleValues:
         rows = self._rows = self._rows if len(self._rows) < _CACHED_RULES else {}
         rules = list(rules)
         if new := [rule for rule in set(rules) if rule not in rows]:
-            read = self._grammar.read(torch.tensor(new))
-            sizes = self._grammar.shapes.target_size[read.shape.long()]
-            table = torch.cat([read.values, sizes[:, None]], 1).double().numpy()
-            rows.update(zip(new, table, strict=True))
+            rows.update(zip(new, _values_and_words(self._grammar, np.array(new)), strict=True))
         return np.array([rows[rule] for rule in rules]).reshape(-1, len(self._grammar.names) + 1)
 
 

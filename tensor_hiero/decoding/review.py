@@ -51,11 +51,12 @@ class Reviewer:
         words, tokens_of = _words_with_tokens(source)
         tokens, protected = line.reading.tokens, _protected(line)
         linked = {token for origin in origins if origin for token in origin.tokens}
-        costly = set(self._costly(assembled))
+        costly, first_rule = set(self._costly(assembled)), self._model.grammar.first_rule
+        copied = {t for each in origins if each and each.rule < first_rule for t in each.tokens}
         unknown, left_out = list[Word](), list[Word]()
         for word, own in zip(words, tokens_of, strict=True):
             if protected.isdisjoint(own) and any(map(str.isalpha, word.text)):
-                unknown += self._unknown_in(word, [tokens[token] for token in own])
+                unknown += self._unknown_in(word, [tokens[t] for t in own], copied.issuperset(own))
                 if linked.isdisjoint(own) and not costly.isdisjoint(own):
                     left_out.append(word)
         if not self._model.confidence or confidence is None:
@@ -85,11 +86,11 @@ class Reviewer:
                 if "Dropped" not in names or values[names.index("Dropped")] >= _HIGH_PRICE:
                     yield from (places[s.start] for s in step.symbols() if s not in step.holes)
 
-    def _unknown_in(self, word: Word, tokens: list[str]) -> list[Word]:
-        """The word if training never saw it. One token may be several copied words."""
+    def _unknown_in(self, word: Word, tokens: list[str], is_copied: bool) -> list[Word]:
+        """The word if training never saw it, or gave it no rule. A copy may be several words."""
         tokenizer, known = self._model.source_tokenizer, self._model.source
-        if not all(token in known for token in tokens):
-            found = pattern(r"\S+").finditer(word.text)
+        if is_copied or not all(token in known for token in tokens):
+            found = pattern(r"\w(?:\S*\w)?").finditer(word.text)
             return [Word(m[0], word.start + m.start(), word.start + m.end()) for m in found]
         if tokenizer.pieces is None or not tokenizer.spaced:
             return []

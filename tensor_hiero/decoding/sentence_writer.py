@@ -1,20 +1,25 @@
 """From a sentence's derivations to its text."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cached_property
 from typing import NamedTuple
+
+import torch
 
 from tensor_hiero.decoding.links import Linker, Origin
 from tensor_hiero.decoding.protection import without_invented_spans
 from tensor_hiero.decoding.source_line import SourceSentence
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
+from tensor_hiero.text.characters import SPACE
 from tensor_hiero.text.marks import MarkMender, has_marks
 from tensor_hiero.text.mending import Mender
+from tensor_hiero.text.offsets import locate
 from tensor_hiero.text.placing import whole_words
 from tensor_hiero.text.reader import ReadSentence
 
 _LONGEST_UNSPACED_WORD = 3  # characters
+_USUAL = 0.1  # the probability of a translation
 
 
 class Written(NamedTuple):
@@ -34,6 +39,7 @@ class SentenceWriter:
     def __init__(self, model: Model, linker: Linker, mend_words: bool | None) -> None:
         self._model, self._linker, self._tokenizer = model, linker, model.target_tokenizer
         self._is_raw = self._tokenizer.pieces is not None
+        self._respells = self._is_raw and model.source_tokenizer.writing.cutting == "words"
         self._mend = _mender(model, mend_words)
 
     def needs_links(self, sentence: ReadSentence) -> bool:
@@ -48,8 +54,10 @@ class SentenceWriter:
             return Written(" ".join(tokens), tokens, parts, score)
         copies = [tokens[place] for place in forced]
         tokens, places = without_invented_spans(tokens, forced, read, parts), None
+        if self._respells and not all(map(known.__contains__, tokens)):
+            tokens = _with_copies_as_typed(tokens, known, read)
         if self._is_a_word_alone(read):
-            tokens = _without_added_ends(tokens, self._origins(source, parts))
+            tokens = self._without_added_ends(tokens, self._origins(source, parts))
         if self._mend:
             unknown = (token for token in tokens if token not in known)
             tokens = self._mend(tokens, {*copies, *unknown}, read.text)
@@ -75,9 +83,27 @@ class SentenceWriter:
         return origins
 
     def _is_a_word_alone(self, sentence: ReadSentence) -> bool:
-        word = sentence.text.strip()
-        is_short = self._model.source_tokenizer.spaced or len(word) <= _LONGEST_UNSPACED_WORD
-        return is_short and word.isalpha()
+        word, source = sentence.text.strip(), self._model.source_tokenizer
+        is_short = source.spaced or len(word) <= _LONGEST_UNSPACED_WORD
+        # Older models keep the translations that they gave.
+        return is_short and word.isalpha() and source.writing.cutting != "with spaces"
+
+    def _without_added_ends(self, tokens: list[str], origins: list[Origin]) -> list[str]:
+        """A language model of sentences makes one of a word, with an article and a full stop."""
+        words = [place for place, token in enumerate(tokens) if any(map(str.isalnum, token))]
+        if not (linked := [place for place in words if origins[place].tokens]):
+            return tokens
+        first, rule = linked[0], origins[linked[0]].rule
+        if first - 1 in words and origins[first - 1].rule == rule and self._is_a_set_phrase(rule):
+            first -= 1
+        kept = whole_words(tokens, range(first, linked[-1] + 1))
+        return [token * (place in kept) for place, token in enumerate(tokens)]
+
+    def _is_a_set_phrase(self, rule: int) -> bool:
+        """Whether it is a usual translation, like "por favor". An article costs nothing to add."""
+        grammar = self._model.grammar
+        values = dict(zip(grammar.names, grammar.read(torch.tensor([rule])).values[0], strict=True))
+        return bool(values.get("Added", 0) > 0 and values["TargetGivenSource"].exp() >= _USUAL)
 
     @cached_property
     def _mend_marks(self) -> MarkMender:
@@ -94,13 +120,20 @@ def _words(parts: list[Derivation]) -> tuple[list[str], Sequence[int]]:
     return words, forced
 
 
-def _without_added_ends(tokens: list[str], origins: list[Origin]) -> list[str]:
-    """A language model of sentences makes one of a word, with an article and a full stop."""
-    linked = [n for n, own in enumerate(origins) if own.tokens and any(map(str.isalnum, tokens[n]))]
-    if not linked:
+def _with_copies_as_typed(
+    tokens: list[str], known: Container[str], source: ReadSentence
+) -> list[str]:
+    """Search saw a word in its usual case, or as a known relative. A copy has the source's form."""
+    kept = {source.tokens[each.token] for each in source.kept}
+    if not (copies := {t for t in tokens if t not in known and t[1:].isalpha()} - kept):
         return tokens
-    kept = whole_words(tokens, range(linked[0], linked[-1] + 1))
-    return [token * (place in kept) for place, token in enumerate(tokens)]
+    extents = locate(source.tokens, source.text, source.extra)
+    typed = {
+        token: SPACE * (token[0] == SPACE) + source.text[start:end]
+        for token, (start, end) in zip(source.tokens, extents, strict=True)
+        if token in copies and source.text[start:end].isalpha()
+    }
+    return [typed.get(token, token) for token in tokens]
 
 
 def _mender(model: Model, wanted: bool | None) -> Mender | None:

@@ -40,7 +40,7 @@ class Translation:
 
     @property
     def unknown(self) -> list[Word]:
-        """The words of the line that training never saw."""
+        """The words of the line that training never saw, or that were copied for want of a rule."""
         return self._review.unknown
 
     @property

@@ -12,7 +12,8 @@ from tensor_hiero.text.characters import LETTER, UNSPACED, pattern, unicode_patt
 from tensor_hiero.text.spans import find_spans
 
 _WORD = rf"[{UNSPACED}]|{LETTER}++"
-_FEWEST_LINES, _FEWEST_TOGETHER = 10, 3
+_FEWEST_LINES = 10
+_DOUBT = 2  # lines that count against each cause, so that a few by chance make none
 _MOSTLY = 0.6  # of a cause's lines have the word, and of the word's lines have a cause
 _ABOVE_CHANCE = 2
 _SHOWN = 5  # examples of each fault
@@ -97,7 +98,7 @@ def _causes(pairs: Sequence[tuple[set[str], set[str]]]) -> dict[str, set[str]]:
         if len(own) >= _FEWEST_LINES:
             least = max(_MOSTLY, _ABOVE_CHANCE * len(own) / len(pairs))
             together = Counter(each for source in own for each in source).items()
-            found = {each for each, n in together if n >= max(_FEWEST_TOGETHER, least * seen[each])}
+            found = {each for each, n in together if n >= least * (seen[each] + _DOUBT)}
             if sum(not found.isdisjoint(source) for source in own) >= _MOSTLY * len(own):
                 causes[word] = found
     return causes

@@ -114,11 +114,10 @@ class Grammar:
     @cached_property
     def rule_values(self) -> Tensor:
         """`exact_values`, or [rule, byte] the codes."""
-        return (
-            to_bytes(self._whole(CODES).T).T.byte().contiguous()
-            if self.exact_values is None
-            else self.exact_values
-        )
+        if self.exact_values is not None:
+            return self.exact_values
+        used = int(self.codebook.byte.max()) + 1 if self.codebook else 0
+        return to_bytes(self._whole(CODES).T)[:used].T.byte().contiguous()
 
     def _whole(self, columns: slice) -> Tensor:
         rules = torch.arange(len(self), device=self.rows.words.device)

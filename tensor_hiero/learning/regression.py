@@ -29,11 +29,21 @@ class Regression:
 
     def __call__(self, evidence: Evidence) -> Array:
         """[example] from 0 to 1."""
+        return _sigmoid(self._odds(evidence))
+
+    def calibrated(self, evidence: Evidence, outcomes: Array) -> "Regression":
+        """One that ranks examples as this one does, and predicts other outcomes."""
+        outer = self.fit({"odds": self._odds(evidence)}, outcomes)
+        slope = outer.terms["odds"].weight if outer.terms else 0.0
+        terms = {n: t._replace(weight=round(t.weight * slope, 5)) for n, t in self.terms.items()}
+        return Regression(round(outer.bias + self.bias * slope, 5), terms)
+
+    def _odds(self, evidence: Evidence) -> Array:
         odds = np.full(len(next(iter(evidence.values()))), self.bias)
         for name, (weight, low, high) in self.terms.items():
             if name in evidence:
                 odds += weight * np.minimum(np.maximum(evidence[name], low), high)
-        return _sigmoid(odds)
+        return odds
 
     @classmethod
     def fit(cls, evidence: Evidence, outcomes: Array) -> Self:

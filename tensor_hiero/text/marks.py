@@ -150,11 +150,13 @@ class MarkMender:
         links: for each target token, its source tokens.
         """
         source, source_origins = zip(*_marks_apart(source), strict=True)
-        tokens = _marks_apart(target)
-        texts, wanted = [token.text for token in tokens], find_pairs(source)
-        number = {origin: place for place, origin in enumerate(source_origins)}
-        sources = [[number[i] for i in links[token.origin or 0]] for token in tokens]
+        wanted = find_pairs(source)
         marks = {place for pair in wanted for place in pair.places}
+        number = {origin: place for place, origin in enumerate(source_origins)}
+        links = [[number[i] for i in own] for own in links]
+        tokens = _marks_apart(_without_words_from(marks, target, links))
+        texts = [token.text for token in tokens]
+        sources = [links[token.origin or 0] for token in tokens]
         words = [[i for i in own if i not in marks] for own in sources]
 
         found, kept, new = find_pairs(texts), list[Pair](), list[tuple[range, str, str]]()
@@ -162,12 +164,16 @@ class MarkMender:
             inside = pair.inside(len(source))
             run = best_run(words, inside, range(len(tokens)))
             own = [p for p in found if any(set(sources[j]) & {*pair.places} for j in p.places)]
-            if fitting := _fitting(pair, found, inside, words, run):
+            is_quote = _is_quote(source, pair)
+            alike = [p for p in found if p in own or _is_quote(texts, p) == is_quote]
+            usual = [p for p in alike if all(texts[place] in self._known for place in p.places)]
+            if fitting := _fitting(pair, usual, inside, words, run):
                 found.remove(fitting)
                 kept.append(fitting)
             elif run and (style := self._style(source, pair, is_required=bool(own))):
                 found = [each for each in found if each not in own]
-                new.append((run, *style))
+                with_inner = [[i for i in at if i not in marks or i in inside] for at in sources]
+                new.append((best_run(with_inner, inside, range(len(tokens))), *style))
             elif own and own[0].is_whole == pair.is_whole:  # it encloses no word, as in f()
                 found.remove(own[0])
                 kept.append(own[0])
@@ -240,6 +246,22 @@ class MarkMender:
         """After an opening mark, the language decides about the space."""
         space = SPACE * self._spacing.has_space_after(opened) if opened else space
         return token._replace(text=space + token.text.lstrip(SPACE) or SPACE)
+
+
+def _is_quote(tokens: Sequence[str], pair: Pair) -> bool:
+    mark = tokens[pair.places[0]][-1]
+    return mark not in _BRACKETS and mark not in _BRACKETS.values()
+
+
+def _without_words_from(marks: set[int], target: Sequence[str], links: Sources) -> list[str]:
+    """A rare mark may have been linked to a word by chance. Such a word becomes ""."""
+    tokens = list(target)
+    for place in reversed(range(len(tokens))):
+        is_carried_on = tokens[place][:1] == SPACE and "".join(tokens[place + 1 :])[:1].isalpha()
+        is_word = tokens[place].lstrip(SPACE).isalpha()
+        if is_word and links[place] and marks.issuperset(links[place]) and not is_carried_on:
+            tokens[place] = ""
+    return tokens
 
 
 def _marks_apart(tokens: Sequence[str]) -> list[Token]:

@@ -63,7 +63,8 @@ _MARKUP = "|".join([
     OPAQUE,
     rf"(?P<tag>{TAG})",
     r"(?P<code>\[/?(?:[bius]|url|color|size|quote)(?:=[^\[\]]{1,500})?\])",  # BBCode
-    rf"(?P<link>!?\[)(?=[^\[\]]{{1,500}}+{_TARGET})|(?P<target>{_TARGET})",  # Markdown
+    # Markdown. But [OPTION][FILE] is two placeholders.
+    rf"(?P<link>!?\[)(?![A-Z][A-Z0-9_]++\]\[)(?=[^\[\]]{{1,500}}+{_TARGET})|(?P<target>{_TARGET})",
     # Its emphasis. A lone star or underscore inside a word is none.
     r"(?P<opens>\*\*\*?(?=[^\s*])|~~(?=\w)|(?<![A-Za-z0-9*_/.)\]])[*_](?=[^\W_]))",
     r"(?P<closes>(?<=[^\s*])\*\*\*?|(?<=\S)~~|(?<=[^\s*_/])[*_](?![A-Za-z0-9*_]))",

@@ -32,7 +32,10 @@ def learn_confidence(
     best = [found[number][0] for number in numbers]
     expected = [[text[number] for number in numbers] for text in references]
     evidence = line_evidence(model, [[each] for each in best])
-    line = Regression.fit(evidence, _chrf(model, best, expected) / 100)
+    scores = _chrf(model, best, expected) / 100
+    # Reviewers want the bad lines first, so the ranking ignores how good the better half are.
+    usual = max(float(np.median(scores)), 0.01)
+    line = Regression.fit(evidence, np.minimum(scores / usual, 1)).calibrated(evidence, scores)
 
     link, tokens, origins = Linker(model.grammar), list[str](), list[Origin]()
     of_lines, are_right = list[float](), list[bool]()

@@ -21,6 +21,8 @@ from tensor_hiero.shards.workspace import Workspace
 _USUALLY, _OFTEN = 0.5, 0.2
 _ABOVE_CHANCE = 5  # times as often as it stands unlinked in any sentence
 _FEWEST = 3  # sentences
+_SOMETIMES, _NEAR = 0.15, 2  # that share, where the two stand within so many words
+_SELDOM, _COMMON = 0.35, 0.01  # of its occurrences are unlinked; of the sentences have it
 _BYTES_FOR_A_WORD = 4000  # with all the words of the other side
 
 
@@ -63,16 +65,26 @@ def _new_links(
     """[link, (position on this side, on the other)]"""
     own, other = _sides(bitext, side)
     position, row, partner = _meetings(bitext, side)
-    word, given = take(own.values, take(position, row)), take(other.values, partner)
+    alone, given = take(own.values, position), take(other.values, partner)
+    word, seen = take(alone, row), take(tables.frequency(1 - side, other.values), partner)
     together = meetings.find(word << 32 | given) + tables.links(side, word, given)
-    # This sentence itself is no evidence.
-    share = (together - 1) / take(tables.frequency(1 - side, other.values), partner)
-    alone = take(own.values, position)
-    chance = take(tables.links(side, alone, alone * 0), row) / sentences
-    is_free = torch.zeros_like(other.values, dtype=torch.bool)
-    is_free[unaligned(bitext, 1 - side)] = True
-    least = torch.where(take(is_free, partner), _OFTEN, _USUALLY)
-    share *= (share >= least) & (share >= _ABOVE_CHANCE * chance) & (together >= _FEWEST)
+    by_chance = _ABOVE_CHANCE * take(tables.links(side, alone, alone * 0), row) / sentences
+    first, last = take(bitext.target_reach if side == SOURCE else bitext.source_reach, partner).T
+
+    usual = (together - 1) / seen  # this sentence itself is no evidence
+    least = torch.where(first < 0, _OFTEN, _USUALLY).maximum(by_chance)
+    is_usual = (usual >= least) & (together >= _FEWEST)
+
+    # One sentence may do for a common word that seldom lacks a partner, if it stands by the
+    # other's translation. So a rare "unsafe" keeps its "not".
+    is_telling = tables.chance_alone(side, alone, True) <= _SELDOM
+    is_telling &= tables.frequency(side, alone) >= _COMMON * sentences
+    distance = torch.maximum(first - take(position, row), take(position, row) - last).clamp(min=1)
+    hint = together / (seen + 1)
+    is_hinted = take(is_telling, row) & (first >= 0) & (distance <= _NEAR)
+    is_hinted &= hint >= by_chance.clamp(min=_SOMETIMES)
+
+    share = torch.where(is_usual, usual + 1, is_hinted * hint / distance)
     best = share.new_zeros(len(position)).scatter_reduce_(0, row, share, "amax")
     is_best = (share == take(best, row)) & (share > 0)
     # Of two words alike, it is not known which one it goes with.
