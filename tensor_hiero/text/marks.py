@@ -258,7 +258,7 @@ def _without_words_from(marks: set[int], target: Sequence[str], links: Sources) 
     tokens = list(target)
     for place in reversed(range(len(tokens))):
         is_carried_on = tokens[place][:1] == SPACE and "".join(tokens[place + 1 :])[:1].isalpha()
-        is_word = tokens[place].lstrip(SPACE).isalpha()
+        is_word = any(map(str.isalnum, tokens[place]))
         if is_word and links[place] and marks.issuperset(links[place]) and not is_carried_on:
             tokens[place] = ""
     return tokens
