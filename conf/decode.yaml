@@ -3,6 +3,7 @@ input: null               # null reads standard input
 output: null              # null writes standard output
 annotations: null         # CoNLL-U, tags or trees; null looks beside the input
 glossary: null            # a TSV or CSV file of terms and the translations to force
+use_memory: true          # false uses no stored or learnt pair
 protect: []               # regular expressions, whose matches are copied as they are
 split_sentences: true     # false translates each line as one sentence
 mend_words: null          # replace words glued from unrelated pieces; null decides by the language

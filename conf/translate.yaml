@@ -4,6 +4,7 @@ output: ???               # a file or a folder, as the input is
 target: null              # the code of the language to write in the files; null is the model's
 encoding: utf-8           # of the glossary, and of a file that neither shows nor declares its own
 glossary: null            # a TSV or CSV file of terms and the translations to force
+use_memory: true          # false uses no stored or learnt pair
 protect: []               # regular expressions, whose matches are copied as they are
 split_sentences: true     # false translates each segment as one sentence
 mend_words: null          # replace words glued from unrelated pieces; null decides by the language

@@ -15,6 +15,7 @@ from tensor_hiero.corpus.annotations import Annotated
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.text import read_lines
 from tensor_hiero.decoding.lines import LineTranslator
+from tensor_hiero.decoding.source_line import TextSettings
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.search.derivation import Derivation
 
@@ -63,7 +64,9 @@ def main() -> None:
     for name in "model", "source", "reference":
         parser.add_argument(name, type=Path)
     arguments = parser.parse_args()
-    translator = LineTranslator.load(arguments.model, Backend.choose("cpu", "auto", 1))
+    translator = LineTranslator.load(
+        arguments.model, Backend.choose("cpu", "auto", 1), text=TextSettings(use_memory=False)
+    )
     source, target = translator.model.source_tokenizer, translator.model.target_tokenizer
     lines, references = list(read_lines(arguments.source)), list(read_lines(arguments.reference))
 

@@ -29,7 +29,7 @@ def translations(pairs: list[tuple[str, ...]], lines: list[str], settings: list[
         for key, side in zip(("source", "target"), zip(*pairs, strict=True), strict=True):
             Path(f"{corpus}.{config['data'][key]}").write_text("\n".join(side) + "\n", "utf-8")
         train.run(config)
-        translator = Translator.load(model, threads=config["threads"])
+        translator = Translator.load(model, threads=config["threads"], use_memory=False)
         return [result.text for result in translator.translate(lines)]
 
 

@@ -10,6 +10,7 @@ pieces: null              # the most SentencePiece pieces for a language; null g
 max_length: 100           # training pairs with more tokens on a side are skipped
 dictionary: []            # word lists to learn from, in any of train's formats
 keep_copies: false        # learn from rows whose two sides are the same
+keep_pairs: true          # the model holds its training pairs, and gives their translations back
 unescape: false           # undo Moses's escapes, such as &apos;
 alignment: null           # a file of lines like 0-0 1-2, instead of the built-in aligner
 learn_dev: false          # after tuning, train again on the dev pairs too, and keep the weights

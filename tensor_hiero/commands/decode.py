@@ -25,7 +25,8 @@ from tensor_hiero.decoding.source_line import TextSettings
 from tensor_hiero.decoding.translation import Parcel
 from tensor_hiero.documents.recognition import plainly_a_document
 from tensor_hiero.kernels.backend import Backend
-from tensor_hiero.model.directory import MANIFEST, WEIGHTS, load_model
+from tensor_hiero.memory.journal import LEARNT
+from tensor_hiero.model.directory import GLOSSARIES, MANIFEST, WEIGHTS, load_model
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.statistics import RuleStatistics
 from tensor_hiero.shards.choice import workers_for
@@ -64,6 +65,7 @@ class DecodeSettings:
     split_sentences: bool = True
     protect: tuple[str, ...] = ()
     mend_words: bool | None = None
+    use_memory: bool = True
 
 
 class _Window(NamedTuple):
@@ -239,7 +241,11 @@ def _load(settings: DecodeSettings, backend: Backend) -> LineTranslator:
         settings.memory,
         settings.paged,
         TextSettings(
-            settings.split_sentences, settings.protect, settings.encoding, settings.mend_words
+            settings.split_sentences,
+            settings.protect,
+            settings.encoding,
+            settings.mend_words,
+            settings.use_memory,
         ),
     )
 
@@ -272,7 +278,8 @@ def _portable(settings: DecodeSettings) -> tuple[DecodeSettings, tuple[int, ...]
     """
     model = settings.model.resolve()
     glossary = require_file(settings.glossary).resolve() if settings.glossary else None
-    version = tuple(map(checksum, filter(None, (model / MANIFEST, model / WEIGHTS, glossary))))
+    own = filter(Path.exists, (model / name for name in (MANIFEST, WEIGHTS, LEARNT, *GLOSSARIES)))
+    version = tuple(map(checksum, filter(None, (*own, glossary))))
     return replace(settings, model=model, glossary=glossary), version
 
 

@@ -20,6 +20,7 @@ from tensor_hiero.corpus.files import zip_around
 from tensor_hiero.corpus.folders import listing_of
 from tensor_hiero.corpus.parallel import Pair, read_split
 from tensor_hiero.decoding.lines import LineTranslator
+from tensor_hiero.decoding.source_line import TextSettings
 from tensor_hiero.evaluate.metrics import Metrics, scorable
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model.model import Model
@@ -146,7 +147,9 @@ def _run_once(
         pass
     log.info("%s", summary := train(settings, config, seed))
     translator = LineTranslator.load(
-        settings.out, Backend.choose(settings.device, settings.kernels, settings.threads)
+        settings.out,
+        Backend.choose(settings.device, settings.kernels, settings.threads),
+        text=TextSettings(use_memory=False),
     )
     started = time.perf_counter()
     lines = [each.text for each in translator.translate([pair.source for pair in test], 1)]

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from tensor_hiero.corpus.annotations import annotations_beside
 from tensor_hiero.corpus.files import find_file
-from tensor_hiero.model.directory import MANIFEST, TENSORS, VOCABULARY, WEIGHTS
+from tensor_hiero.memory.journal import LEARNT
+from tensor_hiero.model.directory import GLOSSARIES, MANIFEST, TENSORS, VOCABULARY, WEIGHTS
 
 
 def files_for_decoding(
@@ -18,5 +19,5 @@ def files_for_decoding(
     for path in annotations_beside(source):
         yield "input's annotation file", path
     for model in models:
-        for name in MANIFEST, TENSORS, VOCABULARY, WEIGHTS:
+        for name in MANIFEST, TENSORS, VOCABULARY, WEIGHTS, LEARNT, *GLOSSARIES:
             yield "model's own file", model / name

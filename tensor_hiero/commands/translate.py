@@ -32,6 +32,7 @@ class TranslateSettings:
     protect: tuple[str, ...]
     split_sentences: bool
     mend_words: bool | None
+    use_memory: bool
     threads: Positive | None
     memory: Positive | None
     paged: bool | None
@@ -61,6 +62,7 @@ def run(config: Config) -> int:
         protect=settings.protect,
         mend_words=settings.mend_words,
         encoding=settings.encoding,
+        use_memory=settings.use_memory,
     )
     summary = translator.translate_file(
         settings.input, settings.output, target=settings.target, encoding=settings.encoding

@@ -54,6 +54,7 @@ class DataSettings:
     keep_copies: bool = False
     unescape: bool = False
     learn_dev: bool = False
+    keep_pairs: bool = True
 
     def __post_init__(self) -> None:
         check_columns(self.columns)
@@ -99,6 +100,7 @@ class Split(NamedTuple):
     texts: Callable[[], Iterator[tuple[str, ...]]]  # each pair's source and targets alone
     pairs: Callable[[], Iterator[Pair]]
     files: Sequence[Faults] = ()  # that its rows come from, in order
+    approved: Callable[[], Iterator[tuple[str, ...]]] | None = None  # with those split off for dev
 
     @classmethod
     def joined(cls, parts: Sequence["Split"]) -> "Split":
@@ -156,6 +158,7 @@ def read_corpus(
     train = whole._replace(pairs=partial(_numbered, whole, data.alignment))
     word_lists = [_word_list(data, name, notes) for name in data.dictionary]
     left_out, keys = train.unusable(), train.keys()
+    approved = train.without(set(left_out)).texts
     if duplicates := count_duplicates(keys):
         notes.append(f"{counted(duplicates, 'duplicate')} of earlier pairs")
     if all_for_training:
@@ -169,7 +172,9 @@ def read_corpus(
     else:
         dev = _given_dev(data, data.dev, needs, keys, notes)
     dev_pairs = [pair._replace(targets=without_blanks(pair.targets)) for pair in dev.pairs()]
-    return Split.joined([train.without(left_out), *word_lists]), dev_pairs
+    return Split.joined([train.without(left_out), *word_lists])._replace(
+        approved=approved
+    ), dev_pairs
 
 
 def read_split(

@@ -1,8 +1,8 @@
 """A source sentence as the models see it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from tensor_hiero.corpus.tree import ROOT, Tree
 
@@ -25,6 +25,16 @@ class Parse(NamedTuple):
         return depths
 
 
+class Offer(NamedTuple):
+    """A learnt translation of some of a sentence's words, which competes with the grammar's."""
+
+    start: int
+    end: int
+    words: tuple[str, ...]
+    rule: int  # one of the grammar's that has the same shape
+    values: Any  # [name] float32, as `search/offers.py` takes them
+
+
 @dataclass(frozen=True)
 class Sentence:
     """Tokens, and whichever annotations came with them."""
@@ -37,10 +47,21 @@ class Sentence:
     places: Sequence[int] | None = field(default=None, repr=False, compare=False)
     # For the place of a word that no rule may translate, the target words that it must become.
     forced: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
+    offers: Sequence[Offer] = field(default=(), repr=False, compare=False)
 
     @property
     def text(self) -> str:
         return " ".join(self.words)
+
+    @property
+    def offered(self) -> list[str]:
+        """The distinct target words of its offers."""
+        return list(dict.fromkeys(word for offer in self.offers for word in offer.words))
+
+    def forcing(self, forced: Mapping[int, tuple[str, ...]]) -> "Sentence":
+        """With more words that no rule may translate, and so no offer either."""
+        offers = [o for o in self.offers if forced.keys().isdisjoint(range(o.start, o.end))]
+        return replace(self, forced={**self.forced, **forced}, offers=offers)
 
     def copy_of(self, place: int) -> tuple[str, ...]:
         """What the pass-through rule writes for a word."""
@@ -64,7 +85,14 @@ class Sentence:
             tree = self.tree.moved([min(max(0, at - order.start), len(order)) for at in positions])
         places = order if self.places is None else [self.places[word] for word in order]
         forced = {new: self.forced[old] for new, old in enumerate(order) if old in self.forced}
-        return Sentence([self.words[word] for word in order], tags, parse, tree, places, forced)
+        offers = [
+            offer._replace(start=new, end=new + offer.end - offer.start)
+            for offer in self.offers
+            for new in range(len(order))
+            if [*order[new : new + offer.end - offer.start]] == [*range(offer.start, offer.end)]
+        ]
+        words = [self.words[word] for word in order]
+        return Sentence(words, tags, parse, tree, places, forced, offers)
 
 
 def split_long(sentence: Sentence, longest: int) -> list[Sentence]:

@@ -10,11 +10,11 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.text import split_tokens
-from tensor_hiero.text.characters import SPACE, is_unspaced, script
+from tensor_hiero.text.characters import SPACE, is_unspaced, script, unicode_pattern
 from tensor_hiero.text.format_1 import CasedPieces, guess_habits
 from tensor_hiero.text.habits import Habits, learn_habits
 from tensor_hiero.text.letters import learn_letters
-from tensor_hiero.text.lexicon import Lexicon
+from tensor_hiero.text.lexicon import PART, Lexicon
 from tensor_hiero.text.marks import has_marks, learn_marks
 from tensor_hiero.text.markup import take_out
 from tensor_hiero.text.numbers import NumberHabits
@@ -62,8 +62,20 @@ class Tokenizer:
     def knowing(self, vocabulary: Container[str]) -> "Tokenizer":
         """For new text: it reads a word that training never saw as a known one where it can."""
         other = replace(self)
-        vars(other)["_vocabulary"] = vocabulary
+        vars(other).update(_vocabulary=vocabulary, _learnt=set())
         return other
+
+    def learn_words(self, text: str, afresh: bool = False) -> None:
+        """From now on, read the text's new words as they stand. Only after `knowing`."""
+        if self.pieces is None or not (text or vars(self)["_learnt"]):
+            return
+        words = set(unicode_pattern(PART).findall(text.casefold()))
+        learnt, new = vars(self)["_learnt"], {word for word in words if word not in self.lexicon}
+        if afresh or not new <= learnt:
+            if afresh:
+                learnt.clear()
+            learnt |= new
+            self._reader.forget_cuts()
 
     def split(self, line: str, terms: Any = None) -> list[str]:
         """The line's tokens. Each match of the pattern `terms` is one."""
@@ -107,7 +119,9 @@ class Tokenizer:
         if source and source.kept:
             kept = {source.tokens[each.token].lstrip(SPACE) for each in source.kept}
             copies.update(token for token in tokens if token.lstrip(SPACE) in kept)
-        return write(tokens, copies, source, self.writing, self.spaced)
+        # A term that is its own translation, such as npm, is a name.
+        terms = [t for t in forced if source and t.lstrip(SPACE) not in source.text]
+        return write(tokens, copies, source, self.writing, self.spaced, terms)
 
     @cached_property
     def writing(self) -> Habits:
@@ -129,8 +143,8 @@ class Tokenizer:
 
     @cached_property
     def _reader(self) -> Reader:
-        known = vars(self).get("_vocabulary")
-        return Reader(self.lexicon, self.writing, self.scripts, self.spaced, self._pieces, known)
+        known = vars(self).get("_vocabulary"), vars(self).get("_learnt", ())
+        return Reader(self.lexicon, self.writing, self.scripts, self.spaced, self._pieces, *known)
 
 
 def train_tokenizers(

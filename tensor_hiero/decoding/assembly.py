@@ -7,8 +7,10 @@ from typing import NamedTuple
 from tensor_hiero.decoding.alignment import Side, WordAlignment, align_words, group_words
 from tensor_hiero.decoding.checked_search import ByPart
 from tensor_hiero.decoding.links import Linker, Origin
+from tensor_hiero.decoding.recall import Memory, Recalled
 from tensor_hiero.decoding.sentence_writer import SentenceWriter, Written
 from tensor_hiero.decoding.source_line import SourceLine, SourceSentence
+from tensor_hiero.memory.aligner import sources_of_each
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.text.accelerators import place_accelerator
@@ -23,7 +25,8 @@ class Assembled(NamedTuple):
 
     text: str
     masked: str  # with invisible characters in place of its tags
-    sentences: list[Written]
+    sentences: list[Written]  # search's best, if the line was recalled as a whole
+    recalled: Recalled | None = None
 
     @property
     def derivations(self) -> list[Derivation]:
@@ -37,8 +40,10 @@ class Assembled(NamedTuple):
 class Assembler:
     """mend_words: as in `TextSettings`."""
 
-    def __init__(self, model: Model, linker: Linker, mend_words: bool | None) -> None:
-        self._tokenizer, self._linker = model.target_tokenizer, linker
+    def __init__(
+        self, model: Model, linker: Linker, mend_words: bool | None, memory: Memory | None
+    ) -> None:
+        self._tokenizer, self._linker, self._memory = model.target_tokenizer, linker, memory
         self._in_pieces = self._tokenizer.pieces is not None
         self._write = SentenceWriter(model, linker, mend_words)
 
@@ -55,6 +60,14 @@ class Assembler:
 
     def best(self, line: SourceLine, found: Sequence[ByPart], k: int) -> list[Assembled]:
         """The line's k best distinct translations. found: for each sentence."""
+        searched = self._searched(line, found, k)
+        if not line.recalled:
+            return searched[:k]
+        text = line.recalled.text.join(line.margins)
+        others = [each for each in searched if each.text != text]
+        return [Assembled(text, text, searched[0].sentences, line.recalled), *others][:k]
+
+    def _searched(self, line: SourceLine, found: Sequence[ByPart], k: int) -> list[Assembled]:
         lists = list(map(self._translations, line.sentences, found))
         is_bare = not (line.reading.elements or line.reading.accelerator or any(line.margins))
         if len(lists) == 1 and is_bare:  # most lines
@@ -77,7 +90,11 @@ class Assembler:
         )
 
     def alignment(self, line: SourceLine, assembled: Assembled) -> WordAlignment:
-        return align_words(*self.sides(line, assembled), self._links(line, assembled.sentences))
+        source, target = self.sides(line, assembled)
+        if not (line.recalled and assembled.recalled and self._memory):
+            return align_words(source, target, self._links(line, assembled.sentences))
+        reading, aligned = self._memory.aligned(line.reading.tokens, assembled.text)
+        return align_words(source, target._replace(extents=reading.extents()), aligned.links)
 
     def origins(self, line: SourceLine, sentences: list[Written]) -> list[Origin | None]:
         """For each token of the translation, unless it was added. They count the line's tokens."""
@@ -93,11 +110,14 @@ class Assembler:
 
     def _translations(self, source: SourceSentence, parts: ByPart) -> list[Written]:
         """A sentence that was cut has one translation, made of its parts' best."""
-        if len(parts) > 1:
-            return [self._write(source, [derivations[0] for derivations in parts])]
+        choices = [[own[0] for own in parts]] if parts[1:] else [[each] for each in parts[0]]
+        found = [self._write(source, each) for each in choices]
+        if source.recalled and self._memory:
+            _, (_, tokens, links) = self._memory.aligned(source.read.tokens, source.recalled.text)
+            own = sources_of_each(links, len(tokens))
+            found.insert(0, Written(source.recalled.text, tokens, *found[0][2:4], links=own))
         distinct: dict[str, Written] = {}
-        for derivation in parts[0]:  # different pieces can spell the same text
-            written = self._write(source, [derivation])
+        for written in found:  # different pieces can spell the same text
             distinct.setdefault(written.text, written)
         return list(distinct.values())
 
@@ -120,7 +140,11 @@ class Assembler:
             tags.sort(key=lambda tag: tag[0])
         tags = [(0, line.margins[0]), *tags, (len(text), line.margins[1])]
         masks = [(place, SOFT_HYPHEN * len(tag)) for place, tag in tags]
-        return Assembled(insert(text, tags), insert(text, masks), sentences)
+        assembled = Assembled(insert(text, tags), insert(text, masks), sentences)
+        if sentences and all(written.links is not None for written in sentences):
+            is_exact = all(each.recalled and each.recalled.is_exact for each in line.sentences)
+            return assembled._replace(recalled=Recalled(assembled.text, is_exact))
+        return assembled
 
     def _placer(
         self, line: SourceLine, text: str, sentences: list[Written], starts: list[int]

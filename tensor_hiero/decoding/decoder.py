@@ -29,6 +29,7 @@ from tensor_hiero.search.found import Found
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.kbest import read_derivations
 from tensor_hiero.search.left_to_right.search import fill_stacks
+from tensor_hiero.search.offers import Offers
 from tensor_hiero.search.paging import excerpt, usable_sides
 from tensor_hiero.search.ranking import Ranking
 from tensor_hiero.search.scoring import BatchScorer, Scorer
@@ -158,7 +159,9 @@ class Decoder:
         """Also returns [sentence, word] the spellings of their copies."""
         lengths, (*columns, spellings) = numbered.padded(self.backend.device)
         batch = Batch(self.backend, self._placed.grammar, numbered.sentences(), lengths, *columns)
-        return batch, spellings
+        sentences, stride = numbered.sources.tolist(), spellings.shape[1]
+        offers = Offers.of(sentences, stride, self.model.target, self.backend)
+        return replace(batch, offers=offers), spellings
 
     def _ordered(self, numbered: Numbered) -> tuple[Batch, Tensor, bool]:
         """`_batch_of`, and whether a feature has reordered the sentences."""
@@ -239,6 +242,9 @@ class Decoder:
             batch, spellings, is_reordered = self._ordered(numbered)
             tables = self._rank_whole() or self._page_in(batch)
             batch = replace(batch, grammar=tables.scorer.grammar)
+            if (offers := batch.offers) and tables.rule_numbers is not None:
+                rule = self.backend.put(torch.searchsorted(tables.rule_numbers, offers.rule.cpu()))
+                batch = replace(batch, offers=replace(offers, rule=rule))
             scorer = BatchScorer(tables.scorer, batch, allowance)
             items = Items(scorer, keep_all_arcs=max(k, tables.scorer.rescored) > 1)
             goals = _SEARCHES[search.method](scorer, tables.ranking, items, search)

@@ -6,6 +6,7 @@ from typing import Any
 import torch
 
 from tensor_hiero.decoding.links import Linker
+from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.grammar.spelling import Speller
 from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, INVERTED, OPEN
 from tensor_hiero.model.model import Model
@@ -17,7 +18,7 @@ from tensor_hiero.text.characters import SPACE
 class Node:
     """One use of a rule, with the subtrees that fill its holes."""
 
-    kind: str  # phrase, hierarchical, glue, inverted glue, copy or glossary
+    kind: str  # phrase, hierarchical, glue, inverted glue, copy, glossary, learnt or memory
     span: tuple[int, int]  # of source tokens; the end is one past the last
     source: str
     target: str
@@ -44,6 +45,19 @@ class Analyser:
     def __init__(self, model: Model) -> None:
         self._model, self._spell = model, Speller(model.grammar)
         self._link = Linker(model.grammar)
+
+    def of(self, translation: Translation) -> Analysis:
+        """One from the memory is a single node, and its tokens are its words."""
+        if translation.origin == "search":
+            return self(translation.derivations)
+        *sides, links = translation.alignment
+        space = SPACE * (self._model.target_tokenizer.pieces is not None)
+        source, target = (
+            [space * (n == 0 or words[n - 1].end < w.start) + w.text for n, w in enumerate(words)]
+            for words in sides
+        )
+        node = Node("memory", (0, len(source)), " ".join(source), " ".join(target))
+        return Analysis(source, target, links, [node])
 
     def __call__(self, parts: list[Derivation]) -> Analysis:
         analysis = Analysis()
@@ -78,6 +92,12 @@ class Analyser:
                 spelled(rule.source, model.source.words),
                 spelled(rule.target, model.target.words),
             )
+            if derivation.source.offers and not children:
+                source = derivation.source.words[step.span.start : step.span.stop]
+                words = zip(derivation.words, self._link(derivation), strict=True)
+                own = " ".join(source), " ".join(w for w, at in words if at.span == step.span)
+                if own != sides:  # the rule only stands for an offer
+                    return Node("learnt", span, *own)
             return Node("hierarchical" if children else "phrase", span, *sides, children)
 
         return build()

@@ -9,16 +9,18 @@ from typing import Any, TypeVar
 from tensor_hiero.corpus.annotations import Annotated
 from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.text import is_garbled
+from tensor_hiero.decoding.additions import Additions
 from tensor_hiero.decoding.assembly import Assembler
 from tensor_hiero.decoding.checked_search import ByPart, CheckedSearch, Decode
 from tensor_hiero.decoding.chunks import Chunk, Chunker, Finish, in_order
 from tensor_hiero.decoding.decoder import Decoder
-from tensor_hiero.decoding.glossary import Glossary
 from tensor_hiero.decoding.links import Linker
+from tensor_hiero.decoding.recall import tables_of
 from tensor_hiero.decoding.review import Reviewer
 from tensor_hiero.decoding.source_line import LineReader, SourceLine, TextSettings
 from tensor_hiero.decoding.translation import Outcome, Parcel, Translation
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.memory.journal import LearntPair
 from tensor_hiero.model.directory import load_model
 from tensor_hiero.model.model import Model
 from tensor_hiero.text.messages import branches, has_choices, with_branches
@@ -55,15 +57,22 @@ class LineTranslator:
     """A decoder with the text layer around it."""
 
     def __init__(
-        self, decoder: Decoder, glossary: Path | None, text: TextSettings = _USUAL_TEXT
+        self,
+        decoder: Decoder,
+        glossary: Path | None,
+        text: TextSettings = _USUAL_TEXT,
+        folder: Path | None = None,
     ) -> None:
+        """folder: the model's, which may hold a glossary and learnt pairs."""
         self.decoder, self.model = decoder, decoder.model
-        terms = None if glossary is None else Glossary(glossary, self.model, text.glossary_encoding)
-        self._read = LineReader(self.model, terms, text)
+        self.additions = Additions(
+            self.model, folder, glossary, text.glossary_encoding, text.use_memory
+        )
+        self._read = LineReader(self.model, self.additions, text)
         linker = Linker(self.model.grammar)
         self._search = CheckedSearch(self.model, self._read, linker)
-        self._assembler = Assembler(self.model, linker, text.mend_words)
-        self._reviewer = Reviewer(self.model, linker, self._assembler)
+        self._assembler = Assembler(self.model, linker, text.mend_words, self.additions.memory)
+        self._reviewer = Reviewer(self.model, linker, self._assembler, self.additions.memory)
         self._names = self.model.feature_names
         self._warned_of_tags = False
         self.chunker = Chunker(decoder)
@@ -81,9 +90,17 @@ class LineTranslator:
     ) -> "LineTranslator":
         decoder = Decoder(search.apply(load_model(path)), backend, memory, paged)
         decoder.decode([Sentence(decoder.model.source.words[-2:])])  # loads kernels, ranks rules
-        translator = cls(decoder, glossary, text)
+        translator = cls(decoder, glossary, text, path)
         translator._read(Annotated("A b."))  # loads the pieces and the lexicon
         return translator
+
+    def learn(self, pairs: Sequence[LearntPair]) -> list[LearntPair]:
+        """For this translator alone. Returns the pairs with their alignments."""
+        tables_of(self.model)
+        if not self.additions.memory:
+            raise InputError("a translator with use_memory=false cannot learn")
+        self.chunker = Chunker(self.decoder)  # its workers have the memory as it was
+        return self.additions.memory.learn(pairs)
 
     def translate(
         self, lines: Sequence[Annotated], nbest: int, first_line: int = 1
@@ -162,6 +179,12 @@ class LineTranslator:
         source = self._read(line)
         if self.model.needs.tree and lacks_tree(line):
             log.warning("line %d has an empty tree, so no tree rule reorders it", number)
+        for term in () if source.recalled else source.missed_terms:
+            log.warning(
+                "line %d: '%s' is a form of a term, but the corpus shows no ending for its "
+                "translation, so it is not forced. Add this form to the glossary",
+                number, term.text,
+            )  # fmt: skip
         for sentence in source.sentences:
             if len(sentence.parts) > 1:
                 log.warning(

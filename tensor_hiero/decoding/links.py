@@ -8,6 +8,7 @@ import torch
 from tensor_hiero.grammar.table import CLOSE, FIRST_COPY, OPEN, Grammar
 from tensor_hiero.search.derivation import Derivation
 
+RECALLED = -1  # in the place of a rule, for a word that came from the memory
 _CACHED_RULES = 200_000
 _Plan = list[list[int] | None]  # [target symbol] the source symbols that it is linked to, or a hole
 
@@ -17,6 +18,7 @@ class Origin(NamedTuple):
 
     tokens: list[int]  # as its source was searched
     rule: int
+    span: range = range(0)  # of the rule
 
 
 class Linker:
@@ -50,11 +52,12 @@ class Linker:
                 yield from [None] * (1 if step.rule in (OPEN, CLOSE) else 2)
             elif step.rule < self._grammar.first_rule:
                 copies = derivation.source.copy_of(step.span.start)
-                yield from [Origin([step.span.start], step.rule)] * len(copies)
+                yield from [Origin([step.span.start], step.rule, step.span)] * len(copies)
             else:
                 starts = [symbol.start for symbol in step.symbols()]
                 for own in plans[step.rule]:
-                    yield None if own is None else Origin([starts[i] for i in own], step.rule)
+                    tokens = [starts[i] for i in own or ()]
+                    yield None if own is None else Origin(tokens, step.rule, step.span)
 
         origins, unfinished = list[Origin](), [written()]
         while unfinished:

@@ -55,8 +55,8 @@ class Numbered(NamedTuple):
         return cls(Rows.joined(words), np.concatenate(sources))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Few features read the sentences, so the receiver need not unpickle them."""
-        packed = [each if isinstance(each, bytes) else pickle.dumps(each) for each in self.sources]
+        """Few features read the sentences, so the taker need not unpickle those without offers."""
+        packed = [s if isinstance(s, bytes) or s.offers else pickle.dumps(s) for s in self.sources]
         return Numbered, (self.words, _objects(packed))
 
     @property

@@ -46,6 +46,7 @@ class Writer:
             "translation": translation.text,
             "score": _rounded(translation.score) if math.isfinite(translation.score) else None,
             "confidence": translation.confidence,
+            "origin": translation.origin,
             "features": {name: _rounded(value) for name, value in translation.features.items()},
         }
         for feature in reversed(self._model.features):  # of two with one key, the first has it
@@ -56,7 +57,7 @@ class Writer:
                 key: " ".join(part[key] for part in parts) for first in parts[:1] for key in first
             }
         if self._analyse:
-            analysis = self._analyse(translation.derivations)
+            analysis = self._analyse.of(translation)
             record |= {"source_tokens": analysis.source, "target_tokens": analysis.target}
             if "alignment" in self._details:
                 record["alignment"] = analysis.links
@@ -76,6 +77,8 @@ def _review(translation: Translation) -> dict[str, Any]:
         "word_confidences": words,
         "unknown": [word.text for word in translation.unknown],
         "left_out": [word.text for word in translation.left_out],
+        "missed_terms": [word.text for word in translation.missed_terms],
+        "match": translation.match and translation.match._asdict(),
     }
 
 

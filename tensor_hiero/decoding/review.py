@@ -8,8 +8,10 @@ from typing import NamedTuple
 from tensor_hiero.decoding.alignment import Side, Word, group_words
 from tensor_hiero.decoding.assembly import Assembled, Assembler
 from tensor_hiero.decoding.evidence import RuleValues, line_evidence, token_evidence
-from tensor_hiero.decoding.links import Linker
+from tensor_hiero.decoding.links import RECALLED, Linker
+from tensor_hiero.decoding.recall import Memory
 from tensor_hiero.decoding.source_line import SourceLine
+from tensor_hiero.memory.fuzzy import Match
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.text.characters import SPACE, pattern, unicode_pattern
@@ -23,11 +25,14 @@ class Review(NamedTuple):
     word_confidences: list[float] | None  # for each word of the alignment's target
     unknown: list[Word]  # of the source
     left_out: list[Word]
+    missed_terms: Sequence[Word] = ()
 
 
 class Reviewer:
-    def __init__(self, model: Model, linker: Linker, assembler: Assembler) -> None:
-        self._model, self._linker, self._assembler = model, linker, assembler
+    def __init__(
+        self, model: Model, linker: Linker, assembler: Assembler, memory: Memory | None
+    ) -> None:
+        self._model, self._linker, self._assembler, self._memory = model, linker, assembler, memory
         self._rules = RuleValues(model.grammar)
 
     def confidences(self, lines: Sequence[Sequence[Derivation]]) -> list[float | None]:
@@ -45,14 +50,24 @@ class Reviewer:
         self._linker.prepare(parts)
         self._rules(rule for each in parts for rule in each.edges[each.edge_numbers, 0].tolist())
 
+    def match(self, line: SourceLine, assembled: Assembled) -> Match | None:
+        """The stored or learnt pair to show beside a translation that search made."""
+        is_wanted = line.sentences and not assembled.recalled
+        return self._memory.match(line.text) if self._memory and is_wanted else None
+
     def __call__(self, line: SourceLine, assembled: Assembled, confidence: float | None) -> Review:
+        if assembled.recalled:
+            count = len(self._assembler.alignment(line, assembled).target)
+            return Review([assembled.recalled.confidence] * count, [], [])
         source, target = self._assembler.sides(line, assembled)
         origins = self._assembler.origins(line, assembled.sentences)
         words, tokens_of = _words_with_tokens(source)
         tokens, protected = line.reading.tokens, _protected(line)
         linked = {token for origin in origins if origin for token in origin.tokens}
         costly, first_rule = set(self._costly(assembled)), self._model.grammar.first_rule
-        copied = {t for each in origins if each and each.rule < first_rule for t in each.tokens}
+        copied = {
+            t for each in origins if each and 0 <= each.rule < first_rule for t in each.tokens
+        }
         unknown, left_out = list[Word](), list[Word]()
         for word, own in zip(words, tokens_of, strict=True):
             if protected.isdisjoint(own) and any(map(str.isalpha, word.text)):
@@ -60,21 +75,24 @@ class Reviewer:
                 if linked.isdisjoint(own) and not costly.isdisjoint(own):
                     left_out.append(word)
         if not self._model.confidence or confidence is None:
-            return Review(None, unknown, left_out)
+            return Review(None, unknown, left_out, line.missed_terms)
 
-        written = {place: origin for place, origin in enumerate(origins) if origin}
+        written = {n: each for n, each in enumerate(origins) if each and each.rule != RECALLED}
         texts = assembled.tokens
         evidence = token_evidence(
             self._model, self._rules, [texts[place] for place in written], [*written.values()],
             [confidence] * len(written),
         )  # fmt: skip
         chances = dict(zip(written, self._model.confidence.word(evidence).tolist(), strict=True))
+        chances |= {n: 1.0 for n, each in enumerate(origins) if each and each.rule == RECALLED}
         # A mark that was added has no rule to judge it by.
         means = (
             fmean(chances.get(token, confidence) for token in own)
             for own in _words_with_tokens(target)[1]
         )
-        return Review([round(each, _DIGITS) for each in means], unknown, left_out)
+        return Review(
+            [round(each, _DIGITS) for each in means], unknown, left_out, line.missed_terms
+        )
 
     def _costly(self, assembled: Assembled) -> Iterator[int]:
         """The tokens under rules that pay much for what they drop. Without prices, all."""
@@ -108,10 +126,12 @@ def _words_with_tokens(side: Side) -> tuple[list[Word], list[list[int]]]:
 
 
 def _protected(line: SourceLine) -> set[int]:
-    """The tokens that are meant to be copied, or that the glossary translates."""
-    return {
-        sentence.start + each.token
-        for sentence in line.sentences
-        for each in sentence.read.kept
-        if each.kind not in ("name", "foreign", "sentence")
-    }
+    """The tokens that are meant to be copied, or that the glossary or the memory translates."""
+    tokens = set[int]()
+    for sentence in line.sentences:
+        own = [k.token for k in sentence.read.kept if k.kind not in ("name", "foreign", "sentence")]
+        own += range(len(sentence.read.tokens)) if sentence.recalled else ()
+        for part in sentence.parts:
+            own += (sentence.start_of(part) + n for o in part.offers for n in range(o.start, o.end))
+        tokens.update(sentence.start + token for token in own)
+    return tokens

@@ -2,11 +2,12 @@
 
 from collections.abc import Container, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import torch
 
-from tensor_hiero.decoding.links import Linker, Origin
+from tensor_hiero.decoding.links import RECALLED, Linker, Origin
 from tensor_hiero.decoding.protection import without_invented_spans
 from tensor_hiero.decoding.source_line import SourceSentence
 from tensor_hiero.model.model import Model
@@ -31,6 +32,8 @@ class Written(NamedTuple):
     score: float
     # If marks were added or moved: for each token, its place among the derivations' words.
     places: list[int | None] | None = None
+    # If the text is recalled: for each token, its source tokens. The derivations are search's best.
+    links: list[list[int]] | None = None
 
 
 class SentenceWriter:
@@ -47,12 +50,16 @@ class SentenceWriter:
         return self._is_raw and (has_marks(sentence.text) or self._is_a_word_alone(sentence))
 
     def __call__(self, source: SourceSentence, parts: list[Derivation]) -> Written:
-        read, known = source.read, self._model.target
-        tokens, forced = _words(parts)
+        read, (tokens, forced) = source.read, _words(parts)
+        known: Container[str] = self._model.target
         score = sum(part.score for part in parts)
         if not self._is_raw:
             return Written(" ".join(tokens), tokens, parts, score)
-        copies = [tokens[place] for place in forced]
+        copies, learnt = [tokens[place] for place in forced], ""
+        if offered := [offer.words for part in parts for offer in part.source.offers]:
+            # A learnt word is a word of the language, and neither a copy nor an invention.
+            own = set[str]().union(*offered).difference(read.tokens)
+            known, learnt = {t for t in tokens if t in own or t in known}, "".join(chain(*offered))
         tokens, places = without_invented_spans(tokens, forced, read, parts), None
         if self._respells and not all(map(known.__contains__, tokens)):
             tokens = _with_copies_as_typed(tokens, known, read)
@@ -60,7 +67,7 @@ class SentenceWriter:
             tokens = self._without_added_ends(tokens, self._origins(source, parts))
         if self._mend:
             unknown = (token for token in tokens if token not in known)
-            tokens = self._mend(tokens, {*copies, *unknown}, read.text)
+            tokens = self._mend(tokens, {*copies, *unknown}, read.text + learnt)
         if has_marks("".join(tokens)) or has_marks(read.text):
             links = [origin.tokens for origin in self._origins(source, parts)]
             tokens, places = self._mend_marks(read.tokens, tokens, links)
@@ -69,6 +76,8 @@ class SentenceWriter:
 
     def origins(self, source: SourceSentence, written: Written) -> list[Origin | None]:
         """For each of its tokens, unless that was added. They count the sentence's own tokens."""
+        if written.links is not None:
+            return [Origin(tokens, RECALLED) for tokens in written.links]
         own = self._origins(source, written.derivations)
         places = range(len(own)) if written.places is None else written.places
         return [None if place is None else own[place] for place in places]
@@ -78,7 +87,7 @@ class SentenceWriter:
         for part in parts:
             own, places = self._linker(part), part.source.places
             if places is not None:
-                own = [Origin([places[i] - source.start for i in at], rule) for at, rule in own]
+                own = [o._replace(tokens=[places[i] - source.start for i in o.tokens]) for o in own]
             origins += own
         return origins
 

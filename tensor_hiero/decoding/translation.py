@@ -4,7 +4,7 @@ import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from tensor_hiero.decoding.alignment import Word, WordAlignment
 from tensor_hiero.decoding.assembly import Assembled, Assembler
 from tensor_hiero.decoding.review import Review, Reviewer
 from tensor_hiero.decoding.source_line import SourceLine
+from tensor_hiero.memory.fuzzy import Match
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.util.lazy import lazy_list
 
@@ -27,6 +28,8 @@ class Translation:
     error: str | None = None  # why the line has no translation
     derivations: list[Derivation] = field(default_factory=list, repr=False, compare=False)
     confidence: float | None = None  # from 0 to 1; None if the model cannot tell
+    # With "memory", `text` is an approved one; `score` and `features` are still search's best.
+    origin: Literal["memory", "search"] = "search"
 
     @cached_property
     def alignment(self) -> WordAlignment:
@@ -48,6 +51,16 @@ class Translation:
         """The words of the line that have no translation here, though they mostly have one."""
         return self._review.left_out
 
+    @property
+    def missed_terms(self) -> list[Word]:
+        """Forms of the glossary's terms that were not forced, for want of the right ending."""
+        return list(self._review.missed_terms)
+
+    @cached_property
+    def match(self) -> Match | None:
+        """The stored or learnt pair whose source is most like the line, unless `text` is one."""
+        return vars(self).pop("_find_match", lambda: None)()
+
     @cached_property
     def _review(self) -> Review:
         return vars(self).pop("_make_review", lambda: Review(None, [], []))()
@@ -57,13 +70,17 @@ class Translation:
         vars(self)["_align"] = align
         return self
 
-    def reviewed_by(self, review: Callable[[], Review]) -> "Translation":
-        """Likewise for `word_confidences`, `unknown` and `left_out`."""
-        vars(self)["_make_review"] = review
+    def reviewed_by(
+        self, review: Callable[[], Review], match: Callable[[], Match | None]
+    ) -> "Translation":
+        """Likewise for `word_confidences`, the lists of words, and `match`."""
+        vars(self).update(_make_review=review, _find_match=match)
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"alignment": self.alignment, "_review": self._review, **vars(self)}
+        return {name: getattr(self, name) for name in ("alignment", "_review", "match")} | vars(
+            self
+        )
 
 
 class Outcome(NamedTuple):
@@ -78,7 +95,7 @@ class Outcome(NamedTuple):
 class Parcel:
     """Outcomes, which another process unpickles only if an alignment or a derivation is read."""
 
-    # [line] an error, or each translation's text, score, values and confidence
+    # [line] an error, or each translation's text, score, values, confidence and origin
     summaries: list[list[Any] | str]
     outcomes: list[Outcome] | bytes
 
@@ -87,7 +104,7 @@ class Parcel:
         parts = [one.derivations for each in outcomes for one in each.best]
         rest = zip(parts, reviewer.confidences(parts), strict=True)
         summaries: list[list[Any] | str] = [
-            each.error or [_summary(one.text, *next(rest), names) for one in each.best]
+            each.error or [_summary(one, *next(rest), names) for one in each.best]
             for each in outcomes
         ]
         return cls(summaries, outcomes)
@@ -113,15 +130,18 @@ class Parcel:
             prepare()
             return reviewer(outcomes()[line].line, outcomes()[line].best[rank], confidence)
 
+        def match(line: int) -> Match | None:
+            return reviewer.match(outcomes()[line].line, outcomes()[line].best[0])
+
         def translation(line: int, rank: int, summary: Any) -> Translation:
-            text, score, values, confidence = summary
+            text, score, values, confidence, origin = summary
             features = dict(zip(names, values, strict=True))
             if isinstance(packed, bytes):
                 parts = lazy_list(partial(derivations, line, rank))
             else:
                 parts = derivations(line, rank)
-            made = Translation(text, score, features, derivations=parts, confidence=confidence)
-            made.reviewed_by(partial(review, line, rank, confidence))
+            made = Translation(text, score, features, [], None, parts, confidence, origin)
+            made.reviewed_by(partial(review, line, rank, confidence), partial(match, line))
             return made.aligned_by(partial(alignment, line, rank))
 
         found = []
@@ -137,7 +157,10 @@ class Parcel:
 
 
 def _summary(
-    text: str, parts: list[Derivation], confidence: float | None, names: int
-) -> tuple[str, float, list[float], float | None]:
+    assembled: Assembled, parts: list[Derivation], confidence: float | None, names: int
+) -> tuple[str, float, list[float], float | None, str]:
     values = parts[0].values if len(parts) == 1 else sum((p.values for p in parts), np.zeros(names))
-    return text, sum((part.score for part in parts), 0.0), values.tolist(), confidence
+    searched = assembled.text, sum((part.score for part in parts), 0.0), values.tolist()
+    if assembled.recalled:
+        return *searched, assembled.recalled.confidence, "memory"
+    return *searched, confidence, "search"

@@ -9,6 +9,7 @@ from tensor_hiero.corpus.annotations import annotate, find_annotations
 from tensor_hiero.corpus.text import clean_line
 from tensor_hiero.decoding.lines import LineTranslator, SearchChanges
 from tensor_hiero.decoding.source_line import TextSettings
+from tensor_hiero.decoding.teaching import new_pairs, why_unlearnable
 from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.documents.engine import Engine
 from tensor_hiero.documents.files import translate_files
@@ -45,12 +46,14 @@ class Translator:
         protect: Iterable[str] = (),
         mend_words: bool | None = None,
         encoding: str = "utf-8",
+        use_memory: bool = True,
     ) -> "Translator":
         """`beam` and `table_limit` replace the model's own, and 0 means no limit.
 
         `memory` is the megabytes that search may use besides the model. If `paged`, each batch
         reads only the rules that it can use; by default only if a GPU is too small.
         `protect` has regular expressions whose matches are copied. `encoding` is the glossary's.
+        Without `use_memory`, no stored or learnt pair is used.
         """
         search = from_plain(SearchChanges, {"beam": beam, "table_limit": table_limit})
         text = TextSettings(
@@ -60,6 +63,7 @@ class Translator:
             ),
             from_plain(str, encoding, "encoding"),
             from_plain(bool | None, mend_words, "mend_words"),
+            from_plain(bool, use_memory, "use_memory"),
         )
         lines = LineTranslator.load(
             Path(path), Backend.choose(device, kernels, threads), search,
@@ -84,6 +88,10 @@ class Translator:
         annotated = list(annotate(_checked(lines), "the input", path, needs))
         return self._lines.translate(annotated, from_plain(Positive, nbest, "nbest"))
 
+    def learn(self, pairs: Iterable[tuple[str, str]]) -> None:
+        """Learn sources with their translations, for this translator alone. No file changes."""
+        self._lines.learn(new_pairs(_checked_pairs(pairs)))
+
     def translate_file(
         self,
         input: str | PathLike[str],
@@ -105,6 +113,16 @@ class Translator:
 
 class NotText(InputError, TypeError):
     """An item to translate is not a string."""
+
+
+def _checked_pairs(pairs: Iterable[tuple[str, str]]) -> Iterator[tuple[str, str]]:
+    for place, pair in enumerate(pairs):
+        is_pair = isinstance(pair, tuple | list) and len(pair) == 2
+        if not is_pair or not all(isinstance(text, str) for text in pair):
+            raise NotText(f"pairs[{place}] is not a source and a target, both text")
+        if cause := why_unlearnable(*pair):
+            raise InputError(f"pairs[{place}] cannot be learnt: {cause}")
+        yield pair
 
 
 def _checked(lines: Iterable[str]) -> Iterator[str]:

@@ -75,7 +75,8 @@ class Joiner:
         if own is not phrases:
             # NumPy's zeros take no memory until they are touched.
             known = backend.put(torch.from_numpy(np.zeros((len(phrases.symbols), 2), np.int64)))
-            self._known = phrases, known
+            if own is None or len(phrases.symbols) >= len(own.symbols):  # not a batch's few offers
+                self._known = phrases, known
         value, rest, states = self._results(count := runs.shape[1], 3)
         score_one(
             backend, count, self._fixed, phrases, known, runs, Flat(value), Flat(rest), states

@@ -3,6 +3,7 @@
 import json
 import os
 import zlib
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import first_line, is_out_of_memory
+from tensor_hiero.memory.journal import Journal
+from tensor_hiero.memory.tables import MemoryTables
 from tensor_hiero.model.checked import Stamp
 from tensor_hiero.model.model import Confidence, Model
 from tensor_hiero.model.packing import Recipe, pack, unpack
@@ -37,6 +40,7 @@ MANIFEST = "manifest.json"
 TENSORS = "tensors.safetensors"
 VOCABULARY = "vocabulary.json"
 WEIGHTS = "weights.txt"
+GLOSSARIES = "glossary.tsv", "glossary.csv"  # the user may put one there
 _PARTS = {
     "source_tokenizer": Tokenizer,
     "target_tokenizer": Tokenizer,
@@ -45,6 +49,7 @@ _PARTS = {
     "needs": Needs,
     "search": SearchSettings,
     "confidence": Confidence | None,
+    "memory": MemoryTables | None,
 }
 # What files of any content can make the readers raise.
 _DAMAGE = (
@@ -75,10 +80,14 @@ def _holds_a_model(path: Path) -> bool:
 
 
 def save_model(model: Model, path: Path, overwrite: bool = False) -> None:
-    """The directory appears under its name only when it is complete."""
-    with staged_folder(path) as folder:
+    """The directory appears under its name only when it is complete, learnt pairs and all."""
+    journal = Journal(path)
+    with ExitStack() as lock, staged_folder(path) as folder:
         _write(model, folder)
         check_destination(path, overwrite)
+        if path.exists():
+            lock.enter_context(journal.locked())
+            journal.copy_to(folder)
 
 
 def _write(model: Model, folder: Path) -> None:
@@ -163,7 +172,7 @@ def _read(folder: Path, to_sum: tuple[str, ...]) -> Model:
 
         sizes = RESERVED + len(words["source"]), RESERVED + len(words["target"])
         migrate(folder, manifest["format_version"], parts, tensors, *sizes)
-    parts.setdefault("confidence", None)  # before format 6
+    parts = {"confidence": None, "memory": None} | parts  # before format 6
     features = []
     for fields in parts["features"]:
         kind = fields.pop("kind")

@@ -9,6 +9,7 @@ from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.learning.regression import Regression
+from tensor_hiero.memory.tables import MemoryTables
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import SearchSettings
 
@@ -37,6 +38,7 @@ class Model:
     weights: dict[str, float]
     config: dict[str, Any]  # how it was made; a record that nothing reads
     confidence: Confidence | None = None
+    memory: MemoryTables | None = None  # none before format 6, or if it was imported
 
     @property
     def feature_names(self) -> list[str]:

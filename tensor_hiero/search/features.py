@@ -25,6 +25,7 @@ from tensor_hiero.grammar.table import Grammar, RuleRows
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.ragged import Ragged, select, take
 from tensor_hiero.search.derivation import Derivation
+from tensor_hiero.search.offers import Offers
 
 Prepared = TypeVar("Prepared")  # what a feature's `prepare` returns
 
@@ -48,6 +49,7 @@ class Batch:
     words: Tensor  # [sentence, longest + 1] source vocabulary numbers, padded with END
     copies: Tensor  # [sentence, longest + 1] the same words in the target vocabulary
     tags: Tensor  # [sentence, longest + 1] their tags or classes, if a feature asked for them
+    offers: Offers | None = None
 
     def remaining(self) -> tuple[Tensor, Tensor]:
         """Each position of `words.view(-1)`, and how many words its sentence has from there on."""
@@ -70,6 +72,7 @@ class Unpacked(NamedTuple):
     rule: Tensor  # [entry] its number in the grammar
     shape: Tensor  # [entry]
     states: dict[int, Any]  # by a feature's `id`: [entry, ...] what its `score_rows` gave
+    first_offer: int = 0  # the entries from here on are the batch's offers, if it has any
 
 
 @dataclass(frozen=True)
@@ -152,6 +155,12 @@ class Edges:
     def targets(self, backend: Backend) -> Ragged:
         """[edge, symbol] its rule's target side, with HOLE for each hole."""
         return self.grammar.read(self.rule, backend).targets
+
+    def offered(self) -> tuple[Tensor, Tensor]:
+        """The edges that are offers, and which offer each is. Only if the batch has offers."""
+        assert self.unpacked
+        edges = (self.columns[0] >= self.unpacked.first_offer).nonzero()[:, 0]
+        return edges, take(self.columns[0], edges) - self.unpacked.first_offer
 
     def kept_for(self, feature: "Feature") -> Any:
         """[entry, ...] the states that the feature's `score_rows` gave. Only in search."""

@@ -38,7 +38,9 @@ class Found(NamedTuple):
     counts: Array  # [sentence] how many it has
     scores: Array  # [derivation] float64
     values: Array  # [derivation, name] float64
-    words: Rows  # [derivation, word]; beyond the vocabulary, a place in the sentence to copy from
+    # [derivation, word]. Beyond the vocabulary is a place in the sentence to copy from, and beyond
+    # those a place in `Sentence.offered`.
+    words: Rows
     steps: Rows  # [derivation, step, STEP_COLUMNS] as `Derivation.edges` has them
     reordered: list[Sentence | None] | None = None  # [sentence] as searched, if that differs
 
@@ -82,7 +84,7 @@ class Found(NamedTuple):
             derivations, forced = [], frozenset[int]()
             for each in range(first, last):
                 own_words = numbers[words[each] : words[each + 1]]
-                if source.forced:
+                if source.forced or source.offers:
                     spelled, forced = _spelled_with_forced(own_words, known, source)
                 else:
                     spelled = [
@@ -104,7 +106,9 @@ def _spelled_with_forced(
     """A derivation's words, and the places of those that were forced."""
     words, forced = list[str](), list[int]()
     for number in numbers:
-        if number >= len(known):
+        if number >= len(known) + len(source.words):
+            words.append(source.offered[number - len(known) - len(source.words)])
+        elif number >= len(known):
             forced += range(
                 len(words), len(words) + len(source.forced.get(number - len(known), ()))
             )

@@ -5,11 +5,10 @@ from torch import Tensor
 
 from tensor_hiero.corpus.vocabulary import HOLE
 from tensor_hiero.grammar.table import FIRST_COPY
-from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.kbest import Forest, Wanted, k_best
 from tensor_hiero.kernels.scores import TICKS
-from tensor_hiero.ragged import Ragged, expand, sum_by, take
-from tensor_hiero.search.features import Edges
+from tensor_hiero.ragged import Ragged, expand, places, sum_by, take
+from tensor_hiero.search.features import Batch, Edges
 from tensor_hiero.search.found import Found, Rows
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.rescoring import rescore
@@ -25,7 +24,7 @@ def read_derivations(
     scorer.allowance.tidy()
     if not len(edges):
         return Found.nothing(len(goals), len(scorer.scorer.names))
-    targets = _targets(batch.backend, edges, spellings)
+    targets = _targets(batch, edges, spellings)
     columns = arcs.head, arcs.first, arcs.second, arcs.score, targets.values, targets.offsets, goals
     forest = Forest._make(
         [*(c.to(backend.device) for c in columns), HOLE, len(items), items.height]
@@ -54,12 +53,16 @@ def read_derivations(
     )
 
 
-def _targets(backend: Backend, edges: Edges, spellings: Tensor) -> Ragged:
+def _targets(batch: Batch, edges: Edges, spellings: Tensor) -> Ragged:
     """One rule copies all unknown words and forced terms, so say which word each edge copies."""
     copying = (edges.rule >= FIRST_COPY) & (edges.rule < edges.grammar.first_rule)
     sentence, start = (take(column, edges.cell) for column in edges.cells[:2])
     copy = take(spellings.view(-1), sentence * spellings.shape[1] + start)
-    targets = edges.targets(backend)
+    targets = edges.targets(batch.backend)
     edge = expand(targets.sizes, len(targets.values))[0]
     symbols = torch.where(take(copying, edge), take(copy, edge), targets.values)
+    if batch.offers:
+        offered, offer = edges.offered()
+        words = batch.offers.spelled.select(offer)
+        symbols.index_copy_(0, places(take(targets.starts, offered), words.sizes), words.values)
     return Ragged(symbols, targets.offsets)

@@ -44,7 +44,10 @@ class _Text(NamedTuple):
 
 
 def match_grammar(batch: Batch, holes: bool = True) -> Matches:
-    """The grammar's own sides, and the pass-through rule of each word if it has them."""
+    """The grammar's own sides, each word's pass-through rule if it has those, and the offers.
+
+    An offer is a side of its own, numbered after all the grammar's.
+    """
     grammar, words = batch.grammar, batch.words.view(-1)
     position, remaining = batch.remaining()
     reach = position + remaining.clamp(max=grammar.max_span)
@@ -56,7 +59,11 @@ def match_grammar(batch: Batch, holes: bool = True) -> Matches:
     word = copied.nonzero()[:, 0]
     copy = take(batch.copies.view(-1), word) + FIRST_COPY
     copies = Matches(copy, len(words) + word, word * 0, word * 0)
-    return joined([own._replace(side=own.side + grammar.first_rule), copies])
+    found = [own._replace(side=own.side + grammar.first_rule), copies]
+    if offers := batch.offers:
+        side = torch.arange(len(offers.rule), device=words.device) + grammar.side_starts.size
+        found.append(Matches(side, offers.width * len(words) + offers.start, side * 0, side * 0))
+    return joined(found)
 
 
 def match_sources(

@@ -38,7 +38,20 @@ def usable_sides(grammar: Grammar, batch: Batch) -> Tensor:
     """Nodes of the source trie, ascending. Binary search reads only a few pages of it."""
     position, remaining = (each.cpu() for each in batch.remaining())
     reach = position + remaining.clamp(max=grammar.max_span)
-    return match_sources(HOST, grammar, batch.words.view(-1).cpu(), reach).side.unique()
+    sides = match_sources(HOST, grammar, batch.words.view(-1).cpu(), reach).side
+    if batch.offers:
+        sides = torch.cat([sides, _sides_of(grammar, batch.offers.rule.cpu().unique())])
+    return sides.unique()
+
+
+def _sides_of(grammar: Grammar, rules: Tensor) -> Tensor:
+    """[rule] its node of the source trie, by binary search."""
+    low, high = rules * 0, torch.full_like(rules, grammar.side_starts.size - 1)
+    for _ in range(grammar.side_starts.size.bit_length()):
+        middle = (low + high + 1) // 2
+        is_before = grammar.side_starts.at(middle, HOST) <= rules
+        low, high = middle.where(is_before, low), high.where(is_before, middle - 1)
+    return low - grammar.first_rule
 
 
 def rule_counts(grammar: Grammar, sides: Tensor) -> Tensor:

@@ -5,19 +5,20 @@ opening a model does neither. The rules in use then lie close together, whatever
 """
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from tensor_hiero.grammar.table import FIRST_COPY
+from tensor_hiero.grammar.table import FIRST_COPY, RuleRows
 from tensor_hiero.kernels.rows import append_rows
 from tensor_hiero.kernels.select import SortedLists
 from tensor_hiero.kernels.sorting import best_first
 from tensor_hiero.ragged import Growing, GrowingRagged, Ragged, expand, offsets_of, places, take
 from tensor_hiero.search.features import Unpacked
+from tensor_hiero.search.offers import Offers
 from tensor_hiero.search.scoring import Scorer
 from tensor_hiero.shards.sorted_runs import even_parts
 
@@ -47,15 +48,35 @@ class Ranking:
         with torch.inference_mode():
             self._forget()
 
-    def lists_for(self, sides: Tensor) -> tuple[RankedRules, Tensor]:
+    def lists_for(self, sides: Tensor, offers: Offers | None = None) -> tuple[RankedRules, Tensor]:
         """Rank those of these sides that are new. Returns the lists, and [side] which is its."""
         with self._lock, torch.inference_mode():
             if not self._is_whole or self._rule.size > _MOST_ENTRIES:
                 self._forget()
-            new = take(sides, (take(self._number, sides) == 0).nonzero()[:, 0])
-            if len(new):
-                self._add(new.unique_consecutive().unique())
-            return self.so_far, take(self._number, sides).long().sub_(1)
+            if not offers:
+                lists = self._lists_of(sides)
+                return self.so_far, lists
+            offer = sides - len(self._number)
+            lists = self._lists_of(sides * (offer < 0))
+            first_list, first_entry = self._sizes.size, self._rule.size
+            self._add_offers(offers)
+            unpacked = self.so_far.unpacked._replace(first_offer=first_entry)
+            return replace(self.so_far, unpacked=unpacked), lists.where(
+                offer < 0, offer + first_list
+            )
+
+    def _lists_of(self, sides: Tensor) -> Tensor:
+        new = take(sides, (take(self._number, sides) == 0).nonzero()[:, 0])
+        if len(new):
+            self._add(new.unique_consecutive().unique())
+        return take(self._number, sides).long().sub_(1)
+
+    def _add_offers(self, offers: Offers) -> None:
+        """A list for each, which only its own batch uses."""
+        rules = offers.rows(self._scorer.grammar, self._scorer.backend)
+        self._is_whole = False
+        self._append(rules, torch.ones_like(offers.rule), offers.values)
+        self._publish()
 
     def _forget(self) -> None:
         self._is_whole = False
@@ -77,9 +98,13 @@ class Ranking:
         self._is_whole = False  # if memory runs out now, the columns no longer line up
         first_list = self._sizes.size
         for part in parts:
-            self._rank(first[part], sizes[part])
+            rules = self._scorer.grammar.read(places(first[part], sizes[part]), backend)
+            self._append(rules, sizes[part])
         lists = torch.arange(first_list, self._sizes.size, device=sides.device)
         self._number[sides] = lists.int() + 1
+        self._publish()
+
+    def _publish(self) -> None:
         states = {key: each.rows for key, each in self._states.items()}
         self.so_far = RankedRules(
             SortedLists(self._priority.rows, self._starts.rows, self._sizes.rows),
@@ -88,11 +113,10 @@ class Ranking:
         )
         self._is_whole = True
 
-    def _rank(self, first: Tensor, sizes: Tensor) -> None:
-        """Append a list for each of these ranges of rules."""
+    def _append(self, rules: RuleRows, sizes: Tensor, offered: Tensor | None = None) -> None:
+        """Rank these rules in lists of these sizes. offered: `Offers.values`, if they are such."""
         backend = self._scorer.backend
-        rules = self._scorer.grammar.read(places(first, sizes), backend)
-        score, priority, states = self._scorer.score_rules(rules)
+        score, priority, states = self._scorer.score_rules(rules, offered)
         order = best_first(backend, priority, offsets_of(sizes))
         if self._table_limit is not None:
             order = order[expand(sizes, len(order))[1] < self._table_limit]

@@ -10,6 +10,7 @@ from torch import Tensor
 from tensor_hiero.grammar.table import Grammar, RuleRows
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS, add_weighted, add_weighted_twice
+from tensor_hiero.ragged import take
 from tensor_hiero.search.allowance import Allowance
 from tensor_hiero.search.features import Batch, Candidates, Edges, Feature, Scores, Spans
 
@@ -61,12 +62,26 @@ class Scorer:
         spans = [pair for feature in self.features for pair in feature.extra_rules().items()]
         return dict(sorted(spans))
 
-    def score_rules(self, rules: RuleRows) -> tuple[Tensor, Tensor, dict[int, Any]]:
+    def score_rules(
+        self, rules: RuleRows, offered: Tensor | None = None
+    ) -> tuple[Tensor, Tensor, dict[int, Any]]:
         """Each rule's score and priority, in ticks, and the states that features keep for it."""
-        parts = {id(feature): feature.score_rows(rules) for feature in self.features}
-        states = {key: part.state for key, part in parts.items() if part.state is not None}
+        parts = self.answers(rules, offered)
+        pairs = zip(self.features, parts, strict=True)
+        states = {id(feature): part.state for feature, part in pairs if part.state is not None}
         score = torch.zeros_like(rules.number)
-        return score, self.weigh([parts[id(each)] for each in self.features], score), states
+        return score, self.weigh(parts, score), states
+
+    def answers(self, rules: RuleRows, offered: Tensor | None = None) -> list[Scores]:
+        """Each feature's for these rules. offered: `Offers.values`, if they are offers."""
+        if offered is None:
+            return [feature.score_rows(rules) for feature in self.features]
+        parts = [Scores(), *(feature.score_rows(rules) for feature in self.features[1:])]
+        columns = offered.split([len(feature.names) for feature in self.features], 1)
+        return [
+            part._replace(values=own.contiguous() if part.values is None else part.values + own)
+            for part, own in zip(parts, columns, strict=True)
+        ]
 
     def weigh(
         self,
@@ -133,9 +148,8 @@ class BatchScorer:
         Search carries only weighted sums. This works the values out again for the arcs it kept.
         """
         each = torch.arange(len(edges), device=first.device)
-        rules = edges.grammar.read(edges.rule, self.batch.backend)
         stages = zip(
-            (feature.score_rows(rules) for feature, _ in self.features),
+            self._rule_answers(edges),
             self.score_edges(edges),
             self.join(edges, each, first, second, states),
             strict=True,
@@ -147,3 +161,18 @@ class BatchScorer:
             if joined.values is not None:
                 columns[-1][:, feature.joined_names] += joined.values
         return torch.cat(columns, 1)
+
+    def _rule_answers(self, edges: Edges) -> list[Scores]:
+        backend, offers = self.batch.backend, self.batch.offers
+        parts = self.scorer.answers(edges.grammar.read(edges.rule, backend))
+        if not offers:
+            return parts
+        (places, offer), mended = edges.offered(), []
+        offered = self.scorer.answers(offers.rows(edges.grammar, backend), offers.values)
+        for part, own in zip(parts, offered, strict=True):
+            assert own.values is not None
+            usual = part.values
+            if usual is None:
+                usual = own.values.new_zeros((len(edges), own.values.shape[1]))
+            mended.append(Scores(usual.index_copy(0, places, take(own.values, offer))))
+        return mended

@@ -62,3 +62,9 @@ def as_text(token: str) -> str:
     """The reverse of `as_token`, without the space before it."""
     text = token.lstrip(SPACE).replace(SPACE, " ")
     return text.replace(EXTRA_SPACE, " ").replace(LITERAL_SPACE, SPACE)
+
+
+def shared_start(one: str, other: str) -> int:
+    """How many characters two words begin with alike."""
+    unlike = (n for n, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
+    return next(unlike, min(len(one), len(other)))

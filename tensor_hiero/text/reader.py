@@ -133,6 +133,7 @@ class Reader:
     """Reads one language. `pieces` is None only while they are being trained.
 
     With a `vocabulary`, a word that training never saw is read as a known one where it can be.
+    learnt: the words, in folded case, that pairs have brought since. Those stay as they are.
     """
 
     def __init__(
@@ -143,9 +144,11 @@ class Reader:
         spaced: bool,
         pieces: Pieces | None,
         vocabulary: Container[str] | None = None,
+        learnt: Container[str] = (),
     ) -> None:
         self._lexicon, self._habits, self._scripts, self._pieces = lexicon, habits, scripts, pieces
         self._vocabulary, self._spellings = vocabulary, Spellings(lexicon)
+        self._learnt = learnt
         self._folds = habits.is_source and lexicon.folds
         self._ignores_spaces = habits.is_source and not spaced and habits.cutting != "with spaces"
         self._spaced = spaced
@@ -176,6 +179,10 @@ class Reader:
             parts = [part for block in parts for part in split_sentences(block, stops, known)]
         sentences = [self._sentence(part, rest) for part in parts if part.strip()]
         return Reading(masked, elements, sentences, accelerator)
+
+    def forget_cuts(self) -> None:
+        """Call it when the learnt words have changed."""
+        self._cuts = defaultdict(dict)
 
     def normalised(self, hidden: str) -> str:
         """The text that pieces are learnt from. `hidden` comes from `hide_spans`."""
@@ -249,16 +256,17 @@ class Reader:
             if token[-1] == WHOLE:
                 text, kind = whole if (whole := next(wholes)).text != WHOLE else next(spans)
                 token = token[:-1] + as_token(text)
-                if kept and token[0] == SPACE and self._go_together(kept[-1], kind, tokens):
+                if kept and token[0] == SPACE and self._go_together(kept[-1], text, kind, tokens):
                     token, text, kind = tokens.pop() + token, f"{kept.pop().text} {text}", "name"
                 kept.append(Kept(len(tokens), text, kind))
             tokens.append(token)
 
-    def _go_together(self, last: Kept, kind: Kind, tokens: list[str]) -> bool:
+    def _go_together(self, last: Kept, text: str, kind: Kind, tokens: list[str]) -> bool:
         """Copied words in a row are one token, so that no rule may reorder them."""
         copied = ("name",) if self._vocabulary is None else ("name", "foreign")
         touch = last.token == len(tokens) - 1 and len(tokens[-1]) < _LONGEST_NAME
-        return touch and kind in copied and last.kind in copied
+        is_learnt = text.casefold() in self._learnt or last.text.casefold() in self._learnt
+        return touch and kind in copied and last.kind in copied and not is_learnt
 
     def _cut(self, word: str, style: _Style) -> _Cut:
         cuts = self._cuts[style]
@@ -354,6 +362,8 @@ class Reader:
         # A large corpus has words that the sample for the lexicon lacked.
         if kind not in (None, "name") or is_a_name or SPACE + word.lower() in vocabulary:
             return word, kind
+        if word.casefold() in self._learnt:
+            return word, "name" if self._habits.cutting == "words" else kind
         known = respelled(word, spellings.variant)
         if self._habits.cutting == "words":
             known = respelled(known, spellings.relative)

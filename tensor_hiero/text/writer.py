@@ -16,12 +16,16 @@ def write(
     source: ReadSentence | None,
     habits: Habits,
     spaced: bool,
+    terms: Collection[str] = (),
 ) -> str:
-    """copies: the tokens that came from the source or a glossary, whose spelling stays."""
+    """copies: the tokens that came from the source or a glossary, whose spelling stays.
+
+    terms: those of them that still take a sentence's capital.
+    """
     if source and source.in_capitals:
         tokens = [token if token in copies else habits.words.upper(token) for token in tokens]
     elif _starts_with_a_capital(source, habits.words.capitals):
-        tokens = _capitalised(tokens, copies, habits)
+        tokens = _capitalised(tokens, {*copies} - {*terms} if terms else copies, habits)
     if source and not source.in_capitals and pattern("[A-Z]{2}").search(source.text):
         tokens = _with_acronyms(tokens, source.text)
     if copies:

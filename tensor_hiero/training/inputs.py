@@ -15,6 +15,7 @@ from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.kernels.backend import PLAIN
 from tensor_hiero.lm.arpa import read_arpa
 from tensor_hiero.lm.table import MAX_ORDER, NgramTable
+from tensor_hiero.memory.stored import StoredPairs, TextPair
 from tensor_hiero.shards.workspace import Workspace
 from tensor_hiero.training.choice import Chosen
 from tensor_hiero.training.expectations import what_to_expect
@@ -51,6 +52,7 @@ class Inputs:
     given_models: list[NgramTable]
     tagger: Tagger | None
     needs: Needs
+    stored: StoredPairs | None = None
 
 
 def needs_of(data: DataSettings, chosen: Chosen) -> Needs:
@@ -98,7 +100,11 @@ def read_inputs(
         )
     if needs.tree and (unparsed := sum(sentence.tree is None for sentence in corpus.dev)):
         notes.append(f"{unparsed:,} dev sentences have an empty tree")
-    return Inputs(corpus, source, target, given_models, tagger, needs)
+    stored = None
+    if data.keep_pairs and pairs.approved:
+        filled = (texts for texts in pairs.approved() if texts[0].strip() and texts[1].strip())
+        stored = StoredPairs.build(TextPair(*texts[:2]) for texts in filled)
+    return Inputs(corpus, source, target, given_models, tagger, needs, stored)
 
 
 def _usable_lines(path: Path, data: DataSettings) -> Iterator[str]:

@@ -9,6 +9,8 @@ from tensor_hiero.align.aligner import train_aligner
 from tensor_hiero.align.sharded import Alignment, Text
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.prepared import PreparedCorpus
+from tensor_hiero.corpus.text import counted
+from tensor_hiero.decoding.teaching import realign
 from tensor_hiero.grammar.extraction.companions import with_companions
 from tensor_hiero.grammar.extraction.extract import Extraction, extract_grammar
 from tensor_hiero.grammar.extraction.scores import FIRST_WEIGHTS
@@ -19,6 +21,8 @@ from tensor_hiero.learning.corpus import Corpus, Training
 from tensor_hiero.lm import kneser_ney
 from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.lm.lengths import Lengths
+from tensor_hiero.memory.journal import Journal
+from tensor_hiero.memory.tables import LinkCounts, MemoryTables, stand_ins_of
 from tensor_hiero.model.directory import check_destination, save_model
 from tensor_hiero.model.model import Confidence, Model
 from tensor_hiero.reordering.base import Reordering
@@ -103,6 +107,8 @@ def _run_stages(
         save_model(replace(model, config=config), settings.out, settings.overwrite)
         size = sum(file.stat().st_size for file in settings.out.iterdir())
         notes.append(f"{settings.out}, {size / 1e6:,.1f} MB")
+        if count := realign(model, Journal(settings.out)):
+            notes.append(f"{counted(count, 'learnt pair')} kept")
 
 
 def _learn(
@@ -155,12 +161,14 @@ def _learn(
         inputs.tagger, inputs.needs, search, [*language_models, *others],
         _first_weights(grammar, language_models, others), {},
     )  # fmt: skip
+    links = LinkCounts.of(space, data.bitext, (len(inputs.source), len(inputs.target)))
+    memory = MemoryTables(inputs.stored, links, stand_ins_of(grammar))
     if first:
         late = [_joint(readers, settings.rescore)] if settings.rescore else []
         weights = model.weights | first.weights
         features = [*model.features, *late]
         model = replace(model, features=features, weights=weights, confidence=first.confidence)
-        return model, repetitive
+        return replace(model, memory=memory), repetitive
 
     made_from = digest(
         made_from, corpus.all_targets, inputs.given_models, settings.lm, spelled, inputs.tagger,
@@ -179,7 +187,7 @@ def _learn(
         make = partial(tuning, data, tune_rescoring, model)
         made_from = digest(made_from, joint)
         weights, stages.dev_score, confidence = stages.run("rescoring", made_from, _Tuned, make)
-    return replace(model, weights=weights, confidence=confidence), repetitive
+    return replace(model, weights=weights, confidence=confidence, memory=memory), repetitive
 
 
 def _joint(readers: list[Job[Reader]], rescore: JointSettings) -> Joint:

@@ -66,7 +66,7 @@ class Explainer:
         self._analyse = Analyser(model)
 
     def __call__(self, best: Translation) -> Explanation:
-        analysis = self._analyse(best.derivations)
+        analysis = self._analyse.of(best)
         source, source_word = whole_words(analysis.source, self._model.source_tokenizer)
         target, target_word = whole_words(analysis.target, self._model.target_tokenizer)
         return Explanation(

@@ -75,6 +75,15 @@ class WordTables(NamedTuple):
         return self[side].get().find(word << 32 | _OCCURRENCES, otherwise=1).double()
 
 
+def link_counts(space: Workspace, bitext: Bitext) -> Counts:
+    """Of `source << 32 | target`, where a word without a link has 0 for its partner."""
+    by_source, by_target = (table.get() for table in WordTables.estimate(space, bitext))
+    is_link = by_source.keys & _ANY_WORD < _OCCURRENCES
+    is_alone = by_target.keys < _OCCURRENCES
+    keys = torch.cat([by_source.keys[is_link], by_target.keys[is_alone] << 32])
+    return Counts.of(keys, torch.cat([by_source.counts[is_link], by_target.counts[is_alone]]))
+
+
 def price_of(explained: Tensor) -> Tensor:
     """For a word that is explained with this probability."""
     return (_FREE / explained).log().clamp(0, HIGHEST_PRICE)

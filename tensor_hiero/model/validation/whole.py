@@ -9,6 +9,7 @@ from tensor_hiero.corpus.vocabulary import RESERVED
 from tensor_hiero.model.model import Model
 from tensor_hiero.model.validation.features import check_feature
 from tensor_hiero.model.validation.grammar import check_grammar
+from tensor_hiero.model.validation.memory import check_memory
 from tensor_hiero.model.validation.tables import LARGEST, require, shaped, within
 from tensor_hiero.reordering.base import Reordering
 from tensor_hiero.text.pieces import Pieces
@@ -27,6 +28,8 @@ def validate(model: Model) -> None:
     within("search.beam", model.search.beam, 0, LARGEST)
     within("search.table_limit", model.search.table_limit, 0, LARGEST)
     check_grammar(model.grammar, len(model.source), len(model.target))
+    if model.memory:
+        check_memory(model.memory, model)
     if tagger := model.tagger:
         tags = len(tagger.vocabulary) if tagger.names else 1 << 31
         shaped("tagger.usual", tagger.usual, torch.int64, len(model.source))

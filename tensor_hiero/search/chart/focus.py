@@ -42,12 +42,12 @@ def focus(
     layout = Layout.of(batch, scorer.scorer.extra_rules())
     if beam is None:
         graph = whole_hypergraph(batch, layout)
-        ranked, lists = ranking.lists_for(graph.side)
+        ranked, lists = ranking.lists_for(graph.side, batch.offers)
         return replace(graph, side=lists), ranked, torch.full_like(graph.cells.end, UNLIMITED)
 
     matches = match_grammar(batch)
     scorer.allowance.check(BYTES_FOR_A_MATCH * len(matches.side))
-    ranked, lists = ranking.lists_for(matches.side)
+    ranked, lists = ranking.lists_for(matches.side, batch.offers)
     guesses = _guess(scorer, layout, ranked, matches._replace(side=lists))
     steps = round(_STEPS * math.log2(max(beam / _SMALLEST_BEAM, 4)))
     step = _step_of_each(batch, uncertainty, narrowing, steps)

@@ -1,0 +1,1 @@
+"""Stored and learnt pairs: look-up, and the phrases that search reads beside the grammar."""
