@@ -1,6 +1,8 @@
 model: ???                # a directory, or several as [one,two]
 glossary: null            # a file for each model, in the same order; null for one that has none
 encoding: utf-8           # of the glossaries
+use_memory: true          # false uses no stored or learnt pair
+learn: false              # take corrections at /suggest, and keep them in the model's directory
 protect: []               # regular expressions, whose matches are copied as they are
 split_sentences: true     # false translates each line as one sentence
 source: null              # a language code for each model; null keeps its data.source

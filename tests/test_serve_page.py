@@ -11,6 +11,7 @@ from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.select import Select
 from support.serving import ENGLISH, JAPANESE, serving, wait_until
+from support.teaching import train_labels
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +42,8 @@ def chromium():
 class Page:
     def __init__(self, browser, server):
         self.browser = browser
+        browser.get(server.url + "page.css")  # the page saves its work until it is left
+        browser.execute_script("sessionStorage.clear()")
         browser.get_log("browser")  # empties it
         browser.get(server.url)
         wait_until(lambda: self.texts("option"))
@@ -52,10 +55,25 @@ class Page:
         script = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)"
         return self.browser.execute_script(script, selector)
 
+    @property
+    def result(self):
+        return self.find("#result").get_property("value")
+
+    def paste(self, text):
+        """Not every driver has keys for every character."""
+        self.find("#text").click()
+        self.browser.execute_cdp_cmd("Input.insertText", {"text": text})
+
     def type(self, text):
-        """Waits until the last line that is shown is the last that was typed."""
-        self.find("#text").send_keys(text)
-        wait_until(lambda: self.texts(".source")[-1:] == text.split("\n")[-1:])
+        """Waits until the line that is shown in detail is the last that was typed."""
+        self.paste(text)
+        wait_until(lambda: self.texts(".source") == text.split("\n")[-1:] and self.result.strip())
+
+    def press(self, *keys):
+        """Returns the text of what then has the focus."""
+        for key in keys:
+            self.browser.switch_to.active_element.send_keys(key)
+        return self.browser.switch_to.active_element.text
 
     def point_at(self, place, word):
         words = self.browser.find_elements("css selector", f"{place} .word")
@@ -65,11 +83,11 @@ class Page:
     def explain(self, look):
         """What `look` finds in the tab that the button opens."""
         browser, first = self.browser, self.browser.current_window_handle
-        self.find("button").click()
+        self.find("#why").click()
         wait_until(lambda: len(browser.window_handles) == 2)
         browser.switch_to.window(({*browser.window_handles} - {first}).pop())
         try:
-            wait_until(lambda: self.texts(".best, pre"))
+            wait_until(lambda: self.texts(".best, pre, body > p"))
             return look()
         finally:
             browser.close()
@@ -82,35 +100,111 @@ def page(chromium, server):
     assert chromium.get_log("browser") == []  # no script failed, and nothing was blocked
 
 
-def test_typing_shows_translations_and_alternatives(page, server):
-    page.type(JAPANESE)
-    assert page.texts(".best") == [ENGLISH]
-    alternatives = server.translate(JAPANESE, alternatives=3).json["alternatives"]
-    assert page.texts(".alternatives li") == alternatives != []
-    page.type("\n\n子供は鍵を見つけました。")
-    assert page.texts(".best") == [ENGLISH, server.text("子供は鍵を見つけました。")]
+def test_the_translation_is_one_text_with_the_layout_of_the_source(page, server, tmp_path):
+    other = "子供は鍵を見つけました。"
+    page.type(f"{JAPANESE}\n\n  {other}")
+    assert page.result == f"{ENGLISH}\n\n  {server.text(other)}"
     loaded = page.browser.execute_script("return performance.getEntriesByType('resource')")
     assert {each["name"].startswith(server.url) for each in loaded} == {True}
 
+    saving = {"behavior": "allow", "downloadPath": str(tmp_path)}
+    page.browser.execute_cdp_cmd("Browser.setDownloadBehavior", saving)
+    page.find("#download").click()
+    saved = tmp_path / "translation.txt"
+    wait_until(lambda: saved.exists() and saved.read_text("utf-8") == page.result)
+    page.find("#copy").click()
+    wait_until(lambda: page.texts("#status") == ["Copied."])
+    expected = page.result
+    page.find("#text").send_keys(Keys.CONTROL, "a", "v")
+    assert page.find("#text").get_property("value") == expected
 
-def test_the_other_direction(page):
+
+def test_the_alternatives_are_the_explanations_and_can_be_chosen(page):
+    page.type(f"{JAPANESE}\n{JAPANESE}")
+    alternatives = page.texts("#choices button")
+    assert alternatives == page.explain(lambda: page.texts("td[dir]"))[: len(alternatives)] != []
+    page.find("#choices button").click()
+    assert page.result == f"{ENGLISH}\n{alternatives[0]}"
+    assert page.texts("#choices button")[0] == ENGLISH
+
+
+def test_edits_text_and_language_survive_typing_a_reload_and_back(page, server):
     Select(page.find("#direction")).select_by_visible_text("English → Japanese")
-    page.type(ENGLISH)
-    assert page.texts(".best") == [JAPANESE]
+    page.type(f"{ENGLISH}\n{ENGLISH}")
+    page.find("#result").send_keys(Keys.CONTROL, Keys.HOME)
+    page.press("mine ", Keys.END, Keys.DELETE, Keys.ENTER)  # joins two lines, and parts them
+    page.find("#text").send_keys(Keys.CONTROL, Keys.HOME)
+    page.press(Keys.ENTER)
+    expected = f"\nmine {JAPANESE}\n{JAPANESE}"
+    wait_until(lambda: page.result == expected)
+    page.browser.refresh()
+    wait_until(lambda: page.result == expected)
+    page.browser.get(server.url + "frontend/settings")
+    page.browser.back()
+    wait_until(lambda: page.result == expected)
+    assert Select(page.find("#direction")).first_selected_option.text == "English → Japanese"
+    page.browser.get_log("browser")  # the other address has no icon
 
 
 def test_pointing_at_a_word_shows_its_source(page):
-    # JavaScript counts each of these as two characters. Not every driver has keys for them.
-    page.find("#text").click()
-    page.browser.execute_cdp_cmd("Input.insertText", {"text": "🙂🙂 " + JAPANESE})
-    wait_until(lambda: page.texts(".source") == ["🙂🙂 " + JAPANESE])
+    page.type("🙂🙂 " + JAPANESE)  # JavaScript counts each of these as two characters
     page.point_at(".best", "book")
-    assert page.texts(".source .linked") == ["本"]
+    assert (page.texts(".source .linked"), page.texts("#pair")) == (["本"], ["book ↔ 本"])
     page.point_at(".source", "先生")
     assert "teacher" in page.texts(".best .linked")
     assert "book" not in page.texts(".best .linked")
-    page.find("#text").send_keys(Keys.TAB * (1 + page.texts(".best .word").index("book")))
+
+
+def test_the_keyboard_stops_once_in_a_line_and_arrows_move_within_it(page):
+    page.type(JAPANESE)
+    assert page.press(Keys.TAB, Keys.TAB) == "先生"
+    assert page.press(Keys.TAB, Keys.END, Keys.LEFT) == "book"
     assert page.texts(".source .linked") == ["本"]
+    second = page.press(Keys.TAB, Keys.DOWN)
+    page.press(Keys.ENTER)
+    assert page.result == second
+    assert page.press() == page.texts("#choices button")[1]  # the focus outlasts the redrawing
+
+
+def test_it_waits_for_an_input_method(page):
+    page.type(JAPANESE)
+    unfinished = {"text": "hon", "selectionStart": 3, "selectionEnd": 3}
+    page.browser.execute_cdp_cmd("Input.imeSetComposition", unfinished)
+    assert (page.find("#text").get_property("value"), page.result) == (JAPANESE + "hon", ENGLISH)
+    page.browser.execute_cdp_cmd("Input.insertText", {"text": JAPANESE})
+    wait_until(lambda: page.result == f"{ENGLISH} {ENGLISH}")
+
+
+def test_a_dropped_file_is_translated_and_a_damaged_one_is_refused_in_words(page, server):
+    drop = """const dataTransfer = new DataTransfer();
+        dataTransfer.items.add(new File([arguments[1]], arguments[0]));
+        document.dispatchEvent(new DragEvent("drop", {dataTransfer}));"""
+    page.browser.execute_script(drop, "a.html", f"<p>{JAPANESE}</p>")
+    wait_until(lambda: page.texts("#status a"))
+    address = page.find("#status a").get_dom_attribute("href")
+    assert server.request("GET", f"/{address}").body.decode() == f"<p>{ENGLISH}</p>"
+    page.browser.execute_script(drop, "a.json", "{")
+    wait_until(lambda: page.texts("#error")[0].startswith("a.json, line 1"))
+    page.browser.get_log("browser")  # it has the refusal
+
+
+def test_confirming_a_line_teaches_it_and_the_lines_below_improve(chromium, tmp_path):
+    with serving(f"model={train_labels(tmp_path)}", "learn=true") as server:
+        page = Page(chromium, server)
+        page.type("Open the gizmo now\nDelete the gizmo")
+        assert page.result == "Abrir o gizmo agora\nEliminar o gizmo"
+        assert page.texts("#facts")[0].endswith("Unknown words: gizmo.")
+        assert "% alike: Delete the" in page.texts("#choices .match")[0]
+        page.find("#result").send_keys(Keys.CONTROL, Keys.HOME)
+        page.press(Keys.RIGHT * 8, Keys.DELETE * 5, "trebello", Keys.CONTROL + Keys.ENTER)
+        wait_until(lambda: page.result == "Abrir o trebello agora\nEliminar o trebello")
+        assert page.texts("#marks .confirmed") == ["Abrir o trebello agora\n"]
+
+
+def test_doubtful_words_are_marked(page, monkeypatch):
+    monkeypatch.setattr("tensor_hiero.serving.page._DOUBTFUL", 2)
+    page.type(JAPANESE)
+    assert page.texts("#marks .doubtful") == ["The", "teacher", "bought", "the", "book", "."]
 
 
 def test_the_explanation_opens(page):
@@ -118,6 +212,9 @@ def test_the_explanation_opens(page):
     best, grid = page.explain(lambda: (page.texts(".best"), page.texts(".grid th")))
     assert best == [ENGLISH]
     assert {"本", "book"} <= set(grid)
+    assert "how much the translation reads like the training text" in page.explain(
+        lambda: page.texts("td small")
+    )
 
 
 def test_text_stays_text(chromium, tiny):
@@ -135,21 +232,23 @@ def test_text_stays_text(chromium, tiny):
         assert page.texts("option") == ["<img/src=x> → t"]
 
 
-def test_the_key_and_errors(chromium, both_ways):
-    with serving(
-        f"model={both_ways / 'ja-en'}", "api_key=secret", "limits.characters=20"
-    ) as server:
+def test_it_recovers_when_the_server_returns_and_asks_for_its_key(chromium, both_ways):
+    model = f"model={both_ways / 'ja-en'}"
+    with serving(model) as server:
         page = Page(chromium, server)
-        page.find("#text").send_keys(JAPANESE)
-        wait_until(lambda: page.texts("#error") == ["api_key is missing or wrong"])
+    page.paste(JAPANESE)
+    wait_until(lambda: "does not answer" in page.texts("#error")[0])
+    with serving(model, f"port={server.port}", "api_key=secret", "limits.characters=20"):
+        wait_until(lambda: "needs its key" in page.texts("#error")[0])
         page.find("#key").send_keys("secret")
-        wait_until(lambda: page.texts(".best, #error") == ["", ENGLISH])
+        wait_until(lambda: page.texts("#error, .best") == ["", ENGLISH])
         assert page.explain(lambda: page.texts(".best")) == [ENGLISH]
-        page.find("#text").send_keys(JAPANESE)
-        wait_until(lambda: "the limit is 20" in page.texts("#error")[0])
-        assert page.texts(".best") == []
-    page.find("#text").send_keys(Keys.BACKSPACE)
-    wait_until(lambda: page.texts("#error") == ["the server does not answer"])
+        chromium.execute_script("document.forms.explain.api_key.value = 'old'")
+        assert "key is missing or wrong" in page.explain(lambda: page.texts("body > p"))[0]
+        page.paste(JAPANESE)
+        wait_until(
+            lambda: f"The text has {2 * len(JAPANESE)} characters" in page.texts("#error")[0]
+        )
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ tensor-hiero convert model=old out=new
 It keeps every rule. To get a pruned model, train again.
 """
 
+import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,7 +13,14 @@ from tensor_hiero.commands.config import Config
 from tensor_hiero.grammar.building import RuleTable
 from tensor_hiero.grammar.extraction.quantization import is_extracted, quantized
 from tensor_hiero.lm.feature import LanguageModel
-from tensor_hiero.model.directory import FORMAT_VERSION, check_destination, load_model, save_model
+from tensor_hiero.memory.journal import LEARNT
+from tensor_hiero.model.directory import (
+    FORMAT_VERSION,
+    GLOSSARIES,
+    check_destination,
+    load_model,
+    save_model,
+)
 from tensor_hiero.model.model import Model
 from tensor_hiero.training.room import check_room_for_model
 from tensor_hiero.util.errors import InputError
@@ -40,6 +48,9 @@ def convert(settings: ConvertSettings) -> None:
         model = _rounded(model)
     check_room_for_model(settings.out, model.grammar, model.features)
     save_model(model, settings.out, settings.overwrite)
+    for name in LEARNT, *GLOSSARIES:
+        if (settings.model / name).is_file() and not (settings.out / name).exists():
+            shutil.copy(settings.model / name, settings.out / name)
     size = sum(file.stat().st_size for file in settings.out.iterdir())
     log.info("%s: format %d, %.1f MB", settings.out, FORMAT_VERSION, size / 1e6)
 

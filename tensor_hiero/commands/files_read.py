@@ -19,5 +19,9 @@ def files_for_decoding(
     for path in annotations_beside(source):
         yield "input's annotation file", path
     for model in models:
-        for name in MANIFEST, TENSORS, VOCABULARY, WEIGHTS, LEARNT, *GLOSSARIES:
-            yield "model's own file", model / name
+        yield from files_of_model(model)
+
+
+def files_of_model(model: Path) -> Iterator[tuple[str, Path | None]]:
+    for name in MANIFEST, TENSORS, VOCABULARY, WEIGHTS, LEARNT, *GLOSSARIES:
+        yield "model's own file", model / name

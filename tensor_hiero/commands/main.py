@@ -18,8 +18,8 @@ from tensor_hiero.util.errors import InputError, suggestion
 from tensor_hiero.util.progress import Labelled, log
 
 _COMMANDS = (
-    "demo", "train", "decode", "translate", "evaluate", "experiment", "explain", "inspect",
-    "annotate", "import", "export", "convert", "serve", "align", "check",
+    "demo", "train", "decode", "translate", "learn", "evaluate", "experiment", "explain",
+    "inspect", "annotate", "import", "export", "convert", "serve", "align", "check",
 )  # fmt: skip
 # A flag, one of Hydra's settings, or an interpolation of one. Other lines need only composing.
 _HYDRAS_OWN = re.compile(r"^-|^[+~]*hydra[./]|\$\{hydra")

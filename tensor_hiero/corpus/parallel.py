@@ -293,7 +293,7 @@ def _word_list(data: DataSettings, name: Path, notes: list[str]) -> Split:
 
     notes += [*notes_of([corpus]), f"{counted(len(entries), 'word pair')} from {file.name}"]
     for source, target in islice(entries, 1):
-        log.info("the first word pair of %s: %s => %s", file.name, _shown(source), _shown(target))
+        log.info("the first word pair of %s: %s => %s", file.name, shown(source), shown(target))
     report([faults], notes)
     return Split(len(entries), entries.__iter__, pairs)
 
@@ -310,13 +310,13 @@ def _show_first(split: Split) -> None:
         ends = np.cumsum([len(each.lines) for each in split.files])
         name = split.files[int(np.searchsorted(ends, rows[0], "right"))].file.name
         first = next(islice(split.texts(), int(rows[0]), None))
-        log.info("the first pair of %s: %s => %s", name, *map(_shown, first[:2]))
+        log.info("the first pair of %s: %s => %s", name, *map(shown, first[:2]))
 
 
-def _shown(text: str) -> str:
+def shown(text: str) -> str:
     """Short, and with nothing that a terminal would obey."""
-    shown = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text.strip()[:_SHOWN])
-    return shown + "..." * (len(text.strip()) > _SHOWN)
+    start = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text.strip()[:_SHOWN])
+    return start + "..." * (len(text.strip()) > _SHOWN)
 
 
 def _numbered(split: Split, alignment: Path | None) -> Iterator[Pair]:

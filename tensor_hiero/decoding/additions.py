@@ -33,21 +33,19 @@ class Additions:
             log.warning("%s is not used, since this model cannot learn", Journal(folder).path)
         self.refresh()
 
-    def refresh(self) -> bool:
-        """Read what has changed, and say whether anything has. After an error, the old stays."""
+    def refresh(self) -> None:
+        """Read what has changed. After an error, the old stays."""
         pairs, is_rewritten = self.journal.news() if self.journal and self.memory else ([], False)
         if self.memory and (pairs or is_rewritten):
             self.memory.learn(pairs, afresh=is_rewritten)
-        return self._refresh_glossary() or bool(pairs) or is_rewritten
+        self._refresh_glossary()
 
-    def _refresh_glossary(self) -> bool:
+    def _refresh_glossary(self) -> None:
         kept = (self._folder / name for name in GLOSSARIES) if self._folder else ()
         path = self._named or next(filter(Path.is_file, kept), None)
         found = path and find_file(path)
         status = found.stat() if found and found.is_file() else None
         seen = path and (path, status and (status.st_ino, status.st_size, status.st_mtime_ns))
-        if seen == self._glossary_seen:
-            return False
-        self._glossary_seen = seen
-        self.glossary = Glossary(path, self._model, self._encoding) if path else None
-        return True
+        if seen != self._glossary_seen:
+            self._glossary_seen = seen
+            self.glossary = Glossary(path, self._model, self._encoding) if path else None

@@ -15,6 +15,7 @@ from tensor_hiero.text.characters import shared_start
 Change = tuple[str, str]  # the letters that a word loses at its end, and those that it gains
 _SHORTEST_STEM, _LONGEST_ENDING, _LONGEST_CONTEXT = 3, 4, 3
 _FEWEST_FOR_A_CHANGE, _FEWEST_FOR_A_CONTEXT = 5, 3  # pairs of words
+_COMMON_CHANGE = 0.15  # of the count of the commonest
 _LEAST_SHARE = 0.3  # of a word's links, that go to its translation
 
 
@@ -78,7 +79,15 @@ class Inflection:
             for size in range(min(_LONGEST_CONTEXT, len(before)) + 1):
                 votes = own.setdefault(before[len(before) - size :], Counter())
                 votes[before[stem:], after[stem:]] += 1
-        return {c: own for c, own in endings.items() if own[""].total() >= _FEWEST_FOR_A_CHANGE}
+        # A rare ending makes another word, as -ment does, unless it respells a common one: -ies.
+        counts = {change: own[""].total() for change, own in endings.items()}
+        least = max(counts.values(), default=0) * _COMMON_CHANGE
+        common = tuple(change[1] for change, count in counts.items() if count >= least)
+        return {
+            change: endings[change]
+            for change, count in counts.items()
+            if count >= _FEWEST_FOR_A_CHANGE and change[1].endswith(common)
+        }
 
     @cached_property
     def _by_ending(self) -> dict[str, list[Change]]:

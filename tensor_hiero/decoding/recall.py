@@ -2,7 +2,7 @@
 
 import threading
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from tensor_hiero.corpus.sentence import Offer, Sentence
 from tensor_hiero.corpus.tokenizer import Tokenizer
-from tensor_hiero.memory.aligner import AlignedTokens, PairAligner
+from tensor_hiero.decoding.inflection import Inflection
+from tensor_hiero.memory.aligner import AlignedTokens, PairAligner, folded
 from tensor_hiero.memory.fuzzy import GramIndex, Match, most_alike
 from tensor_hiero.memory.journal import LearntPair
 from tensor_hiero.memory.offering import Offered, OfferMaker
@@ -24,6 +25,7 @@ from tensor_hiero.text.characters import SPACE
 from tensor_hiero.text.reader import Reading
 from tensor_hiero.util.errors import InputError
 
+CANNOT_LEARN = "a model that was imported, or has an older format, must be trained again to learn"
 _LONGEST_ALIGNED = 200  # tokens; a longer pair is only recalled whole
 
 
@@ -41,10 +43,7 @@ class Recalled(NamedTuple):
 def tables_of(model: Model) -> MemoryTables:
     """Refuses a model that cannot learn."""
     if not model.memory:
-        raise InputError(
-            "this model cannot learn, since it was imported or is from an earlier release: "
-            "train it again for that"
-        )
+        raise InputError(CANNOT_LEARN)
     return model.memory
 
 
@@ -56,6 +55,7 @@ class Memory:
         self._lock = threading.RLock()
         vocabularies = model.source, model.target
         self._make = OfferMaker(self._tables, model.grammar, model.feature_names, *vocabularies)
+        self._inflection = Inflection(model)
         self._forget()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -116,6 +116,7 @@ class Memory:
         with self._lock:
             found = self._phrases.find(sentence.words)
             offers = [Offer(start, end, *each) for start, end, own in found for each in own]
+            offers += self._for_other_forms(sentence.words, {each.start for each in offers})
         if not offers:
             return sentence
         sentence = replace(sentence, offers=offers)
@@ -132,19 +133,35 @@ class Memory:
             self._uncounted.clear()
             return reading, self._aligner(source, tokens)
 
+    def with_alignment(self, pair: LearntPair) -> LearntPair:
+        """As `learn` would return it."""
+        texts = without_accelerators(as_key(pair.source), as_line(pair.target))
+        with self._lock:
+            self._tokenizer.learn_words(texts[0])
+            tokens, target = self._tokenizer.read(texts[0]).tokens, self._as_inside(*texts)
+            return pair._replace(model=self.fingerprint, aligned=self.aligned(tokens, target)[1])
+
     def _learn(self, pair: LearntPair) -> LearntPair:
         source = as_key(pair.source)
         self._latest.pop(source, None)
         self._latest[source] = as_line(pair.target)
         self._unframed.append(source)
         if not pair.aligned or pair.model != self.fingerprint:
-            texts = without_accelerators(source, self._latest[source])
-            tokens, target = self._tokenizer.read(texts[0]).tokens, self._as_inside(*texts)
-            pair = pair._replace(model=self.fingerprint, aligned=self.aligned(tokens, target)[1])
+            pair = self.with_alignment(pair)
         if pair.aligned and pair.aligned.links:
             self._phrases.add(pair.aligned)
             self._uncounted.append(pair.aligned)
         return pair
+
+    def _for_other_forms(self, tokens: list[str], done: set[int]) -> Iterator[Offer]:
+        """A word that training never saw may be a learnt one with another ending."""
+        for place, token in enumerate(tokens):
+            if place not in done and token not in self._model.source:
+                for base, change in self._inflection.bases(folded(token)):
+                    for _, _, own in self._phrases.find([base]):
+                        for words, rule, values in own[:1]:
+                            new = self._inflection.inflected([*words], base, change) or words
+                            yield Offer(place, place + 1, tuple(new), rule, values)
 
     def _as_inside(self, source: str, target: str) -> str:
         """Without the capital of a new first word, which the reader would take for a name."""

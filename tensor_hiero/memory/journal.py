@@ -61,14 +61,12 @@ class Journal:
             seen = None
         if seen == self._seen:
             return [], False
+        self._seen = seen  # so a damaged file is refused once
         data, (size, checksum, lines) = self._whole_lines(), self._read
         if is_rewritten := len(data) < size or zlib.crc32(data[:size]) != checksum:
             size = checksum = lines = 0
         new, pairs = data[size:], self._parsed(data[size:], lines)
-        self._seen, self._read = (
-            seen,
-            (len(data), zlib.crc32(new, checksum), lines + new.count(b"\n")),
-        )
+        self._read = len(data), zlib.crc32(new, checksum), lines + new.count(b"\n")
         return pairs, is_rewritten
 
     def append(self, pairs: Iterable[LearntPair]) -> None:

@@ -27,7 +27,7 @@ _STEADY = 0.6  # of a word's links go to one translation
 class _Word(NamedTuple):
     """What training showed of a source word."""
 
-    count: int
+    seen: int
     usual: str  # its commonest translation, folded
     has_content: bool
 
@@ -65,7 +65,7 @@ class OfferMaker:
             known[0].usual
         ]:
             return []  # the grammar knows that
-        codes, count = sorted(filter(_is_code, source)), min(word.count for word in known)
+        codes, count = sorted(filter(_is_code, source)), min(word.seen for word in known)
         return [
             Offered(phrase.words, rule, self._values(phrase, count))
             for phrase in phrases

@@ -1,15 +1,21 @@
 """The loaded models, and the choice among them by language codes."""
 
+import os
+import threading
+from contextvars import Context
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
 from babel import Locale, UnknownLocaleError
 
+from tensor_hiero.decoding.additions import Additions
 from tensor_hiero.decoding.lines import LineTranslator
+from tensor_hiero.decoding.recall import CANNOT_LEARN
 from tensor_hiero.decoding.source_line import TextSettings
 from tensor_hiero.decoding.translator import Translator
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.memory.journal import LearntPair
 from tensor_hiero.model.directory import load_model
 from tensor_hiero.model.model import Model
 from tensor_hiero.serving.batching import Batcher, SharedDecoder
@@ -31,14 +37,19 @@ class Direction:
     source: str
     target: str
     model: Model
-    translator: Translator
+    translator: Translator  # whose searches are shared with other requests
+    additions: Additions
 
     @property
     def takes_tokens(self) -> bool:
         """Whether the model takes tokens between spaces, and not raw text."""
-        return (
-            self.model.source_tokenizer.pieces is None
-        )  # whose searches are shared with other requests
+        return self.model.source_tokenizer.pieces is None
+
+    def teach(self, pairs: list[LearntPair]) -> None:
+        """Put the pairs into the model's directory, where the next refresh finds them."""
+        memory, journal = self.additions.memory, self.additions.journal
+        assert memory and journal
+        journal.append(list(map(memory.with_alignment, pairs)))
 
 
 class Catalogue:
@@ -46,6 +57,7 @@ class Catalogue:
 
     def __init__(self, directions: list[Direction], batcher: Batcher) -> None:
         self.directions, self.batcher = directions, batcher
+        self._refreshing = threading.Lock()
         vocabularies = {each.target: each.model.target for each in directions}
         vocabularies |= {each.source: each.model.source for each in directions}
         self._spellings = {code: Spelling(each.words) for code, each in vocabularies.items()}
@@ -61,7 +73,11 @@ class Catalogue:
         targets = _for_each_model(settings, "target", settings.target)
         backend = Backend.choose(settings.device, settings.kernels, settings.threads)
         batcher = Batcher(_TOKENS_FOR_A_THREAD * backend.threads)
-        text = TextSettings(settings.split_sentences, settings.protect, settings.encoding)
+        text = TextSettings(
+            settings.split_sentences, settings.protect, settings.encoding, None, settings.use_memory
+        )
+        if settings.learn and not settings.use_memory:
+            raise InputError("learn=true needs use_memory=true")
         directions: dict[tuple[str, str], Direction] = {}
         for path, glossary, source, target in zip(
             settings.model, glossaries, sources, targets, strict=True
@@ -69,6 +85,10 @@ class Catalogue:
             model = settings.search.apply(load_model(path))
             if model.needs.parse or model.needs.tree:
                 raise InputError(f"{path} needs a parse of each sentence, and clients send none")
+            if settings.learn and not model.memory:
+                raise InputError(f"{path}: {CANNOT_LEARN}")
+            if settings.learn and not os.access(path, os.W_OK):
+                raise InputError(f"{path} cannot be written, and learn=true keeps the pairs there")
             source = source or _code(path, model, "source")
             target = target or _code(path, model, "target")
             if (pair := (_normal(source), _normal(target))) in directions:
@@ -77,14 +97,23 @@ class Catalogue:
                     "apart: give each its own codes with source=[...] target=[...]"
                 )
             decoder = SharedDecoder(batcher, model, backend, settings.memory, settings.paged)
-            translator = Translator(LineTranslator(decoder, glossary, text))
-            directions[pair] = Direction(source, target, model, translator)
+            lines = LineTranslator(decoder, glossary, text, path)
+            directions[pair] = Direction(source, target, model, Translator(lines), lines.additions)
             _warm_up(directions[pair])
             decoder.workers.fork_now(decoder)
             log.info("%s translates %s to %s", path, source, target)
         log.info("%s", backend)
         batcher.start()
         return cls(list(directions.values()), batcher)
+
+    def refresh(self) -> None:
+        """Read the glossaries and learnt pairs that have changed. A broken file changes nothing."""
+        with self._refreshing:
+            for direction in self.directions:
+                try:
+                    Context().run(direction.additions.refresh)  # a request's context logs nothing
+                except (InputError, OSError) as error:
+                    Context().run(log.error, "%s. What was read before stays in use", error)
 
     def choose(self, source: str, target: str, text: str) -> tuple[Direction, Detection | None]:
         """If `source` is auto, the text decides among the models that translate to `target`."""

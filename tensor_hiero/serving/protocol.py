@@ -1,7 +1,8 @@
 """The endpoints of LibreTranslate's protocol."""
 
 import hmac
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
@@ -15,9 +16,11 @@ from tensor_hiero.serving.downloads import Downloads
 from tensor_hiero.serving.fields import FieldReader, Fields, Upload
 from tensor_hiero.serving.files import translate_upload
 from tensor_hiero.serving.html_documents import prose_of, translate_html
-from tensor_hiero.serving.query import Query, read_code, read_texts
+from tensor_hiero.serving.query import Query, read_code, read_suggestion, read_texts
 from tensor_hiero.serving.refusal import Refusal
 from tensor_hiero.serving.settings import ServeSettings
+
+Result = TypeVar("Result")
 
 
 class Service:
@@ -27,13 +30,14 @@ class Service:
         self.catalogue, self.limits, self._key = catalogue, settings.limits, settings.api_key
         self.admission, self._reader = Admission(self.limits), FieldReader(self.limits)
         self._file_reader = FieldReader(self.limits, takes_files=True)
-        self._downloads = Downloads(self.limits)
+        self._downloads, self._learns = Downloads(self.limits), settings.learn
 
     def routes(self) -> list[Route]:
         return [
             Route("/translate", self._translate, methods=["POST"]),
             Route("/translate_file", self._translate_file, methods=["POST"]),
             Route("/download_file/{key}", self._download_file, name="download"),
+            Route("/suggest", self._suggest, methods=["POST"]),
             Route("/detect", self._detect, methods=["POST"]),
             Route("/languages", self._languages, methods=["GET", "POST"]),
             Route("/frontend/settings", self._frontend_settings),
@@ -42,6 +46,15 @@ class Service:
 
     async def query(self, request: Request) -> Query:
         return Query.read(await self._fields(request), self.limits)
+
+    async def run(self, request: Request, characters: int, work: Callable[[], Result]) -> Result:
+        """Do a request's work in a thread, with the models' files as they are now."""
+
+        def when_current() -> Result:
+            self.catalogue.refresh()
+            return work()
+
+        return await self.admission.run(request, characters, when_current)
 
     async def _fields(self, request: Request, has_file: bool = False) -> Fields:
         """A request's fields, if it has the key."""
@@ -52,7 +65,7 @@ class Service:
 
     async def _translate(self, request: Request) -> JSONResponse:
         query = await self.query(request)
-        answer = await self.admission.run(request, query.characters, lambda: self._answer(query))
+        answer = await self.run(request, query.characters, lambda: self._answer(query))
         return JSONResponse(answer)
 
     def _answer(self, query: Query) -> dict[str, Any]:
@@ -87,7 +100,7 @@ class Service:
             raise Refusal("file is missing: it holds the file, in a multipart form")
         codes = read_code(fields, "source"), read_code(fields, "target")
         self._downloads.check_room()
-        name, data, summary = await self.admission.run(
+        name, data, summary = await self.run(
             request,
             self.limits.characters,  # its text is not known yet, so it counts as a full request
             lambda: translate_upload(self.catalogue, self.limits, upload, *codes),
@@ -103,6 +116,22 @@ class Service:
 
     async def _download_file(self, request: Request) -> Response:
         return self._downloads.response(request.path_params["key"])
+
+    async def _suggest(self, request: Request) -> JSONResponse:
+        fields = await self._fields(request)
+        if not self._learns:
+            raise Refusal("this server does not learn; learn=true allows it", 403)
+        pairs = read_suggestion(fields, self.limits)
+        codes = read_code(fields, "source"), read_code(fields, "target")
+
+        def teach() -> None:
+            try:
+                self.catalogue.choose(*codes, fields["q"])[0].teach(pairs)
+            except OSError as error:
+                raise Refusal(f"the pair could not be saved: {error.strerror}", 500) from None
+
+        await self.run(request, len(fields["q"]) + len(fields["s"]), teach)
+        return JSONResponse({"success": True})
 
     async def _detect(self, request: Request) -> JSONResponse:
         text = " ".join(read_texts(await self._fields(request), self.limits))
@@ -138,7 +167,7 @@ class Service:
                 },
                 "filesTranslation": True,
                 "supportedFilesFormat": list(FORMATS),
-                "suggestions": False,
+                "suggestions": self._learns,
             }
         )
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from tensor_hiero.corpus.text import is_garbled
+from tensor_hiero.decoding.teaching import new_pairs, why_unlearnable
+from tensor_hiero.memory.journal import LearntPair
 from tensor_hiero.serving.fields import Fields
 from tensor_hiero.serving.refusal import Refusal
 from tensor_hiero.serving.settings import Limits
@@ -49,6 +51,20 @@ def read_texts(fields: Fields, limits: Limits) -> list[str]:
     if any(map(is_garbled, texts)):
         raise Refusal("q is not text: it has a NUL or half of a surrogate pair")
     return texts
+
+
+def read_suggestion(fields: Fields, limits: Limits) -> list[LearntPair]:
+    """The text `q` and its translation `s`, as a pair for each line."""
+    for name, meaning in ("q", "text"), ("s", "translation"):
+        if not isinstance(fields.get(name), str):
+            raise Refusal(f"{name} must be one text: the {meaning} to learn")
+        if (size := len(fields[name])) > limits.characters:
+            raise Refusal(f"{name} has {size:,} characters, and the limit is {limits.characters:,}")
+    if cause := why_unlearnable(fields["q"], fields["s"]):
+        raise Refusal(f"the pair cannot be learnt: {cause}")
+    if len(pairs := new_pairs([(fields["q"], fields["s"])])) > limits.texts:
+        raise Refusal(f"q has {len(pairs):,} lines, and the limit is {limits.texts:,}")
+    return pairs
 
 
 def read_code(fields: Fields, name: str) -> str:

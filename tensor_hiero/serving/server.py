@@ -74,7 +74,8 @@ def serve(settings: ServeSettings) -> None:
         listener.listen()
         address, port = listener.getsockname()[:2]
         if not ipaddress.ip_address(address).is_loopback and settings.api_key is None:
-            log.warning("anyone who can reach this machine can translate; api_key= requires a key")
+            acts = "translate, and teach the models" if settings.learn else "translate"
+            log.warning("anyone who can reach this machine can %s; api_key= requires a key", acts)
         log.info("listening on http://%s:%d", f"[{address}]" if ":" in address else address, port)
         server.run([listener])
 

@@ -49,3 +49,5 @@ class ServeSettings:
     device: str
     kernels: Literal["auto", "torch"]
     search: SearchChanges
+    use_memory: bool = True
+    learn: bool = False

@@ -1,6 +1,7 @@
 """Find tokens in the text that they spell, though it differs in case, spacing and look-alikes."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 from tensor_hiero.text.characters import EXTRA_SPACE, INVISIBLE, LITERAL_SPACE, SPACE
 
@@ -28,6 +29,7 @@ def width(text: str) -> int:
     return sum(map(_width, text))
 
 
+@cache
 def _width(character: str) -> int:
     if character.isspace() or character in _WIDTHLESS:
         return 0

@@ -37,11 +37,11 @@ def write(path, lines):
 
 
 def train_model(folder, *settings):
-    """From `folder`/train.s and train.t."""
+    """From `folder`/train.s and train.t, which it does not keep, so that search answers."""
     arguments = [f"data.train={folder / 'train'}", f"data.dev={folder / 'train'}", "data.source=s",
                  "data.target=t", "data.tokenize=none", "preset=plain", "tune.rounds=0",
                  "threads=1", f"out={folder / 'model'}", "overwrite=true", *EXACT,
-                 *settings]  # fmt: skip
+                 "data.keep_pairs=false", *settings]  # fmt: skip
     config = load_config("train", arguments)
     train(from_plain(TrainSettings, config), config)
     return load_model(folder / "model")

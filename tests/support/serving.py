@@ -37,7 +37,7 @@ def train_both_ways(folder):
     for source, target in ("ja", "en"), ("en", "ja"):
         arguments = [f"data.train={folder / 'train'}", f"data.dev={folder / 'train'}",
                      f"data.source={source}", f"data.target={target}", "preset=plain",
-                     "tune.rounds=0", "threads=1",
+                     "tune.rounds=0", "threads=1", "data.keep_pairs=false",
                      f"out={folder / f'{source}-{target}'}"]  # fmt: skip
         config = load_config("train", arguments)
         train(from_plain(TrainSettings, config), config)
@@ -119,10 +119,10 @@ def wait_until(condition):
 @contextmanager
 def serving(*arguments):
     """The server in a thread of this process."""
-    settings = from_plain(ServeSettings, load_config("serve", ["threads=1", *arguments]))
+    settings = from_plain(ServeSettings, load_config("serve", ["threads=1", "port=0", *arguments]))
     service = Service(Catalogue.load(settings), settings)
     server = make_server(service, settings)
-    with bind(settings.host, 0) as listener:
+    with bind(settings.host, settings.port) as listener:
         listener.listen()
         client = Client(listener.getsockname()[1], service)
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)

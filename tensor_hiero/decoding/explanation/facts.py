@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from tensor_hiero.decoding.derivation_tree import Analyser, Node
+from tensor_hiero.decoding.derivation_tree import Analyser, Analysis, Node
 from tensor_hiero.decoding.explanation.words import readable_side, whole_words
 from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.model.model import Model
@@ -68,7 +68,7 @@ class Explainer:
     def __call__(self, best: Translation) -> Explanation:
         analysis = self._analyse.of(best)
         source, source_word = whole_words(analysis.source, self._model.source_tokenizer)
-        target, target_word = whole_words(analysis.target, self._model.target_tokenizer)
+        target, target_word = whole_words(self._spaced(analysis), self._model.target_tokenizer)
         return Explanation(
             name=self._name,
             best=best,
@@ -81,6 +81,14 @@ class Explainer:
             preferences=self._preferences(best),
             orders=self._orders(best),
         )
+
+    def _spaced(self, analysis: Analysis) -> list[str]:
+        """The target tokens. A copy has the source's spacing until the writer gives it its own."""
+        tokenizer, tokens = self._model.target_tokenizer, analysis.target
+        if tokenizer.pieces is None:
+            return tokens
+        copies = {t for t in tokens if t not in self._model.target or t[0].isdigit()}
+        return tokenizer.writing.spacing.respace(tokens, copies, tokenizer.spaced, "")
 
     def _in_words(self, node: Node, word_of: list[int]) -> Node:
         start, end = node.span

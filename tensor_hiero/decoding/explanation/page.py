@@ -6,6 +6,7 @@ from pathlib import Path
 
 import jinja2
 
+from tensor_hiero.decoding.explanation.definitions import definition_of
 from tensor_hiero.decoding.explanation.facts import Explainer, Explanation
 from tensor_hiero.decoding.explanation.words import CONTINUED, ONLY_SPACE
 from tensor_hiero.decoding.translation import Translation
@@ -21,6 +22,7 @@ def render_page(title: str, lines: Iterable[tuple[str, Sequence[Explanation]]]) 
         title=title,
         lines=[(line[:_LONGEST_HEADING], explanations) for line, explanations in lines],
         largest_grid=_LARGEST_GRID,
+        definition_of=definition_of,
         continued=CONTINUED,
         only_space=ONLY_SPACE,
     )
