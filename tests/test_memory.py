@@ -143,11 +143,11 @@ def test_a_model_without_its_pairs_still_learns(tmp_path):
 
 def test_new_words_serve_the_very_next_sentence_of_this_translator_alone(model, translator):
     translator.learn([("Unpublish the gizmo", "Despublicar o trebello")])
-    lines = "Edit the new gizmo", "Unpublish the user", "Delete the gizmos", "Unpublish gizmo"
+    lines = "Edit the new gizmo", "Unpublish the user", "Delete gizmos", "Unpublish gizmo"
     assert texts(translator, *lines) == [
         "Editar o trebello novo",
         "Despublicar o usuario",
-        "Eliminar os trebellos",
+        "Eliminar trebellos",
         "Despublicar trebello",
     ]
     assert translator.translate(lines)[0].unknown == []

@@ -52,7 +52,7 @@ def test_new_words_do_not_make_a_glossary_seem_reversed(tmp_path, caplog):
         ["1,书,tome", "2,馆,archive"],
         ["书,tome,ZH,EN", "书,Band,ZH,DE", "馆,archive,ZH,EN"],
         ["书,tome,noun", "馆,archive,noun"],
-        ["书,tome", "馆,archive,a remark", "本,子,notebook", "书,tome", "馆,archive"],
+        ["书\ttome", "馆\tarchive\ta remark", "本\t子\tnotebook", "书\ttome", "馆\tarchive"],
     ],
 )
 def test_the_right_columns_are_read(tmp_path, rows):
