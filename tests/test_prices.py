@@ -10,7 +10,7 @@ from support.models import decode, random_pairs, train_aligned
 from support.plain_hiero import rules_of
 
 from tensor_hiero.corpus.bitext import Bitext
-from tensor_hiero.grammar.extraction.companions import with_companions
+from tensor_hiero.grammar.extraction.companions import with_telling_companions
 from tensor_hiero.grammar.extraction.partners import SOURCE, TARGET, WordTables
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.shards.workspace import UNLIMITED
@@ -89,7 +89,7 @@ def test_tuning_may_raise_a_price_but_not_lower_it():
     assert held.tolist() == pytest.approx([2.0, -0.8, -5.0])
 
 
-def test_the_usual_companion_of_a_word_gets_a_link_to_it_and_an_article_none():
+def corpus_with_companions():
     choose, pairs = random.Random(0), []
     for _ in range(200):
         noun, quality = choose.choice("abcdefgh"), choose.choice(["new", "old", "big"])
@@ -101,9 +101,31 @@ def test_the_usual_companion_of_a_word_gets_a_link_to_it_and_an_article_none():
         pairs.append((source, target + article, links))
     pairs += [(["a", "invalid"], ["A", "NOT", "VALID"], [(0, 0), (1, 2)])] * 4
     pairs += [(["b", "unsafe"], ["B", "NOT", "SAFE", "the"], [(0, 0), (1, 2)])]
-    bitext, (source, target) = bitext_of(pairs)
+    return pairs
+
+
+def test_the_usual_companion_of_a_word_gets_a_link_to_it_and_an_article_none():
+    bitext, (source, target) = bitext_of(corpus_with_companions())
     old, new = (
         Counter((source[i], target[j]) for i, j in links.tolist())
-        for links in (bitext.links, with_companions(UNLIMITED, bitext))
+        for links in (bitext.links, with_telling_companions(UNLIMITED, bitext))
     )
     assert (new - old, old - new) == ({("invalid", "NOT"): 4, ("unsafe", "NOT"): 1}, {})
+
+
+def test_a_rule_that_parts_a_word_from_its_companion_pays(tmp_path):
+    pairs = [(" ".join(s), " ".join(t), links) for s, t, links in corpus_with_companions()]
+    rules = {
+        rule[:2]: dict(rule.values) for rule in rules_of(train_aligned(tmp_path, pairs)).values()
+    }
+    whole, parted, moved = (
+        (rules[sides]["Dropped"], rules[sides]["Added"])
+        for sides in [
+            (("invalid",), ("NOT", "VALID")),
+            (("invalid",), ("VALID",)),
+            (("a",), ("A", "NOT")),
+        ]
+    )
+    assert whole == (0, 0)
+    assert parted[0] > 3 > parted[1]
+    assert moved[1] > 3 > moved[0]

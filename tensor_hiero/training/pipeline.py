@@ -11,7 +11,7 @@ from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.prepared import PreparedCorpus
 from tensor_hiero.corpus.text import counted
 from tensor_hiero.decoding.teaching import realign
-from tensor_hiero.grammar.extraction.companions import with_companions
+from tensor_hiero.grammar.extraction.companions import with_telling_companions
 from tensor_hiero.grammar.extraction.extract import Extraction, extract_grammar
 from tensor_hiero.grammar.extraction.scores import FIRST_WEIGHTS
 from tensor_hiero.grammar.settings import GrammarSettings
@@ -201,21 +201,27 @@ def _aligned(
     settings: TrainSettings, inputs: Inputs, backend: Backend, space: Workspace, stages: Stages
 ) -> Corpus:
     """The corpus with its word alignment: the user's if one was given, or else a new one."""
-    corpus, aligning, prices = inputs.corpus, settings.aligning(), settings.grammar.prices
+    corpus, aligning = inputs.corpus, settings.aligning()
+    # Where words are cut into their many forms, a "companion" is mostly an ending's translation.
+    sides = corpus.source_tokenizer, corpus.target_tokenizer
+    has_many_forms = any(t.habits and t.spaced and t.habits.words.has_many_forms for t in sides)
+    links_companions = settings.grammar.prices and not has_many_forms
     words = corpus.source, corpus.target
 
     def make(notes: Notes) -> Alignment:
         source = Text.of(corpus.source, inputs.source.words)
         target = Text.of(corpus.target, inputs.target.words)
         _, alignment = train_aligner(space, backend, source, target, aligning)
-        if prices:
-            links = with_companions(space, Bitext(*words, alignment.links))
+        if links_companions:
+            links = with_telling_companions(space, Bitext(*words, alignment.links))
             alignment = alignment._replace(links=links)
         notes.append(f"{len(alignment.links):,} links")
         return alignment
 
     if (links := corpus.links) is None:
-        made_from = digest(words, inputs.source.words, inputs.target.words, aligning, prices)
+        made_from = digest(
+            words, inputs.source.words, inputs.target.words, aligning, links_companions
+        )
         links = stages.run("alignment", made_from, Alignment, make).links
         links = with_entries_linked(links, corpus, settings.grammar)
     else:

@@ -1,12 +1,14 @@
-"""Link the words that an aligner leaves out because their partner has a link already.
+"""Find the words that an aligner leaves out because their partner has a link already.
 
 Where one word means "not valid", an aligner links it to "valid" alone. Then the "not" seems to come
 from nowhere: one rule drops it, and another adds it to any sentence. But it is there whenever that
 word is, and seldom otherwise.
 """
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -15,7 +17,7 @@ from tensor_hiero.corpus.bitext import Bitext, CorpusPart
 from tensor_hiero.grammar.extraction.partners import SOURCE, TARGET, WordTables, unaligned
 from tensor_hiero.ragged import Ragged, expand, places, sum_by, take
 from tensor_hiero.shards.sorted_runs import Counts, Run, add_up, write_run
-from tensor_hiero.shards.workspace import Workspace
+from tensor_hiero.shards.workspace import Stored, Workspace
 
 # The share of a word's occurrences that must have the companion; less if it has no link either.
 _USUALLY, _OFTEN = 0.5, 0.2
@@ -24,23 +26,50 @@ _FEWEST = 3  # sentences
 _SOMETIMES, _NEAR = 0.15, 2  # that share, where the two stand within so many words
 _SELDOM, _COMMON = 0.35, 0.01  # of its occurrences are unlinked; of the sentences have it
 _BYTES_FOR_A_WORD = 4000  # with all the words of the other side
+_WORDS_AT_ONCE = 20_000
 
 
-def with_companions(space: Workspace, bitext: Bitext) -> Tensor:
-    """The links, and one more for each unlinked word that is the usual companion of another."""
-    tables, size = WordTables.estimate(space, bitext), space.rows(_BYTES_FOR_A_WORD)
-    runs = zip(*space.map(partial(_count, space.folder), bitext.parts(size)), strict=True)
-    meetings = [add_up(space, each) for each in runs]
-    links = space.column()
-    for own, _, source_start, target_start in bitext.parts(size):
-        by_source, by_target = (
-            _new_links(tables, meetings[side].get(), len(bitext.source), own, side)
-            for side in (SOURCE, TARGET)
-        )
-        source, target = torch.cat([own.links, by_source, by_target.flip(1)]).unbind(1)
-        keys = (source + source_start << 32 | target + target_start).unique()
-        links.append(torch.stack([keys >> 32, keys % (1 << 32)], 1))
-    return links.finish()
+class Companions(NamedTuple):
+    """What the whole corpus shows of them."""
+
+    tables: WordTables
+    meetings: list[Stored[Counts]]  # for each side, from `_count`
+    sentences: int
+    only_telling: bool = False  # only words that seldom lack a partner, such as negations
+
+    @classmethod
+    def estimate(cls, space: Workspace, bitext: Bitext, tables: WordTables) -> "Companions":
+        parts = bitext.parts(space.rows(_BYTES_FOR_A_WORD))
+        runs = zip(*space.map(partial(_count, space.folder), parts), strict=True)
+        return cls(tables, [add_up(space, each) for each in runs], len(bitext.source))
+
+    def links(self, part: Bitext, side: int) -> Tensor:
+        """[link, (source position, target position)] for the companions on this side."""
+        found = [
+            _new_links(self, own, side) + torch.tensor(starts[:: 1 - 2 * side])
+            for own, _, *starts in part.parts(_WORDS_AT_ONCE)
+        ]
+        return torch.cat(found).flip(1) if side == TARGET else torch.cat(found)
+
+    def completed(self, space: Workspace, bitext: Bitext) -> Bitext:
+        """With those links too."""
+        links = space.column()
+        for own, _, *starts in bitext.parts(space.rows(_BYTES_FOR_A_WORD)):
+            new = [self.links(own, side) for side in (SOURCE, TARGET)]
+            links.append(with_links(own, new).links + torch.tensor(starts))
+        return replace(bitext, links=links.finish())
+
+
+def with_telling_companions(space: Workspace, bitext: Bitext) -> Tensor:
+    """The links, and those that no rule may break. To link every companion would cost rules."""
+    companions = Companions.estimate(space, bitext, WordTables.estimate(space, bitext))
+    return companions._replace(only_telling=True).completed(space, bitext).links
+
+
+def with_links(bitext: Bitext, new: list[Tensor]) -> Bitext:
+    source, target = torch.cat([bitext.links, *new]).unbind(1)
+    keys = (source << 32 | target).unique()
+    return replace(bitext, links=torch.stack([keys >> 32, keys % (1 << 32)], 1))
 
 
 def _count(folder: Path, part: CorpusPart) -> list[Run[Counts]]:
@@ -59,10 +88,13 @@ def _count(folder: Path, part: CorpusPart) -> list[Run[Counts]]:
     return runs
 
 
-def _new_links(
-    tables: WordTables, meetings: Counts, sentences: int, bitext: Bitext, side: int
-) -> Tensor:
+def _new_links(companions: Companions, bitext: Bitext, side: int) -> Tensor:
     """[link, (position on this side, on the other)]"""
+    tables, meetings, sentences = (
+        companions.tables,
+        companions.meetings[side].get(),
+        companions.sentences,
+    )
     own, other = _sides(bitext, side)
     position, row, partner = _meetings(bitext, side)
     alone, given = take(own.values, position), take(other.values, partner)
@@ -74,14 +106,16 @@ def _new_links(
     usual = (together - 1) / seen  # this sentence itself is no evidence
     least = torch.where(first < 0, _OFTEN, _USUALLY).maximum(by_chance)
     is_usual = (usual >= least) & (together >= _FEWEST)
+    is_telling = tables.chance_alone(side, alone, True) <= _SELDOM
+    if companions.only_telling:
+        is_usual &= take(is_telling, row)
 
     # One sentence may do for a common word that seldom lacks a partner, if it stands by the
     # other's translation. So a rare "unsafe" keeps its "not".
-    is_telling = tables.chance_alone(side, alone, True) <= _SELDOM
-    is_telling &= tables.frequency(side, alone) >= _COMMON * sentences
+    is_common = tables.frequency(side, alone) >= _COMMON * sentences
     distance = torch.maximum(first - take(position, row), take(position, row) - last).clamp(min=1)
     hint = together / (seen + 1)
-    is_hinted = take(is_telling, row) & (first >= 0) & (distance <= _NEAR)
+    is_hinted = take(is_telling & is_common, row) & (first >= 0) & (distance <= _NEAR)
     is_hinted &= hint >= by_chance.clamp(min=_SOMETIMES)
 
     share = torch.where(is_usual, usual + 1, is_hinted * hint / distance)

@@ -21,8 +21,9 @@ from tensor_hiero.grammar.extraction.occurrences import (
     write_occurrences,
 )
 from tensor_hiero.grammar.extraction.partners import WordTables
+from tensor_hiero.grammar.extraction.prices import Pricing
 from tensor_hiero.grammar.extraction.quantization import quantized
-from tensor_hiero.grammar.extraction.scores import NAMES, UNPRICED, score_rules
+from tensor_hiero.grammar.extraction.scores import NAMES, UNPRICED, score_rules, word_values
 from tensor_hiero.grammar.settings import GrammarSettings
 from tensor_hiero.grammar.table import BUILT_IN_SHAPES, Grammar
 from tensor_hiero.kernels.compact_trie import CompactTrie
@@ -114,9 +115,10 @@ def _count(
     """Write down every occurrence, part by part; then count them, range of keys by range."""
     at_once, words = space.rows(BYTES_FOR_AN_OCCURRENCE), len(bitext.source.values)
     size = max(at_once // 2 // _OCCURRENCES_FOR_A_WORD, words // _MOST_FILES, 1)
-    write = partial(
-        write_occurrences, space.folder, settings, WordTables.estimate(space, bitext), at_once
-    )
+    tables = WordTables.estimate(space, bitext)
+    pricing = Pricing.estimate(space, bitext, tables) if settings.prices else None
+    values = partial(word_values, tables, pricing)
+    write = partial(write_occurrences, space.folder, settings, values, at_once)
     found, sides, shapes, total = list[Run](), list[Run](), SeenShapes(), 0
     for part in space.map(write, bitext.parts(size), "extracting", -(-words // size)):
         found += part.found

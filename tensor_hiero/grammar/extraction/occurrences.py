@@ -12,14 +12,13 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext, CorpusPart
 from tensor_hiero.grammar.extraction.cuts import Phrases, cut_all
-from tensor_hiero.grammar.extraction.partners import WordTables
 from tensor_hiero.grammar.extraction.phrases import (
     SOURCE_END,
     SOURCE_START,
     TARGET_START,
     find_phrases,
 )
-from tensor_hiero.grammar.extraction.scores import word_values
+from tensor_hiero.grammar.extraction.scores import WordValues
 from tensor_hiero.grammar.settings import GrammarSettings
 from tensor_hiero.grammar.shapes import Shapes
 from tensor_hiero.kernels.lookup import Interner
@@ -93,7 +92,7 @@ class Written(NamedTuple):
 
 
 def write_occurrences(
-    folder: Path, settings: GrammarSettings, tables: WordTables, at_once: int, part: CorpusPart
+    folder: Path, settings: GrammarSettings, values: WordValues, at_once: int, part: CorpusPart
 ) -> Written:
     """Cut every rule out of this part, and write the occurrences in files sorted by key."""
     shapes = SeenShapes()
@@ -109,7 +108,7 @@ def write_occurrences(
         written.targets.append(write_run(folder, Counts(keys, whole_counts(shares))))
         return int(whole_counts(shares).sum())
 
-    for found in _find(part, settings, tables, at_once // 4, shapes):
+    for found in _find(part, settings, values, at_once // 4, shapes):
         waiting.append(found)
         if sum(len(each.key) for each in waiting) >= at_once // 2:
             total += flush()
@@ -151,12 +150,12 @@ def _cuts(
 def _find(
     part: CorpusPart,
     settings: GrammarSettings,
-    tables: WordTables,
+    word_values: WordValues,
     at_once: int,
     shapes: SeenShapes,
 ) -> Iterator[Found]:
     phrases, all_cuts = _cuts(part.bitext, settings, at_once)
-    by_phrase = phrases.sums_over_words(*word_values(tables, part.bitext))
+    by_phrase = phrases.sums_over_words(*word_values(part.bitext))
     for cuts in all_cuts:
         spelling = phrases.spell(cuts)
         shapes.add(spelling.links_hash, lambda rows: phrases.shapes(take(cuts, rows)))  # noqa: B023

@@ -1,5 +1,6 @@
 """The feature values of extracted rules."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -7,10 +8,11 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.grammar.extraction.partners import SOURCE, TARGET, WordTables
+from tensor_hiero.grammar.extraction.prices import Pricing
 from tensor_hiero.kernels.scores import TICKS, to_ticks
 from tensor_hiero.ragged import take
 
-PRICES = "Dropped", "Added"  # `partners.py` explains them. A grammar may lack them.
+PRICES = "Dropped", "Added"  # `prices.py` explains them. A grammar may lack them.
 NAMES = (
     "TargetGivenSource", "SourceGivenTarget", "LexicalTargetGivenSource",
     "LexicalSourceGivenTarget", "UnalignedSource", "UnalignedTarget", "SeenOnce", "SeenTwice",
@@ -32,6 +34,8 @@ FIRST_WEIGHTS = {
     "PassThrough": -2.0,
 }
 
+WordValues = Callable[[Bitext], tuple[Tensor, Tensor]]  # `word_values`, with its tables
+
 
 class RuleCounts(NamedTuple):
     """The counts behind a rule's two relative frequencies."""
@@ -49,12 +53,14 @@ def score_rules(counts: RuleCounts, word_values: Tensor, discounts: Tensor) -> T
     columns = [
         (discounted / source).log(), (discounted / target).log(), *sums[: -len(PRICES)],
         seen == 1, seen == 2, source == 1, source.double().log(), torch.ones_like(seen),
-        *sums[-len(PRICES) :],
+        *(price.clamp(min=0) for price in sums[-len(PRICES) :]),
     ]  # fmt: skip
     return torch.stack([column.half() for column in columns], 1)
 
 
-def word_values(tables: WordTables, bitext: Bitext) -> tuple[Tensor, Tensor]:
+def word_values(
+    tables: WordTables, pricing: Pricing | None, bitext: Bitext
+) -> tuple[Tensor, Tensor]:
     """For each side, [position, name] in ticks: what a word adds to each of WORD_SUMS."""
     source, target = (
         torch.zeros((len(side.values), len(WORD_SUMS)), dtype=torch.int64)
@@ -65,6 +71,6 @@ def word_values(tables: WordTables, bitext: Bitext) -> tuple[Tensor, Tensor]:
     source[:, column("LexicalSourceGivenTarget")] = to_ticks(tables.lexical_weights(bitext, SOURCE))
     source[:, column("UnalignedSource")] = (bitext.source_reach[:, 0] < 0) * TICKS
     target[:, column("UnalignedTarget")] = (bitext.target_reach[:, 0] < 0) * TICKS
-    source[:, column("Dropped")] = to_ticks(tables.prices(bitext, SOURCE))
-    target[:, column("Added")] = to_ticks(tables.prices(bitext, TARGET))
+    if pricing:
+        source[:, -len(PRICES) :], target[:, -len(PRICES) :] = pricing(bitext)
     return source, target
