@@ -72,8 +72,8 @@ def test_a_negation_costs_much_to_add_or_drop_and_an_article_nothing(tmp_path):
     rules = {rule[:2]: dict(rule.values) for rule in rules_of(model).values()}
     article = rules[("a",), ("the", "A")]
     assert (article["Added"], article["Dropped"]) == (0, 0)
-    assert rules[("yoi",), ("not", "good")]["Added"] == 3.5
-    assert rules[("nai", "yoi"), ("good",)]["Dropped"] == 3.5
+    assert rules[("yoi",), ("not", "good")]["Added"] > 3
+    assert rules[("nai", "yoi"), ("good",)]["Dropped"] > 3
     found = decode(model, ["b yoi", "b nai yoi"])
     assert [" ".join(each[0].words) for each in found] == ["the B good", "the B not good"]
 

@@ -16,7 +16,7 @@ from tensor_hiero.memory.fuzzy import GramIndex, Match, most_alike
 from tensor_hiero.memory.journal import LearntPair
 from tensor_hiero.memory.offering import Offered, OfferMaker
 from tensor_hiero.memory.phrases import PhraseBook
-from tensor_hiero.memory.slots import frame_of, refilled
+from tensor_hiero.memory.slots import frame_of, has_copied_slot, refilled
 from tensor_hiero.memory.stored import TextPair, as_key, as_line
 from tensor_hiero.memory.tables import MemoryTables
 from tensor_hiero.model.model import Model
@@ -66,7 +66,7 @@ class Memory:
 
     def _forget(self) -> None:
         self._latest = dict[str, str]()  # the latest translation of each source, oldest first
-        self._by_frame, self._unframed = dict[str, str](), list[str]()
+        self._by_frame = dict[str, str]()  # the latest source that has each
         sides = self._model.source_tokenizer, self._model.target_tokenizer
         in_pieces = [each.pieces is not None and each.spaced for each in sides]
         self._phrases = PhraseBook[Offered](self._make, (in_pieces[0], in_pieces[1]))
@@ -145,7 +145,8 @@ class Memory:
         source = as_key(pair.source)
         self._latest.pop(source, None)
         self._latest[source] = as_line(pair.target)
-        self._unframed.append(source)
+        if has_copied_slot(source, pair.target):
+            self._by_frame[frame_of(source)] = source
         if not pair.aligned or pair.model != self.fingerprint:
             pair = self.with_alignment(pair)
         if pair.aligned and pair.aligned.links:
@@ -173,8 +174,6 @@ class Memory:
 
     def _learnt_with_frame(self, frame: str) -> Sequence[TextPair]:
         with self._lock:
-            self._by_frame.update((frame_of(source), source) for source in self._unframed)
-            self._unframed.clear()
             source = self._by_frame.get(frame)
             return [TextPair(source, self._latest[source])] if source else []
 

@@ -147,14 +147,16 @@ class LineReader:
 def _with_memory(line: SourceLine, memory: Memory) -> SourceLine:
     """With learnt phrases to search with, and what is recalled of it or of its sentences."""
     whole = _agreeing(memory.recall(line.text), line.sentences) if line.sentences else None
+    if whole:
+        return line._replace(recalled=whole)
     is_bare = not (line.sentences[1:] or line.reading.elements or line.reading.accelerator)
     sentences = []
     for each in line.sentences:
-        own = None if whole or is_bare else _agreeing(memory.recall(each.read.text), [each])
+        own = None if is_bare else _agreeing(memory.recall(each.read.text), [each])
         if own and (take_out(own.text)[1] or find_accelerator(own.text)):
             own = None  # the line's own tags could not go into it
         sentences.append(each._replace(parts=[*map(memory.with_offers, each.parts)], recalled=own))
-    return line._replace(sentences=sentences, recalled=whole)
+    return line._replace(sentences=sentences)
 
 
 def _agreeing(recalled: Recalled | None, sentences: list[SourceSentence]) -> Recalled | None:

@@ -7,6 +7,7 @@ word that has none may give any word, so it takes what the known words leave ove
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ class AlignedTokens(NamedTuple):
     links: list[tuple[int, int]]
 
 
+@lru_cache(1 << 16)
 def folded(token: str) -> str:
     """The same wherever in a sentence the word stands."""
     return token.lstrip(SPACE).casefold()
@@ -41,11 +43,10 @@ class PairAligner:
         self._totals = Counter[str](), Counter[str]()
 
     def learn(self, pairs: Iterable[AlignedTokens]) -> None:
-        for source, target, links in pairs:
-            words = [(folded(source[i]), folded(target[j])) for i, j in links]
-            self._learnt.update(words)
-            for side, totals in enumerate(self._totals):
-                totals.update(link[side] for link in words)
+        words = [(folded(s[i]), folded(t[j])) for s, t, links in pairs for i, j in links]
+        self._learnt.update(words)
+        for side, totals in enumerate(self._totals):
+            totals.update(map(itemgetter(side), words))
 
     def __call__(self, source: list[str], target: list[str]) -> AlignedTokens:
         sources = np.array([0, *map(self._source.number, source)])

@@ -11,7 +11,7 @@ from tensor_hiero.text.placing import whole_words
 CARRIES_ON = "~"
 Made = TypeVar("Made")
 _LONGEST_SOURCE, _LONGEST_TARGET = 5, 9  # tokens
-_LATEST = 8  # occurrences of a phrase that are read
+_LATEST = 4  # occurrences of a phrase that are read
 _FADING = 0.7  # each counts so much of the one after it, so that a correction wins at once
 _MOST_TRANSLATIONS = 2
 

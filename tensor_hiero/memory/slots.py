@@ -5,6 +5,7 @@ Each such item is a slot, and the rest of the source is its frame.
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from tensor_hiero.text.characters import LETTER, pattern, unicode_pattern
@@ -20,6 +21,7 @@ class Slot(NamedTuple):
     kind: Literal["code", "number", "name"]
 
 
+@lru_cache(64)
 def slots_of(text: str) -> list[Slot]:
     """From left to right. Any word with a capital may be a name."""
     codes = [Slot(text[start:end], start, end, "code") for start, end, _ in find_spans(text)]
