@@ -264,3 +264,11 @@ LAUGHS = '<!DOCTYPE x [\n<!ENTITY a "aa">\n<!ENTITY b "&a;&a;">]><xliff>&b;</xli
 def test_a_damaged_file_is_refused_with_its_place_and_cause(name, content, message):
     with pytest.raises(InputError, match=f"{name}, {message}"):
         translated(name, content, shout, "gl")
+
+
+def test_an_empty_english_catalogue_is_a_template():
+    header = 'msgid ""\nmsgstr "Language: en\\nPlural-Forms: nplurals=2; plural=(n != 1);\\n"\n\n'
+    written, _ = attempt("a.po", header + 'msgid "Open"\nmsgstr ""\n', target="cs")
+    assert all(each in written for each in ("Language: cs", "nplurals=3", 'msgstr "OPEN"'))
+    with pytest.raises(InputError, match="it is for the language en"):
+        attempt("a.po", header + 'msgid "Colour"\nmsgstr "Color"\n', target="cs")

@@ -122,7 +122,7 @@ def test_html_keeps_the_charset_that_it_declares():
 
 
 def test_a_template_in_html_stays():
-    page = "<p>{% if a > b %}Hello {{ user.name }}{% endif %}"
+    page = '<p title="{% say "hi" %}">{% if a > b %}Hello {{ user.name }}{% endif %}'
     assert translated("a.html", page) == page.replace("Hello", "HELLO")
 
 
@@ -222,3 +222,9 @@ def test_a_legacy_encoding_is_kept_if_it_can_be():
 def test_a_damaged_file_is_refused_with_its_place_and_cause(name, content, message):
     with pytest.raises(InputError, match=f"{name}, {message}"):
         translated(name, content, shout)
+
+
+def test_a_templates_statements_and_comments_keep_their_places():
+    page = "<p>{# a note #}{% if a %}one {{ b }}{% else %}two{% endif %}"
+    written, _ = attempt("a.html", page, lambda line: " ".join(reversed(shout(line).split())))
+    assert written == "<p>{# a note #}{% if a %}{{ b }} ONE{% else %}TWO{% endif %}"

@@ -46,10 +46,10 @@ TRAINED = {
     ],
 }  # fmt: skip
 # Any number of rows will do in these, and any values in those: scores, keys and text.
-ANY_SIZE = r"by_tag|encoder\.tags|tokenizer\."
+ANY_SIZE = r"by_tag|encoder\.tags|tokenizer\.|stand_ins"
 ANY_VALUE = (
     r"by_(word|tag|target)|weights\.|shape_values|\.(ranks|places)$|tokenizer\.|entries\.values"
-    r"|\.(turns|starts|ends)\.values"
+    r"|\.(turns|starts|ends)\.values|links\.(counts|\w+_totals)"
     r"|\.(words|bits|pilots|listed|blocks)$|network\."  # a wrong one may be some other right one
 )
 # Formats 1 to 4 kept these, which today's search works out for itself.

@@ -79,7 +79,9 @@ def test_training_again_and_converting_keep_them(run, taught, tmp_path):
 def test_a_line_that_the_user_has_edited_or_added_counts(taught):
     path = taught / "learnt.jsonl"
     edited = path.read_text("utf-8").replace('o trebello",', 'o chisme",', 1)
-    path.write_text(edited + json.dumps({"source": "Go", "target": "Veña"}), "utf-8")
+    path.write_text(
+        edited.replace("\n", "\r") + json.dumps({"source": "Go", "target": "Veña"}), "utf-8"
+    )
     assert (text(taught, "Edit the gizmo"), text(taught, "Go")) == ("Editar o chisme", "Veña")
     path.write_text(edited + "{oops}\n", "utf-8")
     with pytest.raises(InputError, match=r"learnt\.jsonl, line 4: it is not a JSON object"):

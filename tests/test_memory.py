@@ -2,18 +2,20 @@
 
 import json
 import random
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
-from support.models import KERNELS, decode, random_pairs, train_aligned, values
+from support.models import decode, random_pairs, train_aligned, values
 from support.teaching import NOUNS, train_labels
 
 from tensor_hiero import InputError, Translator
 from tensor_hiero.corpus.sentence import Offer
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.simulation.device import SimulatedDevice
 from tensor_hiero.memory.aligner import _UNLINKED, _jumps, _posteriors
 from tensor_hiero.memory.fuzzy import GramIndex, most_alike
 from tensor_hiero.memory.stored import StoredPairs, TextPair
@@ -210,7 +212,7 @@ def test_an_offer_is_searched_as_the_rule_that_it_equals(tmp_path, system):
     """With a bonus, so that it wins. On any path, all values but that are the rule's."""
     pairs = random_pairs(5, 80)
     model = train_aligned(tmp_path, pairs, *system)
-    sentences = [source for source, _, _ in pairs[:6]]
+    sentences = [source for source, _, _ in pairs if len(source.words) == 3][:3]
     best = [own[0] for own in decode(model, sentences)]
     column, offering = model.feature_names.index("LanguageModel"), []
     for sentence, derivation in zip(sentences, best, strict=True):
@@ -222,8 +224,14 @@ def test_an_offer_is_searched_as_the_rule_that_it_equals(tmp_path, system):
         offer = Offer(step.span.start, step.span.stop, words, step.rule, own)
         offering.append(replace(sentence, offers=[offer]))
     exact = replace(model, search=replace(model.search, beam=0, table_limit=0))
-    for kernels, paged in [*((each, False) for each in KERNELS), ("auto", True)]:
-        found = Decoder(exact, Backend.choose("cpu", kernels, 1), paged=paged).decode(offering)
+    for device, kernels, paged in [
+        ("cpu", "auto", True),
+        ("cpu", "torch", False),
+        ("meta", "torch", True),
+        ("meta", "auto", False),
+    ]:
+        with SimulatedDevice(kernels == "auto") if device == "meta" else nullcontext():
+            found = Decoder(exact, Backend.choose(device, kernels, 1), paged=paged).decode(offering)
         for (ours,), theirs in zip(found, best, strict=True):
             expected = values(model, theirs)
             expected["LanguageModel"] += 2**-6

@@ -33,6 +33,10 @@ def test_frozen_models_give_the_translations_they_gave(run, model):
     ):
         assert ours["translation"] == theirs["translation"]
         assert ours["features"] == pytest.approx(theirs["features"], abs=1e-4)
+        for key in theirs.keys() & {"origin", "match", "unknown", "confidence"}:
+            assert ours[key] == (
+                pytest.approx(theirs[key], abs=2e-3) if key == "confidence" else theirs[key]
+            )
 
 
 def training(folder, out, *more):

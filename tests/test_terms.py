@@ -49,6 +49,7 @@ def test_new_words_do_not_make_a_glossary_seem_reversed(tmp_path, caplog):
     [
         ["Term,Definition,Translation", "书,Pages bound together,tome", "馆,A hall,archive"],
         ["Notes,English,Chinese", "old,tome,书", ",archive,馆"],
+        ["Translation,Term", "tome,书", "archive,馆"],
         ["1,书,tome", "2,馆,archive"],
         ["书,tome,ZH,EN", "书,Band,ZH,DE", "馆,archive,ZH,EN"],
         ["书,tome,noun", "馆,archive,noun"],
@@ -56,7 +57,11 @@ def test_new_words_do_not_make_a_glossary_seem_reversed(tmp_path, caplog):
     ],
 )
 def test_the_right_columns_are_read(tmp_path, rows):
-    found = read_glossary(write(tmp_path / "g.csv", rows), "utf-8", ("zh", "en"))
+    found = read_glossary(
+        write(tmp_path / "g.csv", rows),
+        "utf-8",
+        ("zh", "en") if rows[0] != "Translation,Term" else (None, None),
+    )
     assert found == {"书": "tome", "馆": "archive"}
 
 

@@ -26,6 +26,7 @@ from tensor_hiero.corpus.annotations import Annotated, annotate, find_annotation
 from tensor_hiero.corpus.files import require_file
 from tensor_hiero.corpus.text import read_lines
 from tensor_hiero.decoding.lines import LineTranslator
+from tensor_hiero.decoding.source_line import TextSettings
 from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.grammar.spelling import Speller
 from tensor_hiero.kernels.backend import Backend, first_line
@@ -36,6 +37,7 @@ from tensor_hiero.util.progress import log
 from tensor_hiero.util.storage import discard_folder
 from tensor_hiero.util.typed import Amount, Positive, from_plain
 
+_SEARCH_ALONE = TextSettings(use_memory=False)  # a recalled line would hide a difference
 _FIRST_LINES, _MOST_LINES, _LINES_TO_TRACE = 8, 1 << 17, 300
 _PHRASES = 4096  # that lines are made of
 _LENGTHS = 5, 30  # tokens in a made-up line
@@ -79,13 +81,13 @@ def check(settings: CheckSettings) -> bool:
 
 
 def _compare(folder: Path, host: Backend, other: Backend, settings: CheckSettings) -> bool:
-    reference = LineTranslator.load(folder, host)
+    reference = LineTranslator.load(folder, host, text=_SEARCH_ALONE)
     text, origin = _text(reference.model, settings)
     lines = list(islice(text, _FIRST_LINES))
     _row("versions", _versions())
     _row("model", f"{settings.model or 'a small one'}, {len(reference.model.grammar):,} rules")
     try:
-        tested = LineTranslator.load(folder, other, memory=settings.memory)
+        tested = LineTranslator.load(folder, other, memory=settings.memory, text=_SEARCH_ALONE)
         expected, found = _race(reference, tested, lines, text, settings.seconds)
     except (RuntimeError, TypeError) as error:  # an operation or a type that the device lacks
         _row("result", f"FAILED on {_hardware(other)}: {first_line(error)}")

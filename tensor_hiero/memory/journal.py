@@ -6,6 +6,7 @@ without its end, which readers pass over and the next writer removes.
 
 import json
 import os
+import re
 import shutil
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -101,7 +102,7 @@ class Journal:
     def _whole_lines(self) -> bytes:
         """An editor too may leave the last line without its end, but then that is whole JSON."""
         try:
-            data = self.path.read_bytes()
+            data = re.sub(rb"\r(?!\n)", b"\n", self.path.read_bytes())
         except FileNotFoundError:
             return b""
         last = data.rfind(b"\n") + 1

@@ -166,6 +166,10 @@ def _read(folder: Path, to_sum: tuple[str, ...]) -> Model:
             raise ValueError(f"{name} has been cut short or changed")
     tensors = map_tensors(folder / TENSORS)
     words = json.loads((folder / VOCABULARY).read_text("utf-8"))
+    for name, table in tensors.items() if to_sum else ():
+        # A score that is no number would rank anywhere, and search relies on its order.
+        if ".network." in name and table.is_floating_point() and not table.isfinite().all():
+            raise ValueError(f"{name} has a weight that is no number")
     unpack(tensors, from_plain(dict[str, Recipe], parts.get("packed", {}), "packed"))
     if manifest["format_version"] < _FIRST_PACKED_FORMAT:
         from tensor_hiero.model.migration import migrate

@@ -74,6 +74,8 @@ def _by_heading(path: Path, rows: list[Cells], codes: Codes) -> list[int]:
     places = [n for n, cell in enumerate(header.cells) if not re.search(_REMARK, cell)]
     if len(places) < 2:  # then the "definition" is the translation
         places = list(range(len(header.cells)))
+    # Columns that name no language are taken in this order.
+    places.sort(key=lambda n: not re.fullmatch(r"(?i)\s*(term|word)s?\s*", header.cells[n]))
     cells = [[_cell(row, place) for place in places] for row in rows[:_SAMPLE]]
     return [places[n] for n in choose_columns(str(path), header.line, cells, None, True, codes)[:2]]
 

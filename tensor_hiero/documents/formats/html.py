@@ -45,7 +45,7 @@ _LANGUAGE = {"lang", "xml:lang"}
 _CHARSET = re.compile(
     rb"""(?i)<(?:meta\s[^>]*?charset|\?xml\s[^>]*?encoding)\s*=\s*["']?([\w.:-]+)"""
 )
-_TEMPLATE = re.compile(r"(?s)(\{\{.{0,300}?\}\}|\{%.{0,300}?%\}|<%.{0,300}?%>)")
+_TEMPLATE = re.compile(r"(?s)(\{\{.{0,300}?\}\}|\{%.{0,1000}?%\}|\{#.{0,1000}?#\}|<%.{0,300}?%>)")
 
 
 def open_document(original: Original, target: str | None) -> Document:
@@ -164,7 +164,9 @@ class Page:
         for name, (start, end) in self._values(token, _readable(token)):
             value = self._source.text[start:end]
             value = value[1:-1] if value.startswith(("'", '"')) else value
-            if has_words(pieces := _text(value, is_plain=True)):
+            # A quote inside a template's tag ends the value, as far as HTML can tell.
+            is_cut = re.search(r"\{[{%#]|<%", _TEMPLATE.sub("", value))
+            if not is_cut and has_words(pieces := _text(value, is_plain=True)):
                 yield Segment(f"{self._source.place(start)}, {name}", pieces, start, end)
 
     def _values(self, token: Token, names: set[str]) -> Iterator[tuple[str, tuple[int, int]]]:
@@ -239,9 +241,12 @@ def _text(markup: str, is_plain: bool) -> list[Piece]:
 
 
 def _templated(text: str) -> list[Piece]:
-    """The tags of a template language are no text, and must not be escaped."""
+    """The tags of a template language are no text, and must not be escaped.
+
+    A value moves as a word does. A statement such as `if`, or a comment, keeps its place.
+    """
     return merged(
-        Code("word", part) if place % 2 else part
+        Code("word" if part.startswith(("{{", "<%=")) else "fixed", part) if place % 2 else part
         for place, part in enumerate(_TEMPLATE.split(text))
     )
 

@@ -27,11 +27,13 @@ _WIDTH = 79
 
 def open_document(original: Original, target: str | None) -> Document:
     catalogue = read_catalogue(original)
-    _check(catalogue, target)
-    language = catalogue.field("Language") or as_locale(target or "")
+    is_template = _is_english_template(catalogue, target)
+    declared = "" if is_template else catalogue.field("Language")
+    _check(catalogue, declared, target)
+    language = declared or as_locale(target or "")
     fields = {"Language": language} if language else {}
     warnings = []
-    rule = plural_rule(catalogue.field("Plural-Forms"))
+    rule = None if is_template else plural_rule(catalogue.field("Plural-Forms"))
     if rule is None and (
         catalogue.field("Plural-Forms") or any(each.plural for each in catalogue.entries)
     ):
@@ -48,10 +50,17 @@ def open_document(original: Original, target: str | None) -> Document:
     return Document(segments, partial(_write, catalogue, wanted, fields), kept, warnings)
 
 
-def _check(catalogue: Catalogue, target: str | None) -> None:
+def _is_english_template(catalogue: Catalogue, target: str | None) -> bool:
+    """Some programs have no POT file, and keep an empty English catalogue in its place."""
+    own = catalogue.field("Language")
+    is_empty = not any(any(entry.targets) for entry in catalogue.entries)
+    return is_empty and known_code(own) == "en" and bool(check_language(own, target))
+
+
+def _check(catalogue: Catalogue, declared: str, target: str | None) -> None:
     """Refuse what no filling could make right."""
     name, line = catalogue.source.name, catalogue.header.line if catalogue.header else 1
-    if cause := check_language(catalogue.field("Language"), target):
+    if cause := check_language(declared, target):
         raise InputError.at(name, line, cause)
     forms = catalogue.field("Plural-Forms")
     if forms and "INTEGER" not in forms and not plural_rule(forms):
