@@ -10,7 +10,7 @@ mend_words: null          # replace words glued from unrelated pieces; null deci
 encoding: utf-8           # of the input and the glossary; the output is UTF-8
 format: text              # text, nbest or jsonl
 nbest: 1                  # distinct translations of each line, for nbest and jsonl
-details: []               # for jsonl: any of alignment and derivation
+details: []               # for jsonl: any of alignment, derivation and match
 report: null              # a JSON file for timings and rule statistics
 threads: null             # null uses every core
 memory: null              # megabytes for search; null is 120 a thread, or half of a GPU

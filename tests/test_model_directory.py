@@ -27,6 +27,7 @@ def test_frozen_models_give_the_translations_they_gave(run, model):
         f"input={model.with_name('input')}",
         "format=jsonl",
         "search.beam=0",
+        "details=[match]",
     )
     for ours, theirs in zip(
         map(json.loads, out.splitlines()), map(json.loads, expected), strict=True

@@ -78,19 +78,18 @@ class Assembler:
             distinct.setdefault(assembled.text, assembled)
         return list(distinct.values())
 
-    def sides(self, line: SourceLine, assembled: Assembled) -> tuple[Side, Side]:
-        """The line and its translation, each with the extents of its tokens."""
+    def source_side(self, line: SourceLine) -> Side:
         before, after = line.margins
         extents = [
             (start + len(before), end + len(before)) for start, end in line.reading.extents()
         ]
-        return (
-            Side(before + line.text + after, extents, self._in_pieces),
-            Side(assembled.text, locate(assembled.tokens, assembled.masked), self._in_pieces),
-        )
+        return Side(before + line.text + after, extents, self._in_pieces)
+
+    def target_side(self, assembled: Assembled) -> Side:
+        return Side(assembled.text, locate(assembled.tokens, assembled.masked), self._in_pieces)
 
     def alignment(self, line: SourceLine, assembled: Assembled) -> WordAlignment:
-        source, target = self.sides(line, assembled)
+        source, target = self.source_side(line), self.target_side(assembled)
         if not (line.recalled and assembled.recalled and self._memory):
             return align_words(source, target, self._links(line, assembled.sentences))
         reading, aligned = self._memory.aligned(line.reading.tokens, assembled.text)
@@ -98,6 +97,8 @@ class Assembler:
 
     def origins(self, line: SourceLine, sentences: list[Written]) -> list[Origin | None]:
         """For each token of the translation, unless it was added. They count the line's tokens."""
+        if len(sentences) == 1:
+            return self._write.origins(line.sentences[0], sentences[0])
         return [
             origin and origin._replace(tokens=[source.start + token for token in origin.tokens])
             for source, written in zip(line.sentences, sentences, strict=True)

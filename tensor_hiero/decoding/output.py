@@ -8,7 +8,7 @@ from tensor_hiero.decoding.derivation_tree import Analyser
 from tensor_hiero.decoding.translation import Translation
 from tensor_hiero.model.model import Model
 
-Detail = Literal["alignment", "derivation"]
+Detail = Literal["alignment", "derivation", "match"]
 
 
 class Writer:
@@ -16,7 +16,7 @@ class Writer:
 
     def __init__(self, model: Model, details: tuple[Detail, ...]) -> None:
         self._model, self._details = model, details
-        self._analyse = Analyser(model) if details else None
+        self._analyse = Analyser(model) if {*details} - {"match"} else None
 
     def text(self, number: int, translation: Translation) -> str:
         return translation.text + "\n"
@@ -34,6 +34,8 @@ class Writer:
 
     def jsonl(self, number: int, translation: Translation) -> str:
         record = self._record(translation) | _review(translation)
+        if "match" in self._details:
+            record["match"] = translation.match and translation.match._asdict()
         if translation.alternatives:
             record["alternatives"] = list(map(self._record, translation.alternatives))
         line = json.dumps(record, ensure_ascii=False)
@@ -78,7 +80,6 @@ def _review(translation: Translation) -> dict[str, Any]:
         "unknown": [word.text for word in translation.unknown],
         "left_out": [word.text for word in translation.left_out],
         "missed_terms": [word.text for word in translation.missed_terms],
-        "match": translation.match and translation.match._asdict(),
     }
 
 

@@ -1,14 +1,13 @@
 """What a reviewer should look at in a translation: its doubtful words, and what it left undone."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from statistics import fmean
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from tensor_hiero.decoding.alignment import Side, Word, group_words
 from tensor_hiero.decoding.assembly import Assembled, Assembler
 from tensor_hiero.decoding.evidence import RuleValues, line_evidence, token_evidence
-from tensor_hiero.decoding.links import RECALLED, Linker
+from tensor_hiero.decoding.links import RECALLED, Linker, Origin
 from tensor_hiero.decoding.recall import Memory
 from tensor_hiero.decoding.source_line import SourceLine
 from tensor_hiero.memory.fuzzy import Match
@@ -28,12 +27,20 @@ class Review(NamedTuple):
     missed_terms: Sequence[Word] = ()
 
 
+class Reviewed(NamedTuple):
+    line: SourceLine
+    assembled: Assembled
+    confidence: float | None
+
+
 class Reviewer:
     def __init__(
         self, model: Model, linker: Linker, assembler: Assembler, memory: Memory | None
     ) -> None:
         self._model, self._linker, self._assembler, self._memory = model, linker, assembler, memory
         self._rules = RuleValues(model.grammar)
+        source = model.source_tokenizer  # whether a new word may be read as known tokens
+        self._has_new_forms = source.pieces is not None and source.spaced
 
     def confidences(self, lines: Sequence[Sequence[Derivation]]) -> list[float | None]:
         """Of translations, given as their parts. One of an empty line has none, and is sure."""
@@ -44,55 +51,80 @@ class Reviewer:
         rest = (round(float(each), _DIGITS) for each in found)
         return [next(rest) if line else 1.0 for line in lines]
 
-    def prepare(self, translations: Iterable[Assembled]) -> None:
-        """Unpack their rules at once."""
-        parts = [part for each in translations for part in each.derivations]
-        self._linker.prepare(parts)
-        self._rules(rule for each in parts for rule in each.edges[each.edge_numbers, 0].tolist())
-
     def match(self, line: SourceLine, assembled: Assembled) -> Match | None:
         """The stored or learnt pair to show beside a translation that search made."""
         is_wanted = line.sentences and not assembled.recalled
         return self._memory.match(line.text) if self._memory and is_wanted else None
 
-    def __call__(self, line: SourceLine, assembled: Assembled, confidence: float | None) -> Review:
+    def __call__(self, lines: Sequence[Reviewed]) -> list[Review]:
+        """Many at once are much quicker than one after another."""
+        parts = [part for each in lines for part in each.assembled.derivations]
+        self._linker.prepare(parts)
+        self._rules(rule for each in parts for rule in each.edges[each.edge_numbers, 0].tolist())
+        origins = [self._assembler.origins(each.line, each.assembled.sentences) for each in lines]
+        chances = self._token_chances(lines, origins)
+        return list(map(self._review, lines, origins, chances))
+
+    def _token_chances(
+        self, lines: Sequence[Reviewed], origins: list[list[Origin | None]]
+    ) -> list[list[float] | None]:
+        """[line, token] A mark that was added has no rule to judge it by, and gets its line's."""
+        tokens, judged, of_lines = list[str](), list[Origin](), list[float]()
+        for (_, assembled, confidence), own in zip(lines, origins, strict=True):
+            for token, origin in zip(assembled.tokens, own, strict=True):
+                if origin and origin.rule != RECALLED:
+                    tokens.append(token)
+                    judged.append(origin)
+                    of_lines.append(confidence or 0.0)
+        if not (learnt := self._model.confidence):
+            return [None] * len(lines)
+        evidence = token_evidence(self._model, self._rules, tokens, judged, of_lines)
+        rest = iter(learnt.word(evidence).tolist())
+        return [
+            [
+                (1.0 if o.rule == RECALLED else next(rest)) if o else line.confidence or 0
+                for o in own
+            ]
+            for line, own in zip(lines, origins, strict=True)
+        ]
+
+    def _review(
+        self, reviewed: Reviewed, origins: list[Origin | None], chances: list[float] | None
+    ) -> Review:
+        line, assembled, _ = reviewed
         if assembled.recalled:
             count = len(self._assembler.alignment(line, assembled).target)
             return Review([assembled.recalled.confidence] * count, [], [])
-        source, target = self._assembler.sides(line, assembled)
-        origins = self._assembler.origins(line, assembled.sentences)
-        words, tokens_of = _words_with_tokens(source)
-        tokens, protected = line.reading.tokens, _protected(line)
+        means = None
+        if chances is not None:
+            _, tokens_of = _words_with_tokens(self._assembler.target_side(assembled))
+            means = [round(sum(chances[t] for t in own) / len(own), _DIGITS) for own in tokens_of]
+        return Review(means, *self._undone(line, assembled, origins), line.missed_terms)
+
+    def _undone(
+        self, line: SourceLine, assembled: Assembled, origins: list[Origin | None]
+    ) -> tuple[list[Word], list[Word]]:
+        """The words that are unknown, and those that were left out."""
+        tokens, protected, first_rule = (
+            line.reading.tokens,
+            _protected(line),
+            self._model.grammar.first_rule,
+        )
         linked = {token for origin in origins if origin for token in origin.tokens}
-        costly, first_rule = set(self._costly(assembled)), self._model.grammar.first_rule
+        costly = set(self._costly(assembled)) if len(linked) < len(tokens) else set()
         copied = {
             t for each in origins if each and 0 <= each.rule < first_rule for t in each.tokens
         }
+        is_known = not self._has_new_forms and all(token in self._model.source for token in tokens)
         unknown, left_out = list[Word](), list[Word]()
-        for word, own in zip(words, tokens_of, strict=True):
+        if is_known and not copied and costly <= linked:  # most lines
+            return unknown, left_out
+        for word, own in zip(*_words_with_tokens(self._assembler.source_side(line)), strict=True):
             if protected.isdisjoint(own) and any(map(str.isalpha, word.text)):
                 unknown += self._unknown_in(word, [tokens[t] for t in own], copied.issuperset(own))
                 if linked.isdisjoint(own) and not costly.isdisjoint(own):
                     left_out.append(word)
-        if not self._model.confidence or confidence is None:
-            return Review(None, unknown, left_out, line.missed_terms)
-
-        written = {n: each for n, each in enumerate(origins) if each and each.rule != RECALLED}
-        texts = assembled.tokens
-        evidence = token_evidence(
-            self._model, self._rules, [texts[place] for place in written], [*written.values()],
-            [confidence] * len(written),
-        )  # fmt: skip
-        chances = dict(zip(written, self._model.confidence.word(evidence).tolist(), strict=True))
-        chances |= {n: 1.0 for n, each in enumerate(origins) if each and each.rule == RECALLED}
-        # A mark that was added has no rule to judge it by.
-        means = (
-            fmean(chances.get(token, confidence) for token in own)
-            for own in _words_with_tokens(target)[1]
-        )
-        return Review(
-            [round(each, _DIGITS) for each in means], unknown, left_out, line.missed_terms
-        )
+        return unknown, left_out
 
     def _costly(self, assembled: Assembled) -> Iterator[int]:
         """The tokens under rules that pay much for what they drop. Without prices, all."""

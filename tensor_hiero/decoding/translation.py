@@ -10,7 +10,7 @@ import numpy as np
 
 from tensor_hiero.decoding.alignment import Word, WordAlignment
 from tensor_hiero.decoding.assembly import Assembled, Assembler
-from tensor_hiero.decoding.review import Review, Reviewer
+from tensor_hiero.decoding.review import Review, Reviewed, Reviewer
 from tensor_hiero.decoding.source_line import SourceLine
 from tensor_hiero.memory.fuzzy import Match
 from tensor_hiero.search.derivation import Derivation
@@ -96,7 +96,7 @@ class Parcel:
     """Outcomes, which another process unpickles only if an alignment or a derivation is read."""
 
     # [line] an error, or each translation's text, score, values, confidence and origin
-    summaries: list[list[Any] | str]
+    summaries: list[Any]
     outcomes: list[Outcome] | bytes
 
     @classmethod
@@ -118,7 +118,6 @@ class Parcel:
         """One for each line."""
         packed = self.outcomes
         outcomes: Any = cache(lambda: pickle.loads(packed) if isinstance(packed, bytes) else packed)
-        prepare = cache(lambda: reviewer.prepare(each.best[0] for each in outcomes() if each.best))
 
         def derivations(line: int, rank: int) -> list[Derivation]:
             return outcomes()[line].best[rank].derivations
@@ -126,9 +125,14 @@ class Parcel:
         def alignment(line: int, rank: int) -> WordAlignment:
             return assembler.alignment(outcomes()[line].line, outcomes()[line].best[rank])
 
-        def review(line: int, rank: int, confidence: float | None) -> Review:
-            prepare()
-            return reviewer(outcomes()[line].line, outcomes()[line].best[rank], confidence)
+        @cache
+        def reviews(rank: int) -> dict[int, Review]:
+            own = {
+                line: Reviewed(each.line, each.best[rank], self.summaries[line][rank][3])
+                for line, each in enumerate(outcomes())
+                if each.best[rank:]
+            }
+            return dict(zip(own, reviewer(list(own.values())), strict=True))
 
         def match(line: int) -> Match | None:
             return reviewer.match(outcomes()[line].line, outcomes()[line].best[0])
@@ -141,7 +145,7 @@ class Parcel:
             else:
                 parts = derivations(line, rank)
             made = Translation(text, score, features, [], None, parts, confidence, origin)
-            made.reviewed_by(partial(review, line, rank, confidence), partial(match, line))
+            made.reviewed_by(lambda: reviews(rank)[line], partial(match, line))
             return made.aligned_by(partial(alignment, line, rank))
 
         found = []

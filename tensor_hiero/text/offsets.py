@@ -14,7 +14,10 @@ def locate(tokens: Sequence[str], text: str, extra: Mapping[int, int] = {}) -> l
 
     extra: for a token that was respelled, how much wider its text is.
     """
-    places = [place for place, character in enumerate(text) for _ in range(_width(character))]
+    widths = list(map(_width, text))
+    places = [place for place, own in enumerate(widths) if own]
+    if sum(widths) > len(places):
+        places = [place for place in places for _ in range(widths[place])]
     extents, done = [], 0
     for number, token in enumerate(tokens):
         own = places[done : done + max(width(token) + extra.get(number, 0), 0)]
