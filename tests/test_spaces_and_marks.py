@@ -126,6 +126,14 @@ def test_a_mark_gives_no_word():
     assert "".join(tokens) == "▁I▁have▁(cats)."
 
 
+def test_marks_around_a_word_without_a_link_go_to_another_such_word():
+    mend = MarkMender({'"': "«»"}, {"»", "▁«", "▁("}, Spacing({}, {}), spaced=True)
+    source = ["▁the", "▁(", '"', "new", '"', ")", "▁user"]
+    target = ["▁o", "▁(", "»", "▁«", ")", "▁usuario", "▁novo"]
+    tokens, _ = mend(source, target, [[], [1], [2], [4], [5], [6], []])
+    assert "".join(tokens) == "▁o▁usuario▁(«novo»)"
+
+
 @pytest.mark.parametrize(
     ("measure", "expected"),
     [

@@ -10,7 +10,7 @@ from collections.abc import Container, Iterable, Sequence
 from typing import NamedTuple
 
 from tensor_hiero.text.characters import SPACE, pattern
-from tensor_hiero.text.placing import Sources, best_run, gain, whole_words
+from tensor_hiero.text.placing import Sources, best_run, gain, longest_unlinked, whole_words
 from tensor_hiero.text.spacing import Spacing
 
 _BRACKETS = dict(zip("([（［【〔", ")]）］】〕", strict=True))
@@ -163,24 +163,32 @@ class MarkMender:
         for pair in wanted:
             inside = pair.inside(len(source))
             run = best_run(words, inside, range(len(tokens)))
+            has_words = any(map(str.isalnum, "".join(source[inside.start : inside.stop])))
+            guess = longest_unlinked(sources, texts, range(len(tokens) * (has_words and not run)))
             own = [p for p in found if any(set(sources[j]) & {*pair.places} for j in p.places)]
             is_quote = _is_quote(source, pair)
             alike = [p for p in found if p in own or _is_quote(texts, p) == is_quote]
-            usual = [p for p in alike if all(texts[place] in self._known for place in p.places)]
+            usual = [p for p in alike if self._is_usual(texts, p)]
             if fitting := _fitting(pair, usual, inside, words, run):
                 found.remove(fitting)
                 kept.append(fitting)
-            elif run and (style := self._style(source, pair, is_required=bool(own))):
+            elif (run or guess) and (style := self._style(source, pair, is_required=bool(own))):
                 found = [each for each in found if each not in own]
                 with_inner = [[i for i in at if i not in marks or i in inside] for at in sources]
-                new.append((best_run(with_inner, inside, range(len(tokens))), *style))
-            elif own and own[0].is_whole == pair.is_whole:  # it encloses no word, as in f()
+                new.append((guess or best_run(with_inner, inside, range(len(tokens))), *style))
+            elif own and own[0].is_whole == pair.is_whole and not has_words:  # as in f()
                 found.remove(own[0])
                 kept.append(own[0])
         # A whole pair that the source lacks is the target's own custom, as around a title.
         kept += [p for p in found if p.is_whole and p.inside(len(tokens))]
         written = self._rewritten(tokens, find_pairs(texts), kept, new)
         return [token.text for token in written], [token.origin for token in written]
+
+    def _is_usual(self, tokens: Sequence[str], pair: Pair) -> bool:
+        """Whether the language has these marks, and not just the other way round."""
+        spelled, styles = _spelled(tokens, pair), self._marks.values()
+        is_turned = spelled not in styles and spelled[::-1] in styles
+        return not is_turned and all(tokens[place] in self._known for place in pair.places)
 
     def _style(
         self, source: Sequence[str], pair: Pair, is_required: bool
@@ -210,7 +218,8 @@ class MarkMender:
     ) -> list[Token]:
         """With only the `kept` of its pairs, and the `new` ones around their runs of tokens."""
         covered = [(range(p.places[0], p.places[-1] + 1), *_matched(tokens, p)) for p in kept]
-        for run, opening, closing in sorted(new, key=lambda each: len(each[0])):
+        # Inner pairs come first, also where two enclose the same words.
+        for run, opening, closing in sorted(reversed(new), key=lambda each: len(each[0])):
             run = _uncrossed(
                 whole_words([token.text for token in tokens], run), [each[0] for each in covered]
             )

@@ -1,7 +1,7 @@
 """Put what was taken out of a line around the words that translate what it enclosed."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from tensor_hiero.text.characters import LETTER, unicode_pattern
 from tensor_hiero.text.markup import Element
@@ -26,6 +26,13 @@ def best_run(sources: Sources, inside: range, room: range, taken: Container[int]
         if score > best_score:
             best, best_score = range(start, word + 1), score
     return best
+
+
+def longest_unlinked(sources: Sources, words: Sequence[str], room: Iterable[int]) -> range:
+    """For words that no link leaves: the longest word that none reaches, if there is one."""
+    free = [word for word in room if not sources[word] and any(map(str.isalnum, words[word]))]
+    longest = max(free, key=lambda word: len(words[word]), default=None)
+    return range(0) if longest is None else range(longest, longest + 1)
 
 
 def whole_words(tokens: Sequence[str], run: range) -> range:
@@ -132,6 +139,10 @@ class Placer:
         start = stop = min(max(start, room.start), room.stop)
         while inside and stop in room and stop not in taken and not self._sources[stop]:
             stop += 1
+        if inside and start == stop:
+            words = [self._text[slice(*word)] for word in self._words]
+            free = (word for word in room if word not in taken)
+            return longest_unlinked(self._sources, words, free) or range(start, stop)
         return range(start, stop)
 
 

@@ -108,7 +108,8 @@ def _new_links(companions: Companions, bitext: Bitext, side: int) -> Tensor:
     is_usual = (usual >= least) & (together >= _FEWEST)
     is_telling = tables.chance_alone(side, alone, True) <= _SELDOM
     if companions.only_telling:
-        is_usual &= take(is_telling, row)
+        # Or both are unlinked, as where the aligner keeps missing two words that change places.
+        is_usual &= take(is_telling, row) | ((first < 0) & (usual >= _USUALLY))
 
     # One sentence may do for a common word that seldom lacks a partner, if it stands by the
     # other's translation. So a rare "unsafe" keeps its "not".
