@@ -124,7 +124,9 @@ class Memory:
 
     def aligned(self, source: list[str], target: str) -> tuple[Reading, AlignedTokens]:
         """A translation as it is read, and its links to these source tokens."""
-        reading = self._model.target_tokenizer.read(target)
+        reading = self._model.target_tokenizer.read(
+            target, split=True
+        )  # for each first word's case
         tokens = reading.tokens
         if not (source and tokens) or max(len(source), len(tokens)) > _LONGEST_ALIGNED:
             return reading, AlignedTokens(source, tokens, [])

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from tensor_hiero.decoding.alignment import Side, Word, group_words
 from tensor_hiero.decoding.assembly import Assembled, Assembler
 from tensor_hiero.decoding.evidence import RuleValues, line_evidence, token_evidence
@@ -17,6 +19,7 @@ from tensor_hiero.text.characters import SPACE, pattern, unicode_pattern
 from tensor_hiero.text.lexicon import PART
 
 _HIGH_PRICE = 1.5  # that of a word which goes without a partner about one time in seven
+_SELDOM = 0.2  # of its occurrences
 _DIGITS = 3
 
 
@@ -122,9 +125,19 @@ class Reviewer:
         for word, own in zip(*_words_with_tokens(self._assembler.source_side(line)), strict=True):
             if protected.isdisjoint(own) and any(map(str.isalpha, word.text)):
                 unknown += self._unknown_in(word, [tokens[t] for t in own], copied.issuperset(own))
-                if linked.isdisjoint(own) and not costly.isdisjoint(own):
+                if linked.isdisjoint(own) and any(
+                    t in costly and self._is_telling(tokens[t]) for t in own
+                ):
                     left_out.append(word)
         return unknown, left_out
+
+    def _is_telling(self, token: str) -> bool:
+        """Whether it mostly has a translation, as far as the model knows."""
+        if not self._model.memory or not (number := self._model.source.number(token)):
+            return True
+        links = self._model.memory.links
+        alone = links.between(np.array([number]), np.array([0])).item()
+        return alone <= _SELDOM * int(links.source_totals[number])
 
     def _costly(self, assembled: Assembled) -> Iterator[int]:
         """The tokens under rules that pay much for what they drop. Without prices, all."""

@@ -4,7 +4,7 @@ import { hideLine, showLine } from "./panel.js";
 import { Rows, setEdit, textOf } from "./rows.js";
 import { call, Problem } from "./server.js";
 
-const ALTERNATIVES = 5;
+const ALTERNATIVES = 3;
 const LINES_AT_ONCE = 40;
 const RETRY = 1500; // milliseconds
 
