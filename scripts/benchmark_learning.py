@@ -83,6 +83,7 @@ def cost_of_many(model: Path, pairs: Pairs, many: Pairs) -> None:
     with tempfile.TemporaryDirectory() as folder:
         taught = Path(shutil.copytree(model, Path(folder, "model")))
         memory, started = memory_of(load_model(taught)), time.process_time()
+        # A copy is checked through when it is opened at first, so the second figures count.
         Journal(taught).append(memory.learn(new_pairs(many)))
         print(f"learning {len(many):,} pairs: {time.process_time() - started:.1f} s")
         for name, path in [("without", model), ("with", taught)] * 2:

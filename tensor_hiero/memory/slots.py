@@ -43,6 +43,9 @@ def frame_of(text: str) -> str:
 
 
 def has_copied_slot(source: str, target: str) -> bool:
+    signs = pattern(r"[^\W_a-z][^\W_]?[^\W_]?|[%{$@&/\\_`#\[]|\w\.\w|--|:\w").findall(source)
+    if not any(sign in target for sign in signs):  # most pairs end here
+        return False
     return any(slot.text in target for slot in slots_of(source))
 
 
