@@ -29,8 +29,8 @@ class Additions:
         self.journal = Journal(folder) if folder else None
         self.glossary: Glossary | None = None
         self._glossary_seen: object = None
-        if folder and use_memory and not model.memory and Journal(folder).path.exists():
-            log.warning("%s is not used, since this model cannot learn", Journal(folder).path)
+        if self.journal and use_memory and not model.memory and self.journal.path.exists():
+            log.warning("%s is not used, since this model cannot learn", self.journal.path)
         self.refresh()
 
     def refresh(self) -> None:

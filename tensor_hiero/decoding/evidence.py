@@ -58,7 +58,7 @@ def _counts(part: Derivation, known: Container[str]) -> list[int]:
 
 def _mean_probabilities(grammar: Grammar, parts: list[Derivation], starts: Array) -> Evidence:
     """Of each line's rules, by their words. The features sum logs, where one rare rule prevails."""
-    rules = np.concatenate([part.edges[part.edge_numbers, 0] for part in parts])
+    rules = np.concatenate([part.rules() for part in parts])
     *values, words = _values_and_words(grammar, rules).T
     columns, total = dict(zip(grammar.names, values, strict=True)), np.add.reduceat(words, starts)
     words = words * (rules >= grammar.first_rule)  # a copy is no likely translation

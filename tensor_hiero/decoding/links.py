@@ -31,7 +31,7 @@ class Linker:
     def prepare(self, derivations: Iterable[Derivation]) -> dict[int, _Plan]:
         """Unpack their rules at once, which is much quicker than for one after another."""
         plans = self._plans = self._plans if len(self._plans) < _CACHED_RULES else {}
-        rules = {rule for each in derivations for rule in each.edges[each.edge_numbers, 0].tolist()}
+        rules = {rule for each in derivations for rule in each.rules().tolist()}
         if new := [rule for rule in rules if rule not in plans]:
             shapes = self._grammar.shapes.select(self._grammar.read(torch.tensor(new)).shape)
             for rule, shape in zip(new, shapes.to_list(), strict=True):

@@ -15,7 +15,7 @@ from tensor_hiero.decoding.source_line import SourceLine
 from tensor_hiero.memory.fuzzy import Match
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
-from tensor_hiero.text.characters import SPACE, pattern, unicode_pattern
+from tensor_hiero.text.characters import SOFT_HYPHEN, SPACE, pattern, unicode_pattern
 from tensor_hiero.text.lexicon import PART
 
 _HIGH_PRICE = 1.5  # that of a word which goes without a partner about one time in seven
@@ -63,7 +63,7 @@ class Reviewer:
         """Many at once are much quicker than one after another."""
         parts = [part for each in lines for part in each.assembled.derivations]
         self._linker.prepare(parts)
-        self._rules(rule for each in parts for rule in each.edges[each.edge_numbers, 0].tolist())
+        self._rules(rule for each in parts for rule in each.rules().tolist())
         origins = [self._assembler.origins(each.line, each.assembled.sentences) for each in lines]
         chances = self._token_chances(lines, origins)
         return list(map(self._review, lines, origins, chances))
@@ -72,6 +72,8 @@ class Reviewer:
         self, lines: Sequence[Reviewed], origins: list[list[Origin | None]]
     ) -> list[list[float] | None]:
         """[line, token] A mark that was added has no rule to judge it by, and gets its line's."""
+        if not (learnt := self._model.confidence):
+            return [None] * len(lines)
         tokens, judged, of_lines = list[str](), list[Origin](), list[float]()
         for (_, assembled, confidence), own in zip(lines, origins, strict=True):
             for token, origin in zip(assembled.tokens, own, strict=True):
@@ -79,8 +81,6 @@ class Reviewer:
                     tokens.append(token)
                     judged.append(origin)
                     of_lines.append(confidence or 0.0)
-        if not (learnt := self._model.confidence):
-            return [None] * len(lines)
         evidence = token_evidence(self._model, self._rules, tokens, judged, of_lines)
         rest = iter(learnt.word(evidence).tolist())
         return [
@@ -157,7 +157,7 @@ class Reviewer:
             return [Word(m[0], word.start + m.start(), word.start + m.end()) for m in found]
         if tokenizer.pieces is None or not tokenizer.spaced:
             return []
-        parts = unicode_pattern(PART).findall(word.text.replace("\xad", ""))
+        parts = unicode_pattern(PART).findall(word.text.replace(SOFT_HYPHEN, ""))
         is_seen = all(part in tokenizer.lexicon or SPACE + part.lower() in known for part in parts)
         return [] if is_seen else [word]
 

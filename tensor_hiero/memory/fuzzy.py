@@ -65,10 +65,10 @@ class GramIndex:
 def most_alike(source: str, others: Iterable[str]) -> tuple[str, float] | None:
     """With its score. Of equal ones the first, and none below _LEAST_SCORE."""
     words, best = _words(source), None
-    matcher = SequenceMatcher(None, b=words, autojunk=False)
+    distinct, matcher = set(words), SequenceMatcher(None, b=words, autojunk=False)
     for other in others:
         own, least = _words(other), best[1] if best else _LEAST_SCORE - 1e-3
-        if 2 * sum(map(set(words).__contains__, own)) > least * (len(own) + len(words)):
+        if 2 * sum(map(distinct.__contains__, own)) > least * (len(own) + len(words)):
             matcher.set_seq1(own)
             if (score := round(matcher.ratio(), 3)) > least:
                 best = other, score

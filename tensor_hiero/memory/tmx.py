@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from importlib import metadata
 from xml.etree import ElementTree
 
+from tensor_hiero.documents.languages import as_tag
 from tensor_hiero.memory.journal import LearntPair
 
 _NOT_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
@@ -12,7 +13,7 @@ _NOT_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 
 def as_tmx(pairs: Iterable[LearntPair], source: str, target: str) -> str:
     """source, target: the languages' codes. A character that XML forbids becomes a space."""
-    codes = source.replace("_", "-"), target.replace("_", "-")
+    codes = as_tag(source), as_tag(target)
     root = ElementTree.Element("tmx", version="1.4")
     header = {
         "creationtool": "tensor-hiero", "creationtoolversion": metadata.version("tensor-hiero"),

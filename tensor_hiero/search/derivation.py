@@ -34,6 +34,10 @@ class Derivation(NamedTuple):
     edges: Array  # [edge, 7] a rule, then the start and end of its span and of its two holes
     forced: frozenset[int] = frozenset()  # the places in `words` that come from `source.forced`
 
+    def rules(self) -> Array:
+        """[step] The rule of each."""
+        return self.edges[self.edge_numbers, 0]
+
     def steps(self) -> list[Step]:
         """Parents come before their children, and children in target order."""
         steps = []
