@@ -20,36 +20,36 @@ kernels: auto             # auto, or torch for the plain torch versions on a CPU
 plugins: []               # modules or .py files that define your own reordering models
 
 # The values below are those of preset=plain. The other presets change some.
-# Where a key is null, repetitive text gets the second value in brackets, and other text the first.
 align:
-  model1_iterations: null # (2, 5)
-  hmm_iterations: null    # (4, 5)
+  model1_iterations: 2
+  hmm_iterations: 4
   symmetrize: grow-diag-final-and  # how the two directions' links are merged
-  from_none: null         # the chance that a word has no link (0.15, 0.2)
-  diagonal: null          # how much the first passes favour links near the diagonal (2, 0)
+  from_none: 0.15         # the chance that a word has no link
+  diagonal: 2.0           # how much the first passes favour links near the diagonal
 
 grammar:
   max_phrase: 10          # words on either side of a phrase pair that rules are cut from
   max_symbols: 5          # words and holes on a rule's source side
   max_holes: 2
   phrases: loose          # loose phrases may begin and end with unaligned words
-  max_loose_words: 4      # so many of them, at its four edges together; 0 for any number
-  loose_holes: false      # the phrases cut out as holes may too, for twice the rules
+  max_loose_words: 4      # the most unaligned words that a phrase pair may have at its edges; 0 for any
+  loose_holes: false      # holes may have unaligned edges too, which doubles the rules
   max_span: 15            # source words that one rule may cover in search, holes included
   quantize: true          # round each rule's feature values to six bytes
   prices: true            # a rule pays for each word that it adds or drops, by how seldom that happens
   prune:
-    min_count: 1          # of a rule with holes
+    min_count: 1          # how often a rule with holes must be seen
     table_limit: 30       # rules kept for each source side, the most frequent; 0 keeps all
-    seen_once_limit: null # a rule seen once is kept only among its side's first so many; 0 for any (3, 0)
-    seen_once_symbols: null  # and if it has holes, only with so many source symbols; 0 for any (4, 0)
-    side_once_symbols: null  # or so many, if its source side too was seen once (3, 0); 0 if the last is set
+    seen_once_limit: 3    # a rule seen once must rank this high among its source side's; 0 keeps all
+    seen_once_symbols: 4  # the most source symbols of a rule with holes that was seen once; 0 for any
+    # The same limit where the source side too was seen once. It is off if that one is.
+    side_once_symbols: ${if_set:[grammar.prune.seen_once_symbols],3,0}
     significance: null    # 0.01 drops the rules that are no more surprising than a single sighting
 
 lm:
   order: 4
-  prune_from: null        # n-grams of so many words or more are left out if seen once; 0 keeps all (5, 0)
-  quantize: null          # round its log probabilities to 1/128; null follows grammar.quantize
+  prune_from: 5           # n-grams of this length or longer are left out if seen once; 0 keeps all
+  quantize: ${grammar.quantize}  # round its log probabilities to 1/128
   lengths: false          # where the target is cut into pieces, count its words and characters too
   text: []                # more text in the target language, for the same model
   arpa: []                # more language models, each with a weight of its own

@@ -78,7 +78,7 @@ def run_example() -> Example:
     targets = [target.split() for _, target in pairs]
     words = model.source.encode(sources), model.target.encode(targets)
     texts = Text.of(words[0], model.source.words), Text.of(words[1], model.target.words)
-    _, alignment = train_aligner(UNLIMITED, HOST, *texts, settings.aligning())
+    _, alignment = train_aligner(UNLIMITED, HOST, *texts, settings.align)
     first = Bitext(*words, alignment.links).part(slice(0, 1)).bitext
     longest = settings.grammar.max_phrase
     found = Decoder(model, HOST).decode([Sentence(sources[0])], 100)[0]

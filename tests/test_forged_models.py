@@ -25,9 +25,8 @@ from tensor_hiero.corpus.vocabulary import HOLE, RESERVED
 from tensor_hiero.grammar.building import RuleTable
 from tensor_hiero.model import checked, directory
 from tensor_hiero.model.directory import load_model, save_model
-from tensor_hiero.model.validation import tables
-from tensor_hiero.model.validation.features import check_feature
-from tensor_hiero.search.features import Feature
+from tensor_hiero.search.component import Component
+from tensor_hiero.validation import tables
 
 FROZEN = {f"format_1/{p.name}": p for p in Path(__file__).with_name("format_1").glob("*/")}
 FROZEN = {name: path for name, path in sorted(FROZEN.items()) if path.is_dir()}
@@ -147,8 +146,10 @@ def nearly(table, choose):
 
 
 def test_every_kind_of_feature_has_its_own_check():
-    ours = [kind for kind in Feature.kinds.values() if kind.__module__.startswith("tensor_hiero.")]
-    unchecked = [k for k in ours if check_feature.dispatch(k) is check_feature.dispatch(object)]
+    ours = [
+        kind for kind in Component.kinds.values() if kind.__module__.startswith("tensor_hiero.")
+    ]
+    unchecked = [k for k in ours if k.check_tables is Component.check_tables]
     assert [kind.kind for kind in unchecked] == ["distance"]  # it has no field
 
 

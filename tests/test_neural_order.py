@@ -14,9 +14,9 @@ from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.reordering.common.grid import ACTIVATION, as_they_are, rounded, squashed
+from tensor_hiero.reordering.common.order_examples import NO_SUCCESSOR, Links
 from tensor_hiero.reordering.neural_order import reading
-from tensor_hiero.reordering.neural_order.examples import NO_SUCCESSOR, Links
-from tensor_hiero.reordering.neural_order.grid import ACTIVATION, as_they_are, rounded, squashed
 from tensor_hiero.reordering.neural_order.network import OrderNetwork
 from tensor_hiero.reordering.neural_order.word_examples import NOISE, Translations
 from tensor_hiero.training.choice import choose

@@ -11,8 +11,8 @@ from tensor_hiero.kernels.backend import HOST, PLAIN
 from tensor_hiero.kernels.coded_table import CodedTable
 from tensor_hiero.kernels.packed_column import PackedColumn
 from tensor_hiero.kernels.perfect_hash import PerfectHash
-from tensor_hiero.model.validation.packed import check_coded, check_column
 from tensor_hiero.shards.workspace import UNLIMITED
+from tensor_hiero.validation.packed import check_coded, check_column
 
 CRAMPED = replace(UNLIMITED, budget=27_000)  # its blocks have 45 rows
 

@@ -1,8 +1,8 @@
 # @package _global_
-# The strongest setup that the corpus's annotations allow.
+# The standard preset's models with a wider beam, and a Transformer that rescores what they find.
 defaults:
-  - override /reordering: [lexicalized, btg, neural_choice, dependency_if_parsed]
-  - override /rescore: both_ways
+  - override /reordering: [wide_glue, neural_choice, dependency_if_parsed]
+  - override /rescore: transformer
 
 grammar:
   max_phrase: 15
@@ -13,3 +13,4 @@ lm:
 
 search:
   beam: 1000
+  narrowing: 0.3

@@ -3,10 +3,11 @@ defaults:
   - _self_
 
 btg:
-  max_span: null          # source words that glue on X may cover; 0 for any number.
-                          # null is 20, or 60 beside neural_order or dependency's subtrees
-  boundaries: null        # ours: judge every rule by the words around its boundaries.
-                          # null is true, or false beside neural_order
+  # The most source words that glue on X may cover; 0 for any number. Wide glue does harm unless
+  # another model says which clauses should move.
+  max_span: ${if_set:[reordering.neural_order,reordering.dependency.subtrees],60,20}
+  # Ours: judge every rule by the words around its boundaries, unless neural_order does that.
+  boundaries: ${if_set:[reordering.neural_order],false,true}
   source_words: true      # the classifier reads the source boundary words and their tags
   target_words: true      # and the target boundary words and their classes
   target_classes: 50

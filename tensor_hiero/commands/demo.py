@@ -96,7 +96,7 @@ def write_corpus(settings: DemoSettings) -> list[str]:
             write_output(folder / f"{split}.{language}", "\n".join(lines) + "\n")
     return [
         f"data.train={folder / 'train'}", f"data.dev={folder / 'dev'}", "data.source=ja",
-        "data.target=en", "preset=plain", "tune.rounds=3", f"out={folder / 'model'}",
+        "data.target=en", "preset=plain_repetitive", "tune.rounds=3", f"out={folder / 'model'}",
     ] + ["overwrite=true"] * settings.overwrite  # fmt: skip
 
 

@@ -195,7 +195,7 @@ def _files(settings: TrainSettings) -> list[int]:
 def _train_config(shared: list[str], own: list[str]) -> Config:
     """The papers' systems start from plain Hiero, whose rules have no prices."""
     presets = [each for each in (*shared, *own) if each.startswith("preset=")]
-    unpriced = ["grammar.prices=false"] if presets[-1] == "preset=plain" else []
+    unpriced = ["grammar.prices=false"] if presets[-1].startswith("preset=plain") else []
     return load_config("train", [*unpriced, *shared, *own])
 
 

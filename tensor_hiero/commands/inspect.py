@@ -22,6 +22,7 @@ from tensor_hiero.model.directory import load_model
 from tensor_hiero.model.model import Model
 from tensor_hiero.ragged import places
 from tensor_hiero.reordering.base import Reordering
+from tensor_hiero.search.around import rescorers_among
 from tensor_hiero.search.scoring import Scorer
 from tensor_hiero.util.typed import Positive, from_plain
 
@@ -56,7 +57,7 @@ def _summary(model: Model) -> list[str]:
     by_holes = "{:,} phrases, {:,} with one hole, {:,} with two".format(*holes.sum(0).tolist())
     reordering = [each.kind for each in model.features if isinstance(each, Reordering)]
     rescoring = [
-        f"{each.kind}, of the best {each.rescores()}" for each in model.features if each.rescores()
+        f"{each.kind}, of the best {each.rescores()}" for each in rescorers_among(model.features)
     ]
     facts = {
         "source": side(len(model.source), model.source_tokenizer),

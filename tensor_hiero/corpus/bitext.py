@@ -56,6 +56,10 @@ class Bitext:
             torch.cat(links),
         )
 
+    @property
+    def sides(self) -> tuple[Ragged, Ragged]:
+        return self.source, self.target
+
     def parts(self, words: int) -> Iterator[CorpusPart]:
         """Runs of sentences with about that many source words, for a corpus too large to hold."""
         return map(self.part, even_parts(self.source.offsets, words))

@@ -11,7 +11,6 @@ from torch import Tensor
 
 from tensor_hiero.corpus.text import split_tokens
 from tensor_hiero.text.characters import SPACE, is_unspaced, script, unicode_pattern
-from tensor_hiero.text.format_1 import CasedPieces, guess_habits
 from tensor_hiero.text.habits import Habits, learn_habits
 from tensor_hiero.text.letters import learn_letters
 from tensor_hiero.text.lexicon import PART, Lexicon
@@ -37,7 +36,7 @@ class Tokenizer:
     scripts: list[str] = field(default_factory=list)  # the language's own
     spaced: bool = True  # it has spaces between its words
     escapes: bool = False  # the model came from Moses, so its input may have Moses's escapes
-    habits: Habits | None = None  # format 1 has none, and has its words in lower case
+    habits: Habits | None = None  # none for tokenised text, and in format 1
 
     @classmethod
     def train(
@@ -125,16 +124,17 @@ class Tokenizer:
 
     @cached_property
     def writing(self) -> Habits:
-        """The habits, whether learnt or guessed."""
-        return self.habits or guess_habits(self._pieces)
+        """The habits of a tokenizer that has pieces."""
+        assert self.habits
+        return self.habits
 
     @cached_property
     def lexicon(self) -> Lexicon:
+        return Lexicon(self._forms(), self.writing.words)
+
+    def _forms(self) -> list[str]:
         assert self.words is not None
-        words = self.words.numpy().tobytes().decode().split()
-        return (
-            Lexicon(words, self.habits.words) if self.habits else CasedPieces(words, self._pieces)
-        )
+        return self.words.numpy().tobytes().decode().split()
 
     @cached_property
     def _pieces(self) -> Pieces:

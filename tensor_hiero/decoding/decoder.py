@@ -22,9 +22,11 @@ from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend, is_out_of_memory
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.allowance import Allowance, Crowded
+from tensor_hiero.search.around import preorderers_among
 from tensor_hiero.search.chart.search import fill_chart
+from tensor_hiero.search.component import Component
 from tensor_hiero.search.derivation import Derivation
-from tensor_hiero.search.features import Batch, Feature
+from tensor_hiero.search.features import Batch
 from tensor_hiero.search.found import Found
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.kbest import read_derivations
@@ -166,14 +168,14 @@ class Decoder:
     def _ordered(self, numbered: Numbered) -> tuple[Batch, Tensor, bool]:
         """`_batch_of`, and whether a feature has reordered the sentences."""
         (batch, spellings), is_reordered = self._batch_of(numbered), False
-        for feature in self._placed.features:
-            if orders := feature.source_orders(batch):
+        for preorderer in preorderers_among(self._placed.features):
+            if orders := preorderer.source_orders(batch):
                 sentences, is_reordered = list(map(Sentence.select, batch.sentences, orders)), True
                 batch, spellings = self._batch_of(Numbered.of(self.model, sentences))
         return batch, spellings, is_reordered
 
     def _rank(
-        self, backend: Backend, grammar: Grammar, features: list[Feature]
+        self, backend: Backend, grammar: Grammar, features: list[Component]
     ) -> tuple[Scorer, Ranking]:
         scorer = Scorer(backend, grammar, features, self.model.weights)
         return scorer, Ranking(scorer, self.model.search.table_limit or None)

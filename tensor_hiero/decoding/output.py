@@ -56,7 +56,9 @@ class Writer:
                 feature.describe(self._model.grammar, part) for part in translation.derivations
             ]
             record |= {
-                key: " ".join(part[key] for part in parts) for first in parts[:1] for key in first
+                key: " ".join(str(part[key]) for part in parts)
+                for first in parts[:1]
+                for key in first
             }
         if self._analyse:
             analysis = self._analyse.of(translation)

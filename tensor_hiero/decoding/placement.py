@@ -10,7 +10,7 @@ from torch import Tensor
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import Backend, first_line, is_out_of_memory
 from tensor_hiero.model.model import Model
-from tensor_hiero.search.features import Feature
+from tensor_hiero.search.component import Component
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
 
@@ -29,7 +29,7 @@ class Placement:
             paged = not backend.on_host and device_bytes(model) > backend.spare_bytes()
         self.paged = paged
         self.grammar: Grammar = model.grammar
-        self.features: list[Feature] = model.features
+        self.features: list[Component] = model.features
         self._move()
 
     def retreat(self) -> bool:

@@ -22,6 +22,7 @@ from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.lm.table import NgramTable
 from tensor_hiero.model.model import Model
 from tensor_hiero.ragged import take
+from tensor_hiero.search.component import Component
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import Method, SearchSettings
 from tensor_hiero.util.errors import InputError
@@ -98,7 +99,7 @@ def build_model(foreign: Foreign, search: SearchSettings, config: dict[str, Any]
         if foreign.weights.get(name):
             rules = _count_unknown_words(rules, name, tables[language_model])
     grammar, words = rules.packed(), len(target)
-    features: list[Feature] = [LanguageModel.build(name, t, words) for name, t in tables.items()]
+    features: list[Component] = [LanguageModel.build(name, t, words) for name, t in tables.items()]
     features += [make(reader, numbers, grammar) for make in foreign.features]
 
     tokenizer = Tokenizer(escapes=foreign.escaped)

@@ -14,9 +14,9 @@ class Pruning:
     min_count: Positive
     table_limit: Count
     significance: float | None
-    seen_once_symbols: Count | None = 0
-    seen_once_limit: Count | None = 0
-    side_once_symbols: Count | None = 0
+    seen_once_symbols: Count = 0
+    seen_once_limit: Count = 0
+    side_once_symbols: Count = 0
 
 
 @dataclass(frozen=True)

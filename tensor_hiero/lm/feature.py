@@ -16,8 +16,11 @@ from tensor_hiero.lm.packed import pack, trie_of
 from tensor_hiero.lm.rest_costs import rest_costs
 from tensor_hiero.lm.table import STEPS, NgramTable
 from tensor_hiero.lm.walk import Walk
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Batch, Candidates, Feature, Scores
 from tensor_hiero.shards.workspace import UNLIMITED, Workspace
+from tensor_hiero.validation.packed import check_coded, check_ngrams
+from tensor_hiero.validation.tables import require
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,10 @@ class LanguageModel(Feature[None]):
             candidates.states.view(-1), candidates.first, candidates.second,
         )  # fmt: skip
         return Scores(*joined)
+
+    def check_tables(self, model: Context) -> None:
+        check_ngrams(self.ngrams, model.target_words)
+        require(check_coded("estimates", self.estimates) == 2, "estimates", "has not two columns")
 
     @cached_property
     def _joiner(self) -> Joiner:

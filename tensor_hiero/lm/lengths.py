@@ -13,8 +13,10 @@ from torch import Tensor
 from tensor_hiero.corpus.vocabulary import HOLE, Vocabulary
 from tensor_hiero.grammar.table import RuleRows
 from tensor_hiero.ragged import Ragged, take
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Feature, Scores
 from tensor_hiero.text.characters import SPACE
+from tensor_hiero.validation.tables import shaped
 
 _LETTERS_FOR_A_UNIT = 4  # so that both values are of a size with the word penalty
 
@@ -52,6 +54,9 @@ class Lengths(Feature[None]):
             for lengths in self.by_piece
         )
         return torch.stack([words, letters / _LETTERS_FOR_A_UNIT], 1) * is_own[:, None]
+
+    def check_tables(self, model: Context) -> None:
+        shaped("by_piece", self.by_piece, torch.uint8, 2, model.target_words)
 
 
 def _lengths(piece: str) -> tuple[int, int]:

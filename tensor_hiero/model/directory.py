@@ -11,9 +11,10 @@ from torch import Tensor
 
 import tensor_hiero.lm.feature
 import tensor_hiero.lm.lengths
+import tensor_hiero.model.older_formats.convolved_order
 import tensor_hiero.reordering
-import tensor_hiero.reordering.neural_order.format_2
-import tensor_hiero.rescore.joint  # noqa: F401  (these register their kinds of feature)
+import tensor_hiero.rescore.joint
+import tensor_hiero.rescore.transformer.model  # noqa: F401  (these register their kinds of feature)
 from tensor_hiero.corpus.annotations import Needs
 from tensor_hiero.corpus.tagger import Tagger
 from tensor_hiero.corpus.tokenizer import Tokenizer
@@ -24,9 +25,10 @@ from tensor_hiero.memory.journal import Journal
 from tensor_hiero.memory.tables import MemoryTables
 from tensor_hiero.model.checked import Stamp
 from tensor_hiero.model.model import Confidence, Model
+from tensor_hiero.model.older_formats.cased_pieces import CasedTokenizer
 from tensor_hiero.model.packing import Recipe, pack, unpack
 from tensor_hiero.model.weights import format_weights, read_weights
-from tensor_hiero.search.features import Feature
+from tensor_hiero.search.component import Component
 from tensor_hiero.search.settings import SearchSettings
 from tensor_hiero.util.errors import InputError, suggestion
 from tensor_hiero.util.plugins import missing_plugin, package_of
@@ -34,7 +36,7 @@ from tensor_hiero.util.storage import check_folder_name, checksum, staged_folder
 from tensor_hiero.util.tensor_files import map_tensors, save_tensors
 from tensor_hiero.util.typed import from_plain, to_plain
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 _FIRST_PACKED_FORMAT = 5
 MANIFEST = "manifest.json"
 TENSORS = "tensors.safetensors"
@@ -140,7 +142,7 @@ def _read_checked(folder: Path) -> Model:
     is_new = not stamp.has_passed()
     model = _read(folder, (TENSORS, VOCABULARY) if is_new else ())
     if is_new:
-        from tensor_hiero.model.validation.whole import validate
+        from tensor_hiero.model.validation import validate
 
         validate(model)
     if not stamp.is_current():
@@ -166,13 +168,9 @@ def _read(folder: Path, to_sum: tuple[str, ...]) -> Model:
             raise ValueError(f"{name} has been cut short or changed")
     tensors = map_tensors(folder / TENSORS)
     words = json.loads((folder / VOCABULARY).read_text("utf-8"))
-    for name, table in tensors.items() if to_sum else ():
-        # A score that is no number would rank anywhere, and search relies on its order.
-        if ".network." in name and table.is_floating_point() and not table.isfinite().all():
-            raise ValueError(f"{name} has a weight that is no number")
     unpack(tensors, from_plain(dict[str, Recipe], parts.get("packed", {}), "packed"))
     if manifest["format_version"] < _FIRST_PACKED_FORMAT:
-        from tensor_hiero.model.migration import migrate
+        from tensor_hiero.model.older_formats.plain_tables import migrate
 
         sizes = RESERVED + len(words["source"]), RESERVED + len(words["target"])
         migrate(folder, manifest["format_version"], parts, tensors, *sizes)
@@ -180,16 +178,20 @@ def _read(folder: Path, to_sum: tuple[str, ...]) -> Model:
     features = []
     for fields in parts["features"]:
         kind = fields.pop("kind")
-        if kind not in Feature.kinds:
+        if kind not in Component.kinds:
             raise missing_plugin(folder, kind, dict(manifest.get("plugins", {})).get(kind))
-        features.append(from_plain(Feature.kinds[kind], fields, kind, tensors))
+        features.append(from_plain(Component.kinds[kind], fields, kind, tensors))
+    built = {name: from_plain(kind, parts[name], name, tensors) for name, kind in _PARTS.items()}
+    for name in "source_tokenizer", "target_tokenizer":
+        if built[name].pieces is not None and built[name].habits is None:  # it came from format 1
+            built[name] = CasedTokenizer(**vars(built[name]))
     return Model(
         source=Vocabulary(words["source"]),
         target=Vocabulary(words["target"]),
         features=features,
         weights=read_weights(folder / WEIGHTS),
         config=manifest["config"],
-        **{name: from_plain(kind, parts[name], name, tensors) for name, kind in _PARTS.items()},
+        **built,
     )
 
 

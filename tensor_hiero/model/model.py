@@ -10,7 +10,7 @@ from tensor_hiero.corpus.vocabulary import Vocabulary
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.learning.regression import Regression
 from tensor_hiero.memory.tables import MemoryTables
-from tensor_hiero.search.features import Feature
+from tensor_hiero.search.component import Component
 from tensor_hiero.search.settings import SearchSettings
 
 
@@ -34,7 +34,7 @@ class Model:
     tagger: Tagger | None
     needs: Needs
     search: SearchSettings
-    features: list[Feature]  # besides the grammar's own values
+    features: list[Component]  # besides the grammar's own values
     weights: dict[str, float]
     config: dict[str, Any]  # how it was made; a record that nothing reads
     confidence: Confidence | None = None

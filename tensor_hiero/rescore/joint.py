@@ -6,16 +6,19 @@ from typing import ClassVar, Literal, Self
 import torch
 from torch import Tensor
 
-from tensor_hiero.corpus.vocabulary import UNKNOWN
+from tensor_hiero.corpus.vocabulary import RESERVED, UNKNOWN
 from tensor_hiero.kernels.scores import TICKS, to_ticks
 from tensor_hiero.learning.corpus import Corpus
 from tensor_hiero.ragged import Ragged, take
 from tensor_hiero.rescore.network import JointNetwork
-from tensor_hiero.rescore.prefixes import share_prefixes
-from tensor_hiero.rescore.training import NetworkTraining, train_network
-from tensor_hiero.search.features import Batch, Feature, Hypotheses
+from tensor_hiero.rescore.prefixes import MOST_WORDS, share_prefixes
+from tensor_hiero.rescore.training import WIDEST, NetworkTraining, train_network
+from tensor_hiero.search.around import Rescorer
+from tensor_hiero.search.component import Context
+from tensor_hiero.search.features import Batch, Hypotheses
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.typed import Amount, Positive
+from tensor_hiero.validation.tables import LARGEST, require, shaped, weights, within
 
 Direction = Literal["forward", "backward"]
 _NODES_ON_HOST, _NODES_ON_DEVICE = 1 << 10, 1 << 20
@@ -70,10 +73,25 @@ class Reader:
         sums = [Ragged(take(each, paths.values), paths.offsets).sums() for each in ticks.unbind(1)]
         return torch.stack(sums, 1).float() / TICKS
 
+    def check(self, model: Context) -> None:
+        """Raise ValueError if its tables are damaged."""
+        sources, width = weights("source_words", self.network.source_words, None, None).shape
+        targets = len(weights("target_words", self.network.target_words, None, width))
+        within("the width", width, 1, WIDEST + 1)
+        for name, numbers, words, known in (
+            ("source_number", self.source_number, model.source_words, sources),
+            ("target_number", self.target_number, model.target_words, targets),
+        ):
+            within(f"the words of {name}", known, RESERVED, MOST_WORDS + 1)
+            within(name, shaped(name, numbers, torch.int64, words), 0, known)
+        example = JointNetwork.random(sources, targets, width, torch.Generator())
+        for name, like in example.tensors.items():
+            weights(name, getattr(self.network, name), *like.shape)
+
 
 @dataclass(frozen=True)
-class Joint(Feature[None]):
-    """The feature that reranks the k best translations by its readers' scores."""
+class Joint(Rescorer):
+    """Reranks the k best translations by its readers' scores."""
 
     kind: ClassVar[str] = "joint"
     rescores_on_device: ClassVar[bool] = True
@@ -90,7 +108,6 @@ class Joint(Feature[None]):
         return *own, "JointLength", "JointUnknown"
 
     def first_weights(self) -> dict[str, float]:
-        """Where tuning starts."""
         shared = {name: 0.3 / len(self.readers) for name in self.names}
         return shared | {"JointLength": 0.5, "JointUnknown": -0.5}
 
@@ -111,3 +128,9 @@ class Joint(Feature[None]):
         words = hypotheses.renumbered(self.readers[0].target_number.to(columns[0].device)).words
         unknown = Ragged(words.values == UNKNOWN, words.offsets).sums()
         return torch.cat([*columns, torch.stack([words.sizes, unknown], 1).float()], 1)
+
+    def check_tables(self, model: Context) -> None:
+        within("hypotheses", self.hypotheses, 1, LARGEST)
+        require(bool(self.readers), "readers", "is empty")
+        for reader in self.readers:
+            reader.check(model)

@@ -1,7 +1,6 @@
 """Train a joint network on the aligned corpus, and stop when held-out pairs no longer gain."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple
 
@@ -10,11 +9,12 @@ from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.vocabulary import END, RESERVED, UNKNOWN
-from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.learning.batches import batches_by_length
 from tensor_hiero.learning.corpus import Corpus
+from tensor_hiero.learning.dropout import Dropout
 from tensor_hiero.learning.linear_model import Optimizer
 from tensor_hiero.ragged import Ragged, take
-from tensor_hiero.rescore.loss import Drop, References, losses
+from tensor_hiero.rescore.loss import References, losses
 from tensor_hiero.rescore.network import JointNetwork
 from tensor_hiero.rescore.prefixes import MOST_WORDS, lay_out
 from tensor_hiero.search.features import Hypotheses
@@ -23,6 +23,7 @@ from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import progress
 from tensor_hiero.util.typed import Amount, Between, Count, Positive
 
+WIDEST = 512  # of a network
 _WORDS_IN_A_STEP, _FEWEST_STEPS = 800, 50  # the steps of an epoch
 _BYTES_FOR_A_WORD = 200
 _HELD_OUT_SHARE, _MOST_HELD_OUT = 0.03, 200  # pairs
@@ -34,7 +35,7 @@ _PATIENCE = 2  # epochs
 class NetworkTraining:
     """The keys of `rescore.network`. conf/rescore explains them."""
 
-    width: Annotated[int, Between(1, 512)]
+    width: Annotated[int, Between(1, WIDEST)]
     words: Annotated[int, Between(1, MOST_WORDS - RESERVED)]
     epochs: Positive
     most_text: Positive
@@ -110,7 +111,7 @@ def _fit(
 
     optimizer = training.optimizer.build(*(t.requires_grad_() for t in network.tensors.values()))
     rates = [group["lr"] for group in optimizer.param_groups]
-    drop = _dropout(training.dropout, backend, random)
+    drop = Dropout(training.dropout, backend, random)
     shares = backend.put(torch.tensor([1, 1, training.self_normalization], dtype=torch.float32))
     steps, total = 0, sum(map(len, epochs))
     best, best_loss, best_epoch, best_steps = network, torch.full((3,), math.inf), 0, 0
@@ -145,7 +146,7 @@ def _schedule(
     """The sentences of each step of each epoch. The first epoch is always whole."""
     epochs: list[list[Tensor]] = []
     for _ in range(training.epochs):
-        batches = list(_batches(bitext, sentences, random))
+        batches = _batches(bitext, sentences, random)
         if epochs and training.most_steps:
             batches = batches[: max(training.most_steps - sum(map(len, epochs)), 0)]
         if batches:
@@ -153,31 +154,10 @@ def _schedule(
     return epochs
 
 
-def _batches(bitext: Bitext, sentences: Tensor, random: torch.Generator) -> Iterator[Tensor]:
-    """Pairs of similar lengths together, so that little is padding. Drawn afresh for each epoch."""
-    source, target = (take(side.sizes, sentences) for side in (bitext.source, bitext.target))
-    noise = torch.rand((2, len(sentences)), generator=random)
-    band = (8 * target.log1p() + noise[0]).floor()
-    # Every other band runs from long to short, so that neighbours are alike across bands too.
-    order = (band * 1e3 + (source + 2 * noise[1]) * (1 - band % 2 * 2)).argsort(stable=True)
+def _batches(bitext: Bitext, sentences: Tensor, random: torch.Generator) -> list[Tensor]:
+    source, target = (take(side.sizes, sentences) for side in bitext.sides)
     words = max(1, min(_WORDS_IN_A_STEP, int(source.sum()) // _FEWEST_STEPS))
-    counts = (take(source, order).cumsum(0) // words).unique_consecutive(return_counts=True)[1]
-    batches = take(sentences, order).split(counts.tolist())
-    return (batches[n] for n in torch.randperm(len(batches), generator=random).tolist())
-
-
-def _dropout(rate: float, backend: Backend, random: torch.Generator) -> Drop:
-    """Dropout that cuts its masks from one pool, since new random numbers are slow."""
-    masks = torch.rand(1 << 20, generator=random) >= rate
-    masks = backend.put(masks / (1 - rate))
-
-    def drop(values: Tensor) -> Tensor:
-        size = values.numel()
-        pool = masks.repeat(math.ceil(2 * size / len(masks))) if 2 * size > len(masks) else masks
-        start = int(torch.randint(len(pool) - size, (), generator=random))
-        return values * pool[start : start + size].view(values.shape)
-
-    return drop
+    return [take(sentences, each) for each in batches_by_length(source, target, words, random)]
 
 
 def _number_by_frequency(words: Tensor, vocabulary: int, most: int) -> Tensor:

@@ -67,7 +67,7 @@ def arcs_below(
             all_arcs.append(select(arcs, used[first:end] - start))
             all_edges.append(edges.select(all_arcs[-1].edge))
         each = torch.arange(len(used), device=used.device)
-        return Edges.joined(all_edges), joined(all_arcs)._replace(edge=each)
+        return all_edges[0].joined(all_edges), joined(all_arcs)._replace(edge=each)
     kept = Arcs(*(torch.empty_like(used) for _ in Arcs._fields))
     columns = _EdgeColumns(*(torch.empty_like(used) for _ in _EdgeColumns._fields))
     for (edges, arcs), start, first, end in shares:

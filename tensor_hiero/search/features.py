@@ -5,17 +5,16 @@ an edge with an item in each hole, and the candidates that survive become that s
 
 A derivation's score is weights times feature values. A feature may add to its values for a rule,
 for an edge and for a candidate. The earlier it does, the cheaper it is and the more it guides
-pruning. What needs a whole translation is added last, to the k best.
+pruning. What needs a whole translation is added last, by a `Rescorer`.
 
 Every method works on all the rules, edges or candidates of a batch at once. A row's result must
 not depend on the other rows, not even in its last bit: avoid float reductions along them.
 """
 
-from collections import ChainMap
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 import torch
 from torch import Tensor
@@ -24,8 +23,9 @@ from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.grammar.table import Grammar, RuleRows
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.ragged import Ragged, select, take
-from tensor_hiero.search.derivation import Derivation
+from tensor_hiero.search.component import Component
 from tensor_hiero.search.offers import Offers
+from tensor_hiero.search.released import FormerFields, FormerHooks
 
 Prepared = TypeVar("Prepared")  # what a feature's `prepare` returns
 
@@ -76,7 +76,7 @@ class Unpacked(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Edges:
+class Edges(FormerFields):
     """Rules applied to spans: the hyperedges of the chart, before any item is chosen.
 
     Cell 0 is an empty span. It stands for a hole that a rule does not have.
@@ -88,15 +88,12 @@ class Edges:
     cell: Tensor  # [edge]
     left: Tensor  # [edge] the cell in the rule's first hole, in source order
     right: Tensor  # [edge]
-    # In left-to-right search, each module's [edge, name] values for the proposals it followed.
-    proposed: dict[str, Tensor] = field(default_factory=dict)
-    owed: Tensor | None = None  # [edge] there too: about how many words later steps must jump over
     # In search, where their rules lie unpacked, and [edge] which entry each one's is.
     unpacked: Unpacked | None = None
     entry: Tensor | None = None
 
     @classmethod
-    def of(cls, grammar: Grammar, cells: Spans, unpacked: Unpacked, *columns: Tensor) -> "Edges":
+    def of(cls, grammar: Grammar, cells: Spans, unpacked: Unpacked, *columns: Tensor) -> Self:
         """From the four `columns`."""
         entry, cell, left, right = columns
         rule = take(unpacked.rule, entry)
@@ -107,34 +104,25 @@ class Edges:
         """`entry`, `cell`, `left` and `right`. Edges made outside search have `rule` first."""
         return self.rule if self.entry is None else self.entry, self.cell, self.left, self.right
 
-    def with_columns(self, *columns: Tensor) -> "Edges":
+    def with_columns(self, *columns: Tensor) -> Self:
         """Other edges over the same cells and rules."""
         if self.unpacked:
-            return Edges.of(self.grammar, self.cells, self.unpacked, *columns)
+            return self.of(self.grammar, self.cells, self.unpacked, *columns)
         rule, cell, left, right = columns
-        return Edges(self.grammar, self.cells, rule, cell, left, right)
+        return type(self)(self.grammar, self.cells, rule, cell, left, right)
 
     @classmethod
-    def joined(cls, parts: list["Edges"]) -> "Edges":
+    def joined(cls, parts: Sequence[Self]) -> Self:
         """Edges over the same cells, end to end."""
-        proposed = {
-            kind: torch.cat(
-                [p.proposed.get(kind, like.new_zeros((len(p), like.shape[1]))) for p in parts]
-            )
-            for kind, like in ChainMap(*(part.proposed for part in parts)).items()
-        }
         columns = map(torch.cat, zip(*(part.columns for part in parts), strict=True))
-        return replace(parts[0].with_columns(*columns), proposed=proposed)
+        return parts[0].with_columns(*columns)
 
     def __len__(self) -> int:
         return self.rule.shape[0]
 
-    def select(self, edges: Tensor) -> "Edges":
+    def select(self, edges: Tensor) -> Self:
         """The edges with these numbers."""
-        proposed = {kind: take(values, edges) for kind, values in self.proposed.items()}
-        return replace(
-            self.with_columns(*(take(c, edges) for c in self.columns)), proposed=proposed
-        )
+        return self.with_columns(*(take(column, edges) for column in self.columns))
 
     def spans(self, cells: Tensor) -> Spans:
         """The spans of `self.cell`, `self.left` or `self.right`."""
@@ -209,7 +197,7 @@ class Candidates:
 
 
 class Hypotheses(NamedTuple):
-    """Whole translations. They are on the host, unless the feature `rescores_on_device`."""
+    """Whole translations. They are on the host, unless the rescorer `rescores_on_device`."""
 
     sentence: Tensor  # [hypothesis] ascending
     words: Ragged  # [hypothesis, word] target vocabulary numbers
@@ -221,37 +209,20 @@ class Hypotheses(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Feature(Generic[Prepared]):
-    """A part of the log-linear model: one or more named values of a derivation.
+class Feature(Component, FormerHooks, Generic[Prepared]):
+    """A part of the log-linear model that search computes as it builds a derivation.
 
-    Subclass it as a frozen dataclass, and override the hooks that it needs. Its fields are what a
-    model stores and a device gets. `Feature[Tensor]` says that `prepare` returns a tensor.
+    Subclass it as a frozen dataclass, and override the hooks that it needs. `Feature[Tensor]` says
+    that `prepare` returns a tensor.
     """
 
-    kind: ClassVar[str]  # names the class in a model's manifest
     # Where a cell's beam is full, candidates that differ only in such a state compete for one
     # place. Otherwise its many variants of one string would crowd the other strings out.
     has_minor_state: ClassVar[bool] = False
     # The chart's first pass hears `score_edges` and `score_reversals`, and so knows what to move.
     is_guide: ClassVar[bool] = False
-    # Where a GPU keeps the k-best lists, `rescore` takes and returns tensors that lie there.
-    rescores_on_device: ClassVar[bool] = False
     # Which of its names `join` has columns for. Fewer are quicker to weigh.
     joined_names: ClassVar[slice] = slice(None)
-    # Its tensors that have a row for each rule, and for each run. A batch may get a share of them.
-    by_rule: ClassVar[tuple[str, ...]] = ()
-    by_run: ClassVar[tuple[str, ...]] = ()
-    kinds: ClassVar[dict[str, type["Feature"]]] = {}  # every subclass so far, by its `kind`
-
-    def __init_subclass__(cls) -> None:
-        super().__init_subclass__()
-        if "kind" in vars(cls):
-            Feature.kinds[cls.kind] = cls
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """A name for each of its values, and so for each of its weights."""
-        raise NotImplementedError
 
     def extra_rules(self) -> dict[int, int]:
         """Ask the chart for glue rules that join any two neighbouring spans. Called per batch.
@@ -259,13 +230,6 @@ class Feature(Generic[Prepared]):
         Returns STRAIGHT, INVERTED or both, each with the widest span that it may cover.
         """
         return {}
-
-    def source_orders(self, batch: Batch) -> list[list[int]] | None:
-        """Reorder the source. Called for each batch, before rules are matched.
-
-        Returns each sentence's word positions in their new order, or None to leave them.
-        """
-        return None
 
     def score_rules(self, grammar: Grammar, rules: Tensor) -> Scores:
         """Score what the rule alone decides, so that each source side's rules can be ranked.
@@ -315,22 +279,3 @@ class Feature(Generic[Prepared]):
         all that later steps know of the item, so its estimate must follow from its state.
         """
         return Scores()
-
-    def rescores(self) -> int:
-        """How many of each sentence's best translations it wants to see in `rescore`."""
-        return 0
-
-    def rescoring_margin(self) -> float:
-        """How far behind the best those may be, in units of the largest weight; 0 for any way."""
-        return 0.0
-
-    def rescore(self, batch: Batch, hypotheses: Hypotheses) -> Tensor:
-        """Score whole translations. Called after a batch's search, if `rescores` is not 0.
-
-        Returns [hypothesis, name], where the hypotheses are. Search ranked them without it.
-        """
-        raise NotImplementedError
-
-    def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, object]:
-        """Add fields, as JSON values, to a translation's detailed output. Called on the host."""
-        return {}

@@ -40,6 +40,9 @@ def read_derivations(
     edges = edges.select(used)
     values = scorer.values(edges, take(arcs.first, used), take(arcs.second, used), items.states)
     totals = sum_by(expand(step_counts)[0], take(values.cpu().double(), step), len(step_counts))
+    if late is not None:
+        searched = torch.tensor(scorer.scorer.columns_of(*scorer.scorer.features))
+        totals = late.cpu().double().index_add_(1, searched, totals)
     bounds = [
         end for cell in (edges.cell, edges.left, edges.right) for end in edges.spans(cell)[1:]
     ]
@@ -47,7 +50,7 @@ def read_derivations(
     return Found(
         lists.offsets.diff().cpu().numpy(),
         lists.scores.cpu().numpy() / TICKS,
-        (totals if late is None else totals + late.cpu()).numpy(),
+        totals.numpy(),
         Rows(lists.words.values.cpu().numpy(), lists.words.sizes.cpu().numpy()),
         Rows(steps.numpy(), step_counts.numpy()),
     )

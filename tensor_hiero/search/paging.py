@@ -11,7 +11,8 @@ from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.kernels.compact_trie import CompactTrie
 from tensor_hiero.ragged import distinct_keys, offsets_of, places, take
-from tensor_hiero.search.features import Batch, Feature
+from tensor_hiero.search.component import Component
+from tensor_hiero.search.features import Batch
 from tensor_hiero.search.match import match_sources
 from tensor_hiero.shards.workspace import UNLIMITED
 
@@ -23,7 +24,7 @@ class Excerpt(NamedTuple):
     rules: Tensor  # [rule] its number in the whole grammar
     runs: Tensor  # [run]
 
-    def of_feature(self, feature: Feature) -> Feature:
+    def of_feature(self, feature: Component) -> Component:
         """The feature with its tables cut down to these rules and runs."""
         tables = {
             name: take(table, rows)

@@ -1,4 +1,4 @@
-"""Add the features that need whole translations to the k-best lists, and rank those again."""
+"""Add the rescorers' values to the k-best lists, and rank those again."""
 
 import torch
 from torch import Tensor
@@ -8,7 +8,8 @@ from tensor_hiero.kernels.kbest import PLACES, KBestLists
 from tensor_hiero.kernels.scores import IMPOSSIBLE, add_weighted
 from tensor_hiero.kernels.sorting import best_first
 from tensor_hiero.ragged import Ragged, expand, offsets_of, take
-from tensor_hiero.search.features import Batch, Edges, Feature, Hypotheses
+from tensor_hiero.search.around import Rescorer
+from tensor_hiero.search.features import Batch, Edges, Hypotheses
 from tensor_hiero.search.scoring import BatchScorer
 
 
@@ -29,13 +30,12 @@ def rescore(
         ),
         _first_sources(edges, scorer.batch.backend.put(origins)).to(backend.device),
     )
-    scores, columns = lists.scores.clone(), []
-    for feature, weights in zip(scorer.scorer.features, scorer.scorer.weights, strict=True):
-        if feature.rescores():
-            columns.append(_ask(feature, scorer.batch, hypotheses).to(backend.device))
-            add_weighted(backend, scores, columns[-1], weights.to(backend.device))
-        else:
-            columns.append(scores.new_zeros((count, len(weights)), dtype=torch.float32))
+    scores = lists.scores.clone()
+    values = scores.new_zeros((count, len(scorer.scorer.names)), dtype=torch.float32)
+    for rescorer in scorer.scorer.rescorers:
+        own = _ask(rescorer, scorer.batch, hypotheses).to(backend.device)
+        add_weighted(backend, scores, own, scorer.scorer.weights_of(rescorer).to(backend.device))
+        values[:, scorer.scorer.columns_of(rescorer)] = own
     # A longer list never changes the first translation, so any that would do so are left out.
     gap = take(lists.scores, take(lists.offsets, sentence)) - lists.scores
     competes = (rank < scorer.scorer.rescored) & (gap <= scorer.scorer.rescoring_margin)
@@ -55,15 +55,15 @@ def rescore(
         Ragged(take(lists.words.values, slots.values), slots.offsets),
         take(lists.origins, slots.values), lists.arcs.select(kept),
     )  # fmt: skip
-    return best, torch.cat([take(column, kept) for column in columns], 1)
+    return best, take(values, kept)
 
 
-def _ask(feature: Feature, batch: Batch, hypotheses: Hypotheses) -> Tensor:
-    if not feature.rescores_on_device:
+def _ask(rescorer: Rescorer, batch: Batch, hypotheses: Hypotheses) -> Tensor:
+    if not rescorer.rescores_on_device:
         sentence, words, sources = hypotheses
         words = Ragged(words.values.cpu(), words.offsets.cpu())
         hypotheses = Hypotheses(sentence.cpu(), words, sources.cpu())
-    return feature.rescore(batch, hypotheses)
+    return rescorer.rescore(batch, hypotheses)
 
 
 def _first_sources(edges: Edges, origins: Tensor) -> Tensor:

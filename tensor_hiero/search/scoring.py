@@ -12,6 +12,8 @@ from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS, add_weighted, add_weighted_twice
 from tensor_hiero.ragged import take
 from tensor_hiero.search.allowance import Allowance
+from tensor_hiero.search.around import rescorers_among
+from tensor_hiero.search.component import Component
 from tensor_hiero.search.features import Batch, Candidates, Edges, Feature, Scores, Spans
 
 
@@ -30,32 +32,40 @@ class RuleValues(Feature[None]):
 
 
 class Scorer:
-    """The log-linear model: every feature, the grammar's own first, with its weights."""
+    """The log-linear model: search's features, the grammar's own first, and the rescorers."""
 
     def __init__(
         self,
         backend: Backend,
         grammar: Grammar,
-        features: Sequence[Feature],
+        components: Sequence[Component],
         weights: Mapping[str, float],
     ) -> None:
         self.backend, self.grammar = backend, grammar
+        self.names = [*grammar.names, *(name for each in components for name in each.names)]
+        self._all_weights = torch.tensor([float(weights[name]) for name in self.names])
+        features = [each for each in components if isinstance(each, Feature)]
         self.features = [RuleValues(grammar.names), *features]
-        self.names = [name for feature in self.features for name in feature.names]
-        self.weights = [
-            backend.put(torch.tensor([float(weights[name]) for name in feature.names]))
-            for feature in self.features
-        ]
+        self.weights = [backend.put(self.weights_of(feature)) for feature in self.features]
+        self.rescorers = rescorers_among(components)
         pairs = zip(self.features, self.weights, strict=True)
         self.joined_weights = [own[feature.joined_names] for feature, own in pairs]
         # How far the scores that only search can find may move a first guess.
         searched = [name for each in features if not each.rescores() for name in each.names]
         self.uncertainty = max((abs(weights[name]) for name in searched), default=0.0)
-        self.rescored = max(feature.rescores() for feature in self.features)
-        margins = [each.rescoring_margin() for each in features if each.rescores()]
+        self.rescored = max((each.rescores() for each in self.rescorers), default=0)
+        margins = [each.rescoring_margin() for each in self.rescorers]
         is_limited = bool(margins) and all(margins) and self.uncertainty > 0
         widest = max(margins) * self.uncertainty * TICKS if is_limited else -IMPOSSIBLE
         self.rescoring_margin = round(widest)  # in ticks
+
+    def columns_of(self, *components: Component) -> list[int]:
+        """The places of their values among `names`."""
+        return [self.names.index(name) for each in components for name in each.names]
+
+    def weights_of(self, component: Component) -> Tensor:
+        """[name] on the host."""
+        return self._all_weights[self.columns_of(component)]
 
     def extra_rules(self) -> dict[int, int]:
         """The glue rules that any feature asks for, each with the widest span asked."""
@@ -77,7 +87,7 @@ class Scorer:
         if offered is None:
             return [feature.score_rows(rules) for feature in self.features]
         parts = [Scores(), *(feature.score_rows(rules) for feature in self.features[1:])]
-        columns = offered.split([len(feature.names) for feature in self.features], 1)
+        columns = [offered[:, self.columns_of(feature)] for feature in self.features]
         return [
             part._replace(values=own.contiguous() if part.values is None else part.values + own)
             for part, own in zip(parts, columns, strict=True)

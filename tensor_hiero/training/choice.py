@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tensor_hiero.learning.linear_model import LinearTraining, Optimizer
+from tensor_hiero.learning.linear_model import LinearTraining
 from tensor_hiero.reordering.base import Reordering
 from tensor_hiero.reordering.btg.boundaries import Boundaries
 from tensor_hiero.reordering.btg.model import Btg, SwapGlue
@@ -11,24 +11,21 @@ from tensor_hiero.reordering.dependency.subtrees import Subtrees
 from tensor_hiero.reordering.modules.base import ReorderingModule
 from tensor_hiero.reordering.modules.distance import Distance
 from tensor_hiero.reordering.modules.orientation import Orientation
-from tensor_hiero.reordering.neural_order.format_2 import ConvolvedOrder
-from tensor_hiero.search.features import Feature
+from tensor_hiero.search.component import Component
 from tensor_hiero.search.settings import SearchSettings
-from tensor_hiero.training.repetition import SEARCH, filled
 from tensor_hiero.util.errors import InputError, suggestion
 from tensor_hiero.util.typed import from_plain
 
 Chosen = dict[type[Reordering], object]  # each class and its checked settings, in a fixed order
-_GLUE, _WIDE_GLUE = 20, 60  # wide glue does harm unless a model says which clauses should move
 
 
 def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSettings, Chosen]:
     """Check the config's `search` and `reordering` groups, and find the classes that they name."""
-    known = {kind: cls for kind, cls in Feature.kinds.items() if issubclass(cls, Reordering)}
+    known = {kind: cls for kind, cls in Component.kinds.items() if issubclass(cls, Reordering)}
     modules = {kind: cls for kind, cls in known.items() if issubclass(cls, ReorderingModule)}
-    unlisted = Distance, Orientation, ConvolvedOrder, Boundaries, Subtrees
-    models = sorted(known.keys() - modules.keys() - {each.kind for each in unlisted})
-    search = filled(search, SEARCH, second=False)  # until the corpus has been read
+    models = sorted(
+        kind for kind in known.keys() - modules.keys() if hasattr(known[kind], "Settings")
+    )
     own = search.keys() - modules.keys() - {"modules", "orientation"}
     settings = from_plain(SearchSettings, {key: search[key] for key in own}, "search")
 
@@ -42,8 +39,6 @@ def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSe
                 f"instead: search.modules=[{','.join(sorted(modules))}]"
             )
         given = reordering[kind]
-        if kind == Btg.kind and isinstance(given, dict):
-            given = _btg_beside(given, reordering)
         chosen[known[kind]] = from_plain(known[kind].Settings, given, f"reordering.{kind}")
     if {"btg", "swap_glue"} <= reordering.keys():
         raise InputError("btg has inverted glue of its own, so leave swap_glue out of reordering")
@@ -64,14 +59,6 @@ def choose(search: dict[str, Any], reordering: dict[str, Any]) -> tuple[SearchSe
     return settings, chosen
 
 
-def _btg_beside(given: dict[str, Any], reordering: dict[str, Any]) -> dict[str, Any]:
-    """btg's keys, with a value for each null that depends on the other models."""
-    has_network, dependency = "neural_order" in reordering, reordering.get(Dependency.kind)
-    has_subtrees = isinstance(dependency, dict) and dependency.get("subtrees") is True
-    given = filled(given, {"max_span": (_GLUE, _WIDE_GLUE)}, has_network or has_subtrees)
-    return filled(given, {"boundaries": (True, False)}, has_network)
-
-
 def _our_additions(chosen: Chosen) -> Chosen:
     """The models that a key of one of the papers' models switches on."""
     added: Chosen = {}
@@ -79,7 +66,7 @@ def _our_additions(chosen: Chosen) -> Chosen:
     if isinstance(btg, Btg.Settings) and btg.boundaries:
         added[Boundaries] = LinearTraining(btg.optimizer, btg.epochs, btg.min_count)
     if isinstance(dependency, Dependency.Settings) and dependency.subtrees:
-        added[Subtrees] = LinearTraining(Optimizer("Adagrad", {"lr": 0.05}), epochs=2, min_count=2)
+        added[Subtrees] = None
         if not {Btg, SwapGlue} & chosen.keys():
-            added[SwapGlue] = SwapGlue.Settings(straight=True, max_span=_WIDE_GLUE)
+            added[SwapGlue] = SwapGlue.Settings(straight=True, max_span=Subtrees.glue_span)
     return added

@@ -33,9 +33,9 @@ class LanguageModelSettings:
     order: Annotated[int, Between(1, MAX_ORDER)]
     text: list[Path]
     arpa: list[Path]
-    prune_from: Count | None = 0
+    prune_from: Count = 0
     lengths: bool = False
-    quantize: bool | None = None
+    quantize: bool = False
 
     def __post_init__(self) -> None:
         if self.prune_from == 1:

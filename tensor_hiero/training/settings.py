@@ -1,20 +1,20 @@
 """What `train` is asked to do."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from tensor_hiero.align.aligner import AlignSettings
 from tensor_hiero.corpus.parallel import DataSettings, has_parses
 from tensor_hiero.grammar.settings import GrammarSettings
 from tensor_hiero.rescore.joint import JointSettings
+from tensor_hiero.rescore.transformer.settings import TransformerSettings
 from tensor_hiero.search.settings import SearchSettings
 from tensor_hiero.training.choice import Chosen, choose
 from tensor_hiero.training.inputs import LanguageModelSettings
-from tensor_hiero.training.repetition import ALIGNMENT, LANGUAGE_MODEL, PRUNING, SEARCH, filled
 from tensor_hiero.training.tune.loop import Tuner
 from tensor_hiero.util.progress import log
-from tensor_hiero.util.typed import Between, Positive, from_plain
+from tensor_hiero.util.typed import Between, Positive
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class TrainSettings:
     """The checked form of conf/train.yaml, which explains each key."""
 
     data: DataSettings
-    align: dict[str, Any]
+    align: AlignSettings
     grammar: GrammarSettings
     lm: LanguageModelSettings
     search: dict[str, Any]
@@ -37,29 +37,7 @@ class TrainSettings:
     device: str
     kernels: Literal["auto", "torch"]
     reordering: dict[str, Any] | None = None
-    rescore: JointSettings | None = None
-
-    def __post_init__(self) -> None:
-        self.aligning()  # so that a fault shows before any work
-
-    def settled(self, repetitive: bool) -> Self:
-        """With a value for each null that depends on the text."""
-        prune = self.grammar.prune
-        if prune.side_once_symbols is None and prune.seen_once_symbols is not None:
-            prune = replace(prune, side_once_symbols=0)
-        prune = replace(prune, **filled(vars(prune), PRUNING, repetitive))
-        lm = replace(self.lm, **filled(vars(self.lm), LANGUAGE_MODEL, repetitive))
-        return replace(
-            self,
-            align=filled(self.align, ALIGNMENT, repetitive),
-            grammar=replace(self.grammar, prune=prune),
-            lm=replace(lm, quantize=self.grammar.quantize) if lm.quantize is None else lm,
-            search=filled(self.search, SEARCH, repetitive),
-        )
-
-    def aligning(self) -> AlignSettings:
-        """The keys of `align`, checked."""
-        return from_plain(AlignSettings, filled(self.align, ALIGNMENT, False), "align")
+    rescore: JointSettings | TransformerSettings | None = None
 
     def methods(self) -> tuple[SearchSettings, Chosen]:
         """The search, and the reordering models that this corpus can support."""

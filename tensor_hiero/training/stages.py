@@ -61,18 +61,26 @@ class Stages:
 
     def run(self, name: str, inputs: str, kind: Any, make: Callable[[Notes], Any]) -> Any:
         """The result of type `kind` for the digest `inputs`, from an earlier run or from `make`."""
-        path = self._folder / f"{name.replace(' ', '_')}-{digest(code_digest(), inputs)}"
+        path = self._path(name, inputs)
         with self.timed(name) as notes, FileLock(path.with_suffix(".lock")):
             if (record := _finished(path)) is not None:
                 notes += [*record["notes"], "resumed: an earlier run finished this stage"]
             else:
                 record = _save(path, make(notes), notes)
+                discard(self.checkpoint(name, inputs))
                 if threading.current_thread() is self._owner:  # only its stages write shards
                     for file in self.scratch.glob("*.shard"):
                         discard(file)
             # Read back from its file, a result takes memory only while it is in use.
             tensors = map_tensors(path.with_suffix(".safetensors"))
             return from_plain(kind, record["result"], "result", tensors)
+
+    def checkpoint(self, name: str, inputs: str) -> Path:
+        """A file in which a long stage may keep its work so far. It goes when the stage ends."""
+        return self._path(name, inputs).with_suffix(".checkpoint")
+
+    def _path(self, name: str, inputs: str) -> Path:
+        return self._folder / f"{name.replace(' ', '_')}-{digest(code_digest(), inputs)}"
 
     def __str__(self) -> str:
         total = ("total", self._finished - self._started, Notes())

@@ -1,8 +1,11 @@
 """Progress bars and messages. All of it goes to standard error."""
 
 import logging
+import math
 import sys
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from tqdm import tqdm
@@ -45,3 +48,31 @@ def progress(
         return tqdm(steps, what, total, mininterval=0.5, delay=1, **options)
     wait = _SECONDS_BETWEEN_LINES
     return _Lines(steps, what, total, mininterval=wait, miniters=1, delay=wait, **options)
+
+
+@contextmanager
+def countdown(what: str) -> Iterator[Callable[[float, str], None]]:
+    """For work that is measured in time. Call the result with the seconds left and a remark."""
+    is_shown = log.isEnabledFor(logging.INFO)
+    line = (
+        tqdm(desc=what, bar_format="{desc}", leave=False)
+        if is_shown and sys.stderr.isatty()
+        else None
+    )
+    every, shown = _SECONDS_BETWEEN_LINES if line is None else 0.5, -math.inf
+
+    def show(seconds: float, remark: str) -> None:
+        nonlocal shown
+        if time.monotonic() >= shown + every:
+            shown = time.monotonic()
+            text = f"{what}: {remark}, at most {tqdm.format_interval(seconds)} left"
+            if line is None:
+                log.info("%s", text)
+            else:
+                line.set_description_str(text)
+
+    try:
+        yield show
+    finally:
+        if line is not None:
+            line.close()

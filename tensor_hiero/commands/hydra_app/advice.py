@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from hydra._internal.hydra import Hydra
+from hydra.core.config_loader import ConfigLoader
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import OmegaConf
@@ -27,7 +27,7 @@ _OTHER_NAMES = {
 class Adviser:
     """Turns Hydra's errors about a command line into advice."""
 
-    hydra: Hydra
+    loader: ConfigLoader
     command: str
     config_name: str
     overrides: list[str]
@@ -70,7 +70,7 @@ class Adviser:
         group, _, option = name.rpartition("/")
         if not group:
             return f"there is no config named {option}. Give its folder with --config-dir"
-        hint = suggestion(option, self.hydra.config_loader.get_group_options(group))
+        hint = suggestion(option, self.loader.get_group_options(group))
         if group in ("hydra/launcher", "hydra/sweeper"):
             hint += " A plugin must be installed, such as hydra-joblib-launcher for joblib."
         return f"{group}={option} is not an option. {hint}"
@@ -88,7 +88,7 @@ class Adviser:
         if parts[0] == "reordering" and not any(k.split(".")[:2] == parts[:2] for k in known):
             return f"{key} needs its model switched on: reordering=[{parts[1]}]"
         if self.command == "train":
-            known += self.hydra.config_loader.list_groups("")
+            known += self.loader.list_groups("")
             if key in self._settings(["search=left_to_right"]):
                 return f"{key} needs search=left_to_right"
         known = [each for each in known if each.split(".")[0] != "hydra" or parts[0] == "hydra"]
@@ -104,7 +104,7 @@ class Adviser:
     def _settings(self, overrides: list[str]) -> dict[str, Any]:
         """Each setting's value by its whole key. Empty, if these overrides are refused too."""
         try:
-            composed = self.hydra.compose_config(self.config_name, overrides, RunMode.MULTIRUN)
+            composed = self.loader.load_configuration(self.config_name, overrides, RunMode.MULTIRUN)
         except (HydraException, ValueError):
             return {}
         return _flattened(OmegaConf.to_container(composed))

@@ -45,7 +45,9 @@ def run_application(folder: Path, command: str, arguments: Sequence[str], execut
         elif flags.info:
             hydra.show_info(flags.info, name, overrides)
         elif flags.cfg:
-            hydra.show_cfg(name, overrides, flags.cfg, flags.package, flags.resolve)
+            # Hydra would show how some defaults are worked out, and not their values.
+            values = composer.job.derived_values(composer.compose())
+            hydra.show_cfg(name, overrides + values, flags.cfg, flags.package, flags.resolve)
         elif composer.mode == RunMode.MULTIRUN:
             results = _sweep(composer, execute)
         else:

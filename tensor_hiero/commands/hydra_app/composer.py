@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -12,7 +13,7 @@ from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
@@ -20,20 +21,8 @@ from tensor_hiero.commands.hydra_app.advice import Adviser
 from tensor_hiero.commands.hydra_app.flags import read_flags
 from tensor_hiero.commands.hydra_app.job import Job
 from tensor_hiero.commands.hydra_app.overrides import for_train, key_of, override
+from tensor_hiero.commands.hydra_app.released import former_models, implied_preset
 from tensor_hiero.util.errors import InputError
-
-# A command that names its methods gets those alone, unless a preset is named too.
-_CHOOSE_A_SYSTEM = {"reordering", "rescore", "search", "system"}
-_DEFAULT_PRESET = "standard"
-# Each preset's reordering models, and the groups of keys that it had in an earlier release.
-_MODELS = {
-    "standard": ["wide_glue", "neural_choice"],
-    "best": ["lexicalized", "btg", "neural_choice", "dependency_if_parsed"],
-}
-_FORMER = {
-    "standard": ["reordering.lexicalized", "reordering.linear_order", "reordering.btg", "rescore"],
-    "best": ["reordering.linear_order"],
-}
 
 
 class Composer:
@@ -54,7 +43,7 @@ class Composer:
             )
             if name
         }
-        self.job = Job(command, tuple(f"{flag}={path}" for flag, path in self._folders.items()))
+        self.job = Job(command, folder, tuple(f"{f}={path}" for f, path in self._folders.items()))
 
     def __enter__(self) -> Self:
         self._outer = GlobalHydra.instance().hydra
@@ -92,7 +81,7 @@ class Composer:
             raise self._adviser().on_error(error) from None
 
     def _adviser(self) -> Adviser:
-        return Adviser(self.hydra, self.command, self.config_name, self.overrides)
+        return Adviser(self.hydra.config_loader, self.command, self.config_name, self.overrides)
 
     def _search_path(self) -> ConfigSearchPath:
         """--config-path, our folder, Hydra's and its plugins', then --config-dir.
@@ -124,46 +113,10 @@ class Composer:
             else for_train(number, argument, sweeping, self.hydra.config_loader)
             for number, argument in enumerate(arguments)
         ]
-        named = {argument.partition("=")[0] for argument in arguments}
-        if self.command == "train" and "preset" not in named and named & _CHOOSE_A_SYSTEM:
-            choices = self.compose().hydra.runtime.choices if has_own_configs else {}
-            if choices.get("preset") == _DEFAULT_PRESET or not has_own_configs:
-                self.overrides.append("preset=plain")
         if self.command == "train":
-            self._bring_back_what_is_set(named, has_own_configs)
-
-    def _bring_back_what_is_set(self, named: set[str], has_own_configs: bool) -> None:
-        """Earlier releases' presets had more models, whose keys must still work beside them."""
-
-        def is_of(group: str, override: str) -> bool:
-            key = key_of(override).rpartition("@")[2]
-            return f"{key}.".startswith(f"{group}.")
-
-        groups = [each for each in _FORMER[_DEFAULT_PRESET] if each.split(".")[0] not in named]
-        others = [each for each in self.overrides if not any(is_of(g, each) for g in groups)]
-        if others == self.overrides and not has_own_configs:
-            return
-        config = self.hydra.compose_config(self.config_name, others, self.mode)
-        choices = config.hydra.runtime.choices
-        preset = choices.get("preset")
-        former, wanted = _FORMER.get(preset, []), set[str]()
-        if preset not in (*_FORMER, "plain"):  # the user's own, which may extend one of ours
-            former = ["rescore"]
-            if OmegaConf.select(config, "reordering.neural_order.word_choice"):
-                preset = "standard" if "swap_glue" in config.reordering else "best"
-                former = _FORMER[preset]
-        for group in set(groups) & set(former):
-            # Hydra records no choice for a list of options, but it does for their optimizers.
-            is_whole = any(f"@{group}." in each for each in choices)
-            is_in_config = bool(OmegaConf.select(config, group))
-            if not is_whole and (is_in_config or any(is_of(group, o) for o in self.overrides)):
-                wanted.add(group)
-        if "rescore" in wanted:
-            self.overrides.append("rescore=joint")
-        if added := sorted(group.partition(".")[2] for group in wanted - {"rescore"}):
-            # btg has glue of its own.
-            kept = [m for m in _MODELS[preset] if m != "wide_glue" or "btg" not in added]
-            self.overrides.append(f"reordering=[{','.join(added + kept)}]")
+            compose = partial(self.hydra.compose_config, self.config_name, run_mode=self.mode)
+            self.overrides += implied_preset(self.overrides, compose, has_own_configs)
+            self.overrides += former_models(self.overrides, compose, has_own_configs, self._folder)
 
     def _own(self, arguments: list[str]) -> list[str]:
         """The command's own arguments. An experiment passes the others on to train."""

@@ -23,19 +23,17 @@ from tensor_hiero.learning.linear_model import LinearTraining, score_keys, train
 from tensor_hiero.ragged import offsets_of, take
 from tensor_hiero.reordering.base import Reordering, Training
 from tensor_hiero.reordering.btg.examples import WIDEST_EXAMPLE
+from tensor_hiero.reordering.common.grid import squashed
 from tensor_hiero.reordering.common.keys import template_keys
+from tensor_hiero.reordering.common.order_examples import Links
+from tensor_hiero.reordering.common.sampling import padded_parts
+from tensor_hiero.reordering.common.swaps import sum_swaps, swaps_of
 from tensor_hiero.reordering.common.symbol_bounds import EdgeArrays
-from tensor_hiero.reordering.linear_order.kernel import sum_swaps, swaps_of
-from tensor_hiero.reordering.linear_order.model import sum_reversals, symbol_ranks
-from tensor_hiero.reordering.linear_order.pair_features import word_pairs
-from tensor_hiero.reordering.linear_order.pair_model import (
-    padded_parts,
-    prefix_sums_of,
-    target_ranks,
-)
-from tensor_hiero.reordering.neural_order.examples import Links
-from tensor_hiero.reordering.neural_order.grid import squashed
+from tensor_hiero.reordering.common.target_order import check_ranks, symbol_ranks, target_ranks
+from tensor_hiero.reordering.common.word_pairs import prefix_sums_of, sum_reversals, word_pairs
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Batch, Edges, Scores, Spans
+from tensor_hiero.validation.tables import key_map
 
 # Words and tags, numbered outwards from the gap.
 _TEMPLATES = (
@@ -125,6 +123,11 @@ class Boundaries(Reordering[LinearTraining, Gaps]):
 
     def score_reversals(self, batch: Batch, prepared: Gaps, spans: Spans) -> Scores:
         return Scores(pad(sum_reversals(prepared.turns, spans), (0, 1)))
+
+    def check_tables(self, model: Context) -> None:
+        for name in "turns", "starts", "ends":
+            key_map(name, getattr(self, name))
+        check_ranks(self.ranks, model.grammar)
 
 
 @row_kernel

@@ -26,8 +26,10 @@ from tensor_hiero.reordering.btg.kernel import (
     own_ends,
     score_source,
 )
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Batch, Candidates, Edges, Prepared, Scores
 from tensor_hiero.util.typed import Count, Positive
+from tensor_hiero.validation.tables import LARGEST, require, shaped, within
 
 # The four boundary words, by block in source order: left first, left last, right first, right last.
 _ROLES = torch.arange(4)
@@ -55,6 +57,9 @@ class _Glue(Reordering[OwnSettings, Prepared]):
         values = torch.zeros((len(rules), len(self.names)), device=rules.device)
         values[:, 0] = rules == INVERTED
         return Scores(values)
+
+    def check_tables(self, model: Context) -> None:
+        within("max_span", self.max_span, 0, LARGEST)
 
 
 @dataclass(frozen=True)
@@ -185,6 +190,15 @@ class Btg(_Glue["Btg.Settings", Tensor]):
         if self.by_target is not None:
             odds += self.by_target[_ROLES, bitext.target.values[target] + 1]
         return Orientations(odds.sum(1) > 0, inverted)
+
+    def check_tables(self, model: Context) -> None:
+        super().check_tables(model)
+        shaped("by_word", self.by_word, torch.int64, model.source_words, 4)
+        tags = len(shaped("by_tag", self.by_tag, torch.int64, None, 4))
+        require(tags >= RESERVED, "by_tag", "lacks the reserved tags")  # it may lack rare ones
+        if self.by_target is not None:
+            shaped("by_target", self.by_target, torch.int64, 4, model.target_words + 1)
+            within("the target sides' sizes", model.grammar.shapes.target_size, 1, LARGEST)
 
     @cached_property
     def _scale(self) -> Scale:

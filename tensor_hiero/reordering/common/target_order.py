@@ -7,8 +7,12 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.corpus.bitext import Bitext
-from tensor_hiero.grammar.shapes import Shape
-from tensor_hiero.ragged import Ragged, take
+from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS, Shape
+from tensor_hiero.grammar.table import Grammar
+from tensor_hiero.ragged import Ragged, expand, take
+from tensor_hiero.reordering.base import Corpus
+from tensor_hiero.search.derivation import Derivation
+from tensor_hiero.validation.tables import shaped
 
 Unaligned = Literal["attach", "move_to_front"]
 
@@ -48,3 +52,40 @@ def true_pair_orders(first_links: Ragged) -> Tensor:
 def symbol_order(shape: Shape, unaligned: Unaligned) -> list[int]:
     """A rule's source symbols in target order."""
     return target_order([(bits & -bits).bit_length() - 1 for bits in shape.links], unaligned)
+
+
+def symbol_ranks(grammar: Grammar, unaligned: Unaligned) -> Tensor:
+    """[shape, symbol] each source symbol's place in target order."""
+    links, sizes = grammar.shapes.links, grammar.shapes.source_size
+    symbol = torch.arange(links.shape[1]).expand_as(links)
+    first_links = (links & -links).double().frexp().exponent - 1
+    keys = target_keys(first_links.view(-1), symbol.reshape(-1) == 0, unaligned).view(links.shape)
+    keys[symbol >= sizes[:, None]] = MAX_TARGET_SYMBOLS
+    return keys.argsort(dim=1, stable=True).argsort(dim=1).to(torch.int8)
+
+
+def reordered_source(ranks: Tensor, grammar: Grammar, derivation: Derivation) -> str:
+    """The source in the derivation's order. ranks: from `symbol_ranks`."""
+    # Each step sorts its own span's words by symbol. Children come later, and refine that.
+    keys: list[list[int]] = [[] for _ in derivation.source.words]
+    steps = derivation.steps()
+    shapes = grammar.read(torch.tensor([step.rule for step in steps], dtype=torch.int64)).shape
+    for step, own in zip(steps, take(ranks, shapes).tolist(), strict=True):
+        for rank, symbol in zip(own, step.symbols(), strict=False):
+            for word in symbol:
+                keys[word].append(rank)
+    return derivation.source.select(sorted(range(len(keys)), key=keys.__getitem__)).text
+
+
+def target_ranks(data: Corpus, unaligned: Unaligned) -> Ragged:
+    """[sentence, word] each source word's place in target order."""
+    source = data.bitext.source
+    sentence, place = expand(source.sizes)
+    keys = target_keys(data.bitext.source_reach[:, 0], place == 0, unaligned)
+    order = (sentence << 32 | keys - keys.min()).argsort(stable=True)
+    return Ragged(torch.empty_like(place).scatter_(0, order, place), source.offsets)
+
+
+def check_ranks(ranks: Tensor, grammar: Grammar) -> None:
+    """Refuse a stored result of `symbol_ranks` that does not fit the grammar."""
+    shaped("ranks", ranks, torch.int8, *grammar.shapes.links.shape)

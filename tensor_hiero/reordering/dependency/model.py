@@ -30,7 +30,9 @@ from tensor_hiero.reordering.dependency.pairs import (
     subtree_bounds,
     trees,
 )
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Batch, Candidates, Edges, Scores
+from tensor_hiero.validation.tables import key_map, shaped
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,10 @@ class Dependency(Reordering["Dependency.Settings", WordPairs]):
         is_log = self.variant.scores == "log_probability"
         weights = (0.35, 0.35, 0.15, -0.05) if is_log else (0.1, 0.1, 0.0, 0.07)
         return dict(zip(self.names, weights, strict=True))
+
+    def check_tables(self, model: Context) -> None:
+        key_map("weights", self.weights)
+        shaped("places", self.places, torch.int8, *model.grammar.shapes.links.shape)
 
     @cached_property
     def _relation_numbers(self) -> Vocabulary:

@@ -20,16 +20,23 @@ from tensor_hiero.corpus.sentence import Sentence
 from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
 from tensor_hiero.kernels.backend import HOST, Backend
 from tensor_hiero.kernels.lookup import KeyMap
-from tensor_hiero.learning.linear_model import LinearTraining, score_keys, train_linear
+from tensor_hiero.learning.linear_model import LinearTraining, Optimizer, score_keys, train_linear
 from tensor_hiero.ragged import Ragged, take
 from tensor_hiero.reordering.base import Orientations, Reordering, Training
 from tensor_hiero.reordering.common.keys import template_keys
-from tensor_hiero.reordering.common.target_order import first_links_of, true_pair_orders
+from tensor_hiero.reordering.common.sampling import padded_parts
+from tensor_hiero.reordering.common.swaps import sum_swaps
+from tensor_hiero.reordering.common.target_order import (
+    check_ranks,
+    first_links_of,
+    symbol_ranks,
+    true_pair_orders,
+)
+from tensor_hiero.reordering.common.word_pairs import sum_reversals
 from tensor_hiero.reordering.dependency.pairs import find_pairs, padded_trees, subtree_bounds
-from tensor_hiero.reordering.linear_order.kernel import sum_swaps
-from tensor_hiero.reordering.linear_order.model import sum_reversals, symbol_ranks
-from tensor_hiero.reordering.linear_order.pair_model import padded_parts
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Batch, Edges, Scores, Spans
+from tensor_hiero.validation.tables import key_map
 
 # 1 is the left part and 2 the right one. A part's word and tag are those of its own head, and
 # `sides` says where the two stand from theirs.
@@ -67,20 +74,21 @@ class Parts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Subtrees(Reordering[LinearTraining, Tensor]):
+class Subtrees(Reordering[None, Tensor]):
     """Scores a derivation by the parts of the source's parse that it puts the other way round."""
 
     kind: ClassVar[str] = "parse_subtrees"
     uses_parse: ClassVar[bool] = True
     uses_tags: ClassVar[bool] = True
     is_guide: ClassVar[bool] = True
+    glue_span: ClassVar[int] = 60  # source words; its glue must be wide enough to swap clauses
 
     relations: list[str]
     weights: KeyMap  # each feature's part of the log odds of a swap
     ranks: Tensor  # [shape, symbol] each source symbol's place in target order
 
     @classmethod
-    def train(cls, settings: LinearTraining, data: Training) -> Self:
+    def train(cls, settings: None, data: Training) -> Self:
         """Fit the classifier to the order that most links give each two parts."""
         names, sentences = Vocabulary(), data.sentences
         names.learn(each.parse.relations for each in sentences if each.parse)
@@ -93,7 +101,8 @@ class Subtrees(Reordering[LinearTraining, Tensor]):
                 votes = parts.votes(first_links.select(rows))
                 yield parts.keys[votes != 0], votes[votes != 0] > 0
 
-        weights, accuracy = train_linear(examples(), "logistic", settings, data.backend, data.seed)
+        training = LinearTraining(Optimizer("Adagrad", {"lr": 0.05}), epochs=2, min_count=2)
+        weights, accuracy = train_linear(examples(), "logistic", training, data.backend, data.seed)
         data.summary.append(f"{accuracy:.1%} of pairs of subtrees right in training")
         return cls(names.words[RESERVED:], weights, symbol_ranks(data.grammar, "attach"))
 
@@ -103,6 +112,10 @@ class Subtrees(Reordering[LinearTraining, Tensor]):
 
     def first_weights(self) -> dict[str, float]:
         return {"DependencySubtrees": 0.3}
+
+    def check_tables(self, model: Context) -> None:
+        key_map("weights", self.weights)
+        check_ranks(self.ranks, model.grammar)
 
     @cached_property
     def _relation_numbers(self) -> Vocabulary:

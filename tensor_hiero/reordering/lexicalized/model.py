@@ -37,9 +37,11 @@ from tensor_hiero.reordering.lexicalized.kernel import (
     STARTS_SPAN,
     join_ports,
 )
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Batch, Candidates, Scores
 from tensor_hiero.search.match import match_grammar
 from tensor_hiero.util.typed import Between
+from tensor_hiero.validation.tables import shaped, within
 
 _NO_PHRASE, _UNSEEN = 0, 1  # the table's first rows
 _PARTS_OF_A_COUNT = 720
@@ -118,6 +120,17 @@ class Lexicalized(Reordering["Lexicalized.Settings", None]):
         true = torch.stack([to_previous[rank[start]], to_next[rank[end] - 1]], 1)
         guessed = self.table[self.rows[self.profile[rule], 0], 0].argmax(2)
         return Orientations(guessed.view(-1), true.view(-1))
+
+    def check_tables(self, model: Context) -> None:
+        rows = len(shaped("table", self.table, torch.float32, None, 2, 3))
+        within("the size of table", rows, 1, 1 << 29)  # a row and two flags are half of a state
+        profiles = len(shaped("rows", self.rows, torch.int32, None, 3, 2))
+        within("rows", self.rows, 0, rows)
+        shaped("expected", self.expected, torch.float32, profiles, 6)
+        within("profile", shaped("profile", self.profile, torch.int32, None), 0, profiles)
+        shaped("layouts", self.layouts, torch.int8, len(model.grammar.shapes.holes), PARTS + 2)
+        within("layouts", self.layouts[:, :PARTS], LEADS, DISCONTINUOUS + 1)
+        within("layouts", self.layouts[:, PARTS:], 0, 4)
 
 
 def _phrases_that_are_rules(batch: Batch, bitext: Bitext) -> tuple[Tensor, Tensor, Tensor]:

@@ -12,7 +12,8 @@ from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.jit import GOLDEN, Array, kernel, row_kernel
 from tensor_hiero.kernels.recombine import fold_keys
 from tensor_hiero.learning.hashed_weights import BUCKET_SHIFT, HashedWeights, buckets_of
-from tensor_hiero.ragged import expand, take
+from tensor_hiero.ragged import take
+from tensor_hiero.reordering.common.word_pairs import word_pairs
 
 # What a template reads of the left word and of the right one: its word, its tag, and the tags
 # before (<) and after (>) it.
@@ -109,13 +110,6 @@ class Templates:
 
         band = torch.bucketize(right - left, left.new_tensor(_DISTANCES)) + 1
         return PairFeatures(left, right, band, as_left, as_right, len(plain) * self.distance)
-
-
-def word_pairs(stride: int, lengths: Tensor, window: int) -> tuple[Tensor, Tensor]:
-    """The left and right position of each pair, in a flattened [sentence, stride]."""
-    index = torch.arange(stride, device=lengths.device)
-    left, gap = expand((lengths[:, None] - index - 1).clamp_(0, window).view(-1))
-    return left, left + gap + 1
 
 
 def _next(rows: Tensor) -> Tensor:

@@ -15,12 +15,15 @@ from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.lookup import KeyMap
 from tensor_hiero.learning.hashed_weights import HashedWeights
 from tensor_hiero.learning.linear_model import FEWEST_STEPS, LinearTraining, fit_table, score_keys
-from tensor_hiero.ragged import Ragged, expand, take
+from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import Corpus
 from tensor_hiero.reordering.common.sampling import sample_rows
-from tensor_hiero.reordering.common.target_order import Unaligned, target_keys
-from tensor_hiero.reordering.linear_order.pair_features import PairFeatures, Templates, word_pairs
+from tensor_hiero.reordering.common.target_order import Unaligned, target_ranks
+from tensor_hiero.reordering.common.word_pairs import prefix_sums_of, word_pairs
+from tensor_hiero.reordering.linear_order.pair_features import PairFeatures, Templates
+from tensor_hiero.search.component import Context
 from tensor_hiero.util.typed import Positive
+from tensor_hiero.validation.tables import LARGEST, key_map, require, shaped, within
 
 _SENTENCES_AT_ONCE = 500
 _PAIRS_FOR_A_WORD = 5
@@ -107,30 +110,12 @@ class PairModel:
             scores = pairs.score(backend, self.weights)
         return prefix_sums_of(words, pairs.left, pairs.right, scores)
 
-
-def prefix_sums_of(words: Tensor, left: Tensor, right: Tensor, scores: Tensor) -> Tensor:
-    """Cumulative sums of the pair scores, so that any block's sum takes four look-ups.
-
-    left, right: [pair] positions in `words.view(-1)`. Returns [sentence, word + 1, word + 1].
-    """
-    sentences, stride = words.shape
-    table = words.new_zeros(sentences * stride * stride)
-    table[(left + 1) * stride + right % stride + 1] = scores
-    return table.view(sentences, stride, stride).cumsum(1).cumsum(2)
-
-
-def target_ranks(data: Corpus, unaligned: Unaligned) -> Ragged:
-    """[sentence, word] each source word's place in target order."""
-    source = data.bitext.source
-    sentence, place = expand(source.sizes)
-    keys = target_keys(data.bitext.source_reach[:, 0], place == 0, unaligned)
-    order = (sentence << 32 | keys - keys.min()).argsort(stable=True)
-    return Ragged(torch.empty_like(place).scatter_(0, order, place), source.offsets)
-
-
-def padded_parts(data: Corpus) -> Iterator[tuple[Tensor, ...]]:
-    """The corpus as words, tags, lengths and sentence numbers, by sentence length."""
-    source = data.bitext.source
-    for part in source.sizes.argsort(stable=True).split(_SENTENCES_AT_ONCE):
-        words, tags = (rows.select(part).padded(END, 1) for rows in (source, data.tags))
-        yield words, tags, take(source.sizes, part), part
+    def check(self, model: Context) -> None:
+        """Raise ValueError if its tables are damaged."""
+        within("window", self.templates.window, 1, LARGEST)
+        if isinstance(self.weights, KeyMap):
+            key_map("weights", self.weights)
+        else:
+            buckets = len(shaped("codes", self.weights.codes, torch.uint8, None))
+            require(buckets.bit_count() == 1, "the number of codes", "is no power of two")
+            shaped("levels", self.weights.levels, torch.int64, 256)

@@ -17,7 +17,10 @@ from tensor_hiero.corpus.vocabulary import RESERVED, Vocabulary
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.reordering.base import Corpus, Reordering
-from tensor_hiero.reordering.linear_order.pair_model import PairModel, PairSettings, padded_parts
+from tensor_hiero.reordering.common.sampling import padded_parts
+from tensor_hiero.reordering.linear_order.pair_model import PairModel, PairSettings
+from tensor_hiero.search.around import Preorderer
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.search.features import Batch
 
@@ -25,7 +28,7 @@ _BYTES_FOR_A_WORD_IN_A_PART = 1000
 
 
 @dataclass(frozen=True)
-class Preorder(Reordering[PairSettings, None]):
+class Preorder(Preorderer, Reordering[PairSettings, None]):
     """Puts the source in target order before search, and adds no value of its own."""
 
     kind: ClassVar[str] = "preorder"
@@ -74,6 +77,9 @@ class Preorder(Reordering[PairSettings, None]):
 
     def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, object]:
         return {"preordered_source": derivation.source.text}
+
+    def check_tables(self, model: Context) -> None:
+        self.pairs.check(model)
 
 
 def best_orders(prefix: Tensor, lengths: list[int]) -> list[list[int]]:

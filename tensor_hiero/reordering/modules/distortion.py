@@ -7,9 +7,11 @@ import torch
 
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.modules.base import ReorderingModule
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.left_to_right.modules import WINDOW, Jumps, Places
 from tensor_hiero.util.typed import Between
+from tensor_hiero.validation.tables import within
 
 
 @dataclass(frozen=True)
@@ -41,3 +43,6 @@ class Distortion(ReorderingModule["Distortion.Settings", None]):
         frontier = take(places.frontier, place)
         values = torch.ones((len(place), 1), device=place.device)
         return Jumps(place, frontier + offset, frontier + self.limit, values)
+
+    def check_tables(self, model: Context) -> None:
+        within("limit", self.limit, 0, WINDOW + 1)

@@ -17,6 +17,7 @@ from tensor_hiero.reordering.modules.patterns import (
     PatternSettings,
     count_patterns,
 )
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.left_to_right.modules import Plans
 
@@ -60,3 +61,6 @@ class Hiero(ReorderingModule[PatternSettings, None]):
 
     def plans(self, batch: Batch, prepared: None) -> Plans:
         return self.patterns.plans(batch, batch.words)
+
+    def check_tables(self, model: Context) -> None:
+        self.patterns.check(model.source_words)

@@ -24,7 +24,9 @@ from tensor_hiero.reordering.common.orientations import (
     SIDES_AND_ORIENTATIONS,
     SWAP,
 )
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Batch, Candidates, Scores
+from tensor_hiero.validation.tables import shaped, within
 
 ORIENTATION_NAMES = tuple(f"Orientation{name}" for name in SIDES_AND_ORIENTATIONS)
 _SMOOTHING = 0.5
@@ -101,6 +103,11 @@ class Orientation(Reordering[None, None]):
         estimate = take(self.expected, state >> 2 * _POSITION_BITS)
         estimate[:, :3] *= is_phrase[:, None]
         return Scores(torch.cat(values, 1), estimate, state[:, None])
+
+    def check_tables(self, model: Context) -> None:
+        rows = len(shaped("table", self.table, torch.float32, None, 2, 3))
+        shaped("expected", self.expected, torch.float32, rows, 6)
+        within("row", shaped("row", self.row, torch.int32, None), 0, rows)
 
 
 def _unpack(state: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -13,9 +13,11 @@ from tensor_hiero.ragged import Ragged
 from tensor_hiero.reordering.base import Training
 from tensor_hiero.reordering.modules.base import ReorderingModule
 from tensor_hiero.reordering.modules.tree_rules import Order, TreeRule, read_rules
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.left_to_right.modules import Plans
 from tensor_hiero.util.typed import Between
+from tensor_hiero.validation.tables import require
 
 _SHIPPED = Path(__file__).with_name("rules")
 
@@ -54,6 +56,9 @@ class TreeOrders(ReorderingModule["TreeOrders.Settings", None]):
 
     def first_weights(self) -> dict[str, float]:
         return {"ParseOrder": 0.5, "ParseRules": 0.8}
+
+    def check_tables(self, model: Context) -> None:
+        require(0 < self.reordered < 1, "reordered", "is no probability")
 
     @cached_property
     def _rules(self) -> list[TreeRule]:

@@ -17,6 +17,7 @@ from tensor_hiero.grammar.extraction.cuts import Phrases, cut_all
 from tensor_hiero.grammar.extraction.phrases import SOURCE_END, SOURCE_START, find_phrases
 from tensor_hiero.grammar.shapes import Shape
 from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.kernels.compact_trie import CompactTrie
 from tensor_hiero.kernels.lookup import Interner
 from tensor_hiero.kernels.sorting import group_by
 from tensor_hiero.kernels.trie import Trie
@@ -25,7 +26,12 @@ from tensor_hiero.reordering.common.target_order import symbol_order
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.left_to_right.modules import Plans
 from tensor_hiero.search.match import match_sides
+from tensor_hiero.shards.workspace import UNLIMITED
 from tensor_hiero.util.typed import Between, Positive
+from tensor_hiero.validation.tables import divides, require, shaped, within
+from tensor_hiero.validation.tries import check_trie, outline, source_sides
+
+_LONGEST = 30  # source words of a pattern
 
 Pattern = tuple[int, ...]  # symbols, with HOLE for a variable
 Order = tuple[tuple[int, int], ...]  # ranges of a pattern's symbols, in target order
@@ -35,7 +41,7 @@ Order = tuple[tuple[int, int], ...]  # ranges of a pattern's symbols, in target 
 class PatternSettings:
     """The keys that the `hiero` and `pos` modules share."""
 
-    max_span: Annotated[int, Between(2, 30)]
+    max_span: Annotated[int, Between(2, _LONGEST)]
     min_count: Positive
     monotone: bool
 
@@ -76,6 +82,32 @@ class Patterns:
             torch.tensor([counts[key] / totals[key[0]] for key in kept]),
             max_span,
         )  # fmt: skip
+
+    def check(self, symbols: int) -> None:
+        """Each order must cut its own pattern into ranges, with no gap and no overlap."""
+        within("max_span", self.max_span, 1, _LONGEST + 1)
+        check_trie("trie", self.trie, symbols, _LONGEST)
+        orders = len(shaped("probability", self.probability, torch.float32, None))
+        shaped("offsets", self.offsets, torch.int64, len(self.trie) + 1)
+        divides("offsets", self.offsets[1:], 0, orders)
+        within("the first of offsets", self.offsets[:1], 0, 1)
+        shaped("variables", self.variables, torch.int64, orders, 2)
+        ranges = shaped("bounds", self.bounds, torch.int64, orders, None, 2).shape[1]
+        within("the number of ranges", ranges, 1, _LONGEST + 1)
+        for name, table in ("variables", self.variables), ("bounds", self.bounds):
+            within(name, table, 0, _LONGEST + 1)
+
+        starts, ends = self.bounds.unbind(2)
+        size, place = (ends - starts).sum(1), torch.arange(_LONGEST)
+        covers = ((starts[:, :, None] <= place) & (place < ends[:, :, None])).sum(1)
+        require((starts < ends) | (starts + ends == 0), "bounds", "has a range that runs backwards")
+        require(covers == (place < size[:, None]), "bounds", "do not tile their pattern")
+        holes = self.variables.masked_fill(self.variables == size[:, None], -1)
+        by_order, trie = outline(size, *holes.T), CompactTrie.of(self.trie, symbols, UNLIMITED)
+        for nodes, outlines in source_sides("trie", trie, _LONGEST):
+            bounds = self.offsets[nodes.start : nodes.stop + 1]
+            fits = by_order[bounds[0] : bounds[-1]].equal(outlines.repeat_interleave(bounds.diff()))
+            require(fits, "variables", "do not fit their pattern")
 
     def _orders_at(self, nodes: Tensor) -> Tensor:
         return take(self.offsets[1:], nodes) - take(self.offsets, nodes)

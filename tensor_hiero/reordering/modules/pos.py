@@ -18,10 +18,12 @@ from tensor_hiero.reordering.modules.patterns import (
     count_patterns,
     symbol_ranges,
 )
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.left_to_right.modules import Plans
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.typed import Between
+from tensor_hiero.validation.tables import require, shaped, within
 
 _ANCHORS_WITHOUT_TAGS = 30  # the most frequent words, which are mostly function words
 
@@ -101,3 +103,11 @@ class Pos(ReorderingModule["Pos.Settings", None]):
 
     def plans(self, batch: Batch, prepared: None) -> Plans:
         return self.patterns.plans(batch, self.symbols.of(batch.words, batch.tags))
+
+    def check_tables(self, model: Context) -> None:
+        assert model.tagger is not None
+        tags = len(shaped("keeps_word", self.symbols.keeps_word, torch.bool, None))
+        within("the tags", model.tagger.usual, 0, tags)
+        require(tags >= RESERVED + len(model.tagger.names), "keeps_word", "lacks some tags")
+        shaped("always_kept", self.symbols.always_kept, torch.bool, model.source_words)
+        self.patterns.check(tags + model.source_words)

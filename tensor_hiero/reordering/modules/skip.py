@@ -7,9 +7,11 @@ import torch
 
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.modules.base import ReorderingModule
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.left_to_right.modules import WINDOW, Jumps, Places
 from tensor_hiero.util.typed import Between
+from tensor_hiero.validation.tables import within
 
 
 @dataclass(frozen=True)
@@ -47,3 +49,7 @@ class Skip(ReorderingModule["Skip.Settings", None]):
         return Jumps(
             place, start, start + room[place, offset], skipped[place, offset, None].float()
         )
+
+    def check_tables(self, model: Context) -> None:
+        within("words", self.words, 0, WINDOW // 2 + 1)
+        within("window", self.window, 1, WINDOW // 2 + 1)

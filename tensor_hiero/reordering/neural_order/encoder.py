@@ -9,7 +9,7 @@ from torch.nn.functional import embedding, pad
 
 from tensor_hiero.corpus.vocabulary import START
 from tensor_hiero.kernels.backend import PLAIN, Backend
-from tensor_hiero.reordering.neural_order.grid import STATE, WEIGHT, Fit, rounded
+from tensor_hiero.reordering.common.grid import STATE, WEIGHT, Fit, rounded
 from tensor_hiero.reordering.neural_order.network_kernel import run_lstms
 
 _WORD_SCALE = 0.5  # a word is seen far less often than a layer, and should learn more slowly

@@ -16,8 +16,8 @@ from tensor_hiero.grammar.table import CLOSE, GLUE, INVERTED, OPEN, STRAIGHT
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.jit import Array, row_kernel
 from tensor_hiero.ragged import take
+from tensor_hiero.reordering.common.swaps import sum_swaps, swaps_of
 from tensor_hiero.reordering.common.symbol_bounds import EdgeArrays, start_of, symbols_of
-from tensor_hiero.reordering.linear_order.kernel import sum_swaps, swaps_of
 from tensor_hiero.search.features import Candidates, Edges
 
 PAIRS, SPAN, SUCCESSORS, ALIGNED = range(4)

@@ -3,18 +3,16 @@
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from tensor_hiero.corpus.bitext import Bitext
+from tensor_hiero.corpus.vocabulary import RESERVED
 from tensor_hiero.grammar.table import Grammar, RuleRows
 from tensor_hiero.reordering.base import Orientations, Reordering, Training
-from tensor_hiero.reordering.linear_order.model import (
-    guess_pairs,
-    reordered_source,
-    sum_reversals,
-    symbol_ranks,
-)
+from tensor_hiero.reordering.common.target_order import check_ranks, reordered_source, symbol_ranks
+from tensor_hiero.reordering.common.word_pairs import guess_pairs, sum_reversals
 from tensor_hiero.reordering.neural_order.kernel import (
     PAIRS,
     SUCCESSORS,
@@ -22,12 +20,14 @@ from tensor_hiero.reordering.neural_order.kernel import (
     score_joins,
     score_within,
 )
-from tensor_hiero.reordering.neural_order.network import OrderNetwork
+from tensor_hiero.reordering.neural_order.network import OrderNetwork, tensors_of
 from tensor_hiero.reordering.neural_order.reading import Reading, read
 from tensor_hiero.reordering.neural_order.training import NetworkSettings, train_network
 from tensor_hiero.reordering.neural_order.word_kernel import Vectors, score_words, scored_words
+from tensor_hiero.search.component import Context
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.search.features import Batch, Candidates, Edges, Scores, Spans
+from tensor_hiero.validation.tables import LARGEST, require, shaped, weights, within
 
 _FIRST_WEIGHTS = {
     "NeuralOrder": 0.16, "NeuralSpan": 0.3, "NeuralSuccessor": 0.3, "NeuralAligned": 0.27,
@@ -94,3 +94,20 @@ class NeuralOrder(Reordering[NetworkSettings, Reading]):
 
     def describe(self, grammar: Grammar, derivation: Derivation) -> dict[str, object]:
         return {"reordered_source": reordered_source(self.ranks, grammar, derivation)}
+
+    def check_tables(self, model: Context) -> None:
+        shapes, network = model.grammar.shapes, self.network
+        check_ranks(self.ranks, model.grammar)
+        paths = shaped("paths", self.paths, torch.int8, *shapes.links.shape)
+        require(paths.equal(paths_of(shapes)), "paths", "are not those of the grammar")
+        within("the paths' first steps", paths[:, 0], 0, paths.shape[1])
+        tags, size = weights("tags", network.encoder.tags, None, None).shape
+        window = len(weights("lengths", network.pairs.lengths, None, size))
+        within("the width", size, 1, LARGEST)
+        within("the window", window, 1, LARGEST)
+        within("the tags", tags, RESERVED, LARGEST)
+        targets = model.target_words if network.choice else 0
+        sizes = model.source_words, tags, 2 * size, window, targets
+        example = OrderNetwork.made(lambda shape, _: torch.empty(()).expand(shape), *sizes)
+        for own, like in zip(tensors_of(network), tensors_of(example), strict=True):
+            weights("the network", own, *like.shape)

@@ -10,8 +10,7 @@ from torch import Tensor
 from torch.nn.functional import embedding
 
 from tensor_hiero.kernels.backend import PLAIN, Backend
-from tensor_hiero.reordering.neural_order.encoder import Encoder, Layer
-from tensor_hiero.reordering.neural_order.grid import (
+from tensor_hiero.reordering.common.grid import (
     ACTIVATION,
     WEIGHT,
     Fit,
@@ -19,6 +18,7 @@ from tensor_hiero.reordering.neural_order.grid import (
     rounded,
     running_sums,
 )
+from tensor_hiero.reordering.neural_order.encoder import Encoder, Layer
 from tensor_hiero.reordering.neural_order.network_kernel import stretch_sums
 
 Make = Callable[[tuple[int, ...], float], Tensor]  # a tensor of that shape, with that spread

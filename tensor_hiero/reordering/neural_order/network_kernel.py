@@ -9,7 +9,7 @@ from torch import Tensor
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.jit import Array, Fixed, across, nearest, product, row_kernel, wide_kernel
 from tensor_hiero.kernels.rows import dense
-from tensor_hiero.reordering.neural_order.grid import ACTIVATION, STATE, WEIGHT, rounded, squashed
+from tensor_hiero.reordering.common.grid import ACTIVATION, STATE, WEIGHT, rounded, squashed
 
 _LARGEST, _STEPS = np.float32(ACTIVATION.largest), np.float32(1 / ACTIVATION.step)
 _POINTS = round(ACTIVATION.largest / ACTIVATION.step)  # of the grid, on each side of zero

@@ -8,9 +8,8 @@ from torch import Tensor
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import to_ticks
 from tensor_hiero.ragged import offsets_of, take
-from tensor_hiero.reordering.linear_order.pair_features import word_pairs
-from tensor_hiero.reordering.linear_order.pair_model import prefix_sums_of
-from tensor_hiero.reordering.neural_order.grid import ACTIVATION, in_steps, rounded, squashed
+from tensor_hiero.reordering.common.grid import ACTIVATION, in_steps, rounded, squashed
+from tensor_hiero.reordering.common.word_pairs import prefix_sums_of, word_pairs
 from tensor_hiero.reordering.neural_order.kernel import Tables
 from tensor_hiero.reordering.neural_order.network import OrderNetwork
 from tensor_hiero.search.features import Batch

@@ -13,10 +13,10 @@ from tensor_hiero.corpus.vocabulary import END, RESERVED, UNKNOWN
 from tensor_hiero.learning.linear_model import Optimizer
 from tensor_hiero.ragged import select, take
 from tensor_hiero.reordering.base import Corpus
+from tensor_hiero.reordering.common.grid import WEIGHT, as_they_are, rounded
+from tensor_hiero.reordering.common.order_examples import NO_SUCCESSOR, Examples, Links, Stretches
 from tensor_hiero.reordering.common.sampling import sample_rows
 from tensor_hiero.reordering.common.target_order import Unaligned
-from tensor_hiero.reordering.neural_order.examples import NO_SUCCESSOR, Examples, Links, Stretches
-from tensor_hiero.reordering.neural_order.grid import WEIGHT, as_they_are, rounded
 from tensor_hiero.reordering.neural_order.network import OrderNetwork, tensors_of
 from tensor_hiero.reordering.neural_order.word_training import WordTraining
 from tensor_hiero.util.background import stop_if_abandoned

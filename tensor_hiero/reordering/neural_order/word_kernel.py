@@ -16,8 +16,8 @@ from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.jit import Array, row_kernel, signed
 from tensor_hiero.kernels.rows import dense
 from tensor_hiero.ragged import Ragged, expand, offsets_of, sum_by, take
+from tensor_hiero.reordering.common.grid import ACTIVATION, WEIGHT
 from tensor_hiero.reordering.common.symbol_bounds import EdgeArrays, start_of, symbols_of
-from tensor_hiero.reordering.neural_order.grid import ACTIVATION, WEIGHT
 from tensor_hiero.reordering.neural_order.network import WORD_SCALE
 from tensor_hiero.search.features import Edges
 

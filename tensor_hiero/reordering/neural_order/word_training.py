@@ -17,7 +17,7 @@ from torch.nn.functional import embedding, softplus
 from tensor_hiero.corpus.word_classes import induce_classes
 from tensor_hiero.ragged import take
 from tensor_hiero.reordering.base import Corpus
-from tensor_hiero.reordering.neural_order.grid import as_they_are
+from tensor_hiero.reordering.common.grid import as_they_are
 from tensor_hiero.reordering.neural_order.network import UNITS, WORD_SCALE, WordHead
 from tensor_hiero.reordering.neural_order.word_examples import NOISE, Translations
 

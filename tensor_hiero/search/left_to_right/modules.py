@@ -5,15 +5,40 @@ may always go on at the first open word of the first range. Modules propose what
 and any one module's proposal is enough. So every hypothesis can finish, whatever is proposed.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
 
+from tensor_hiero.ragged import take
 from tensor_hiero.search.features import Batch, Edges, Feature, Prepared, Scores
 
 WINDOW = 62  # how far beyond the first open word a phrase may end
+
+
+@dataclass(frozen=True)
+class Extensions(Edges):
+    """The edges of this search. `left` is the span translated last, and `right` the one added."""
+
+    # Each module's [edge, name] values for the proposals that the edge followed.
+    proposed: Mapping[str, Tensor] = field(default_factory=dict)
+    owed: Tensor | None = None  # [edge] about how many words later steps must jump over
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        proposed = {
+            kind: torch.cat(
+                [p.proposed.get(kind, like.new_zeros((len(p), like.shape[1]))) for p in parts]
+            )
+            for kind, like in {k: v for part in parts for k, v in part.proposed.items()}.items()
+        }
+        return replace(super().joined(parts), proposed=proposed)
+
+    def select(self, edges: Tensor) -> Self:
+        proposed = {kind: take(values, edges) for kind, values in self.proposed.items()}
+        return replace(super().select(edges), proposed=proposed)
 
 
 class Places(NamedTuple):

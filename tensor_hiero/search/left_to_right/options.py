@@ -11,8 +11,9 @@ from tensor_hiero.kernels.scores import IMPOSSIBLE
 from tensor_hiero.kernels.select import Choice, best_of
 from tensor_hiero.kernels.sorting import group_by
 from tensor_hiero.ragged import offsets_of, take
-from tensor_hiero.search.features import Edges, Spans
+from tensor_hiero.search.features import Spans
 from tensor_hiero.search.items import Items
+from tensor_hiero.search.left_to_right.modules import Extensions
 from tensor_hiero.search.match import match_grammar
 from tensor_hiero.search.ranking import RankedRules, Ranking
 from tensor_hiero.search.scoring import BatchScorer
@@ -60,7 +61,7 @@ def find_options(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int)
     rules, limits = Choice(ranked.sides, lists), torch.full_like(size, beam)
     chosen = best_of(backend, zero, rules, offsets, limits)
     none, each = chosen.second, torch.arange(len(chosen.row), device=backend.device)
-    edges = Edges.of(
+    edges = Extensions.of(
         batch.grammar, spans, ranked.unpacked, chosen.first, take(span, chosen.row), none, none
     )
     score = take(ranked.score, chosen.first)

@@ -18,8 +18,8 @@ from tensor_hiero.kernels.recombine import recombine
 from tensor_hiero.kernels.select import UNLIMITED, Choice, SortedLists, Sums, best_of, best_sums
 from tensor_hiero.kernels.sorting import group_by
 from tensor_hiero.ragged import Growing, expand, group_offsets, joined, select, take
-from tensor_hiero.search.features import Edges
 from tensor_hiero.search.items import Items
+from tensor_hiero.search.left_to_right.modules import Extensions
 from tensor_hiero.search.left_to_right.options import find_options
 from tensor_hiero.search.left_to_right.orders import Orders, States
 from tensor_hiero.search.ranking import Ranking
@@ -197,14 +197,13 @@ class _Stacks:
 
     def _edges(
         self, span: Tensor, last_span: Tensor, proposed: dict[str, Tensor] | None = None
-    ) -> Edges:
-        """A step's left hole is the span translated last, and its right hole the one it adds."""
+    ) -> Extensions:
         edges = self._built_in(torch.where(last_span == 0, OPEN, GLUE), span, last_span, span)
         return replace(edges, proposed=proposed) if proposed else edges
 
-    def _built_in(self, rule: Tensor, cell: Tensor, left: Tensor, right: Tensor) -> Edges:
+    def _built_in(self, rule: Tensor, cell: Tensor, left: Tensor, right: Tensor) -> Extensions:
         """Edges of the rules whose entries are their own numbers."""
-        return Edges(
+        return Extensions(
             self.scorer.batch.grammar, self.options.spans, rule, cell, left, right,
             unpacked=self.ranked.unpacked, entry=rule,
         )  # fmt: skip

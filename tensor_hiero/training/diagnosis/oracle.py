@@ -9,8 +9,9 @@ from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.model.model import Model
 from tensor_hiero.ragged import Ragged
-from tensor_hiero.reordering.common.target_order import true_pair_orders
-from tensor_hiero.reordering.linear_order.model import PairOrder, symbol_ranks
+from tensor_hiero.reordering.common.pair_order import PairOrder
+from tensor_hiero.reordering.common.target_order import symbol_ranks, true_pair_orders
+from tensor_hiero.search.component import Context
 from tensor_hiero.training.diagnosis.held_out import HeldOut
 
 _WEIGHT = 0.5  # of one pair in the right order, where tuning starts the language model at 1
@@ -24,6 +25,9 @@ class _KnownOrders:
         rows = zip(words.tolist(), lengths.tolist(), strict=True)
         links = Ragged.from_lists([self.first_links[tuple(row[:size])] for row, size in rows])
         return pad(true_pair_orders(links) * TICKS, (1, 0, 1, 0)).cumsum(1).cumsum(2)
+
+    def check(self, model: Context) -> None:
+        """It is never stored."""
 
 
 @dataclass(frozen=True)

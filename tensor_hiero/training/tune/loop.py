@@ -7,6 +7,7 @@ import torch
 from tensor_hiero.evaluate.metrics import bleu_tokenizer
 from tensor_hiero.grammar.extraction.scores import PRICES
 from tensor_hiero.model.model import Model
+from tensor_hiero.search.around import rescorers_among
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
 from tensor_hiero.training.tune.expected_bleu import ExpectedBleu
 from tensor_hiero.training.tune.length import fit_word_penalty
@@ -85,12 +86,12 @@ def _of_the_right_length(decode: DevDecoder, pool: Pool) -> dict[str, float]:
 def tune_rescoring(
     decode: DevDecoder, references: References, tuner: Tuner, seed: int
 ) -> tuple[dict[str, float], Score]:
-    """Tune the last feature, which rescores. The others stay, and so do the k-best lists.
+    """Tune the last component, which rescores. The other weights stay, and so do the k-best lists.
 
     Were they tuned with it, they would lean on a feature that search does not have.
     """
     model = decode.model
-    late = model.features[-1]
+    late = rescorers_among(model.features)[-1]
     count = len(late.names)
     pool = _empty_pool(model, references, tuner.metric)
     pool.add(decode(model.weights, late.rescores(), model.search.beam))

@@ -1,7 +1,9 @@
 """Models of format 1 learnt no habits. Their pieces still tell of some."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
+from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.text.characters import APOSTROPHES, SPACE, pattern, unicode_pattern
 from tensor_hiero.text.habits import Habits
 from tensor_hiero.text.lexicon import PART, Evidence, Lexicon, WordHabits
@@ -9,6 +11,18 @@ from tensor_hiero.text.look_alikes import ALONE, FAMILIES, INSIDE, PLACES
 from tensor_hiero.text.pieces import Pieces
 from tensor_hiero.text.sentences import Stops
 from tensor_hiero.text.spacing import Spacing
+
+
+class CasedTokenizer(Tokenizer):
+    """A tokenizer of format 1, which has pieces but no habits, and its words in lower case."""
+
+    @cached_property
+    def writing(self) -> Habits:
+        return guess_habits(self._pieces)
+
+    @cached_property
+    def lexicon(self) -> Lexicon:
+        return CasedPieces(self._forms(), self._pieces)
 
 
 def guess_habits(pieces: Pieces) -> Habits:

@@ -12,16 +12,16 @@ from tensor_hiero.grammar.codebook import CODES, COLUMN_OF
 from tensor_hiero.grammar.shapes import MAX_TARGET_SYMBOLS, NO_HOLE, Shapes
 from tensor_hiero.grammar.table import BUILT_IN_SHAPES, CLOSE, FIRST_COPY, OPEN, SHAPE, Grammar
 from tensor_hiero.kernels.bit_stream import widths_of
-from tensor_hiero.model.validation.packed import check_coded, check_offsets
-from tensor_hiero.model.validation.tables import LARGEST, blocks, require, shaped, within
-from tensor_hiero.model.validation.tries import (
+from tensor_hiero.ragged import take
+from tensor_hiero.validation.packed import check_coded, check_offsets
+from tensor_hiero.validation.tables import LARGEST, blocks, require, shaped, within
+from tensor_hiero.validation.tries import (
     MOST_SYMBOLS,
     check_compact_trie,
     check_upward_trie,
     outline,
     source_sides,
 )
-from tensor_hiero.ragged import take
 
 
 def check_grammar(grammar: Grammar, source_words: int, target_words: int) -> None:

@@ -8,7 +8,7 @@ from torch.nn.functional import pad
 
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.ragged import Ragged, offsets_of, take
-from tensor_hiero.reordering.linear_order.pair_features import word_pairs
+from tensor_hiero.reordering.common.word_pairs import word_pairs
 
 NO_SUCCESSOR = -1
 _LAST = 1 << 60

@@ -19,12 +19,12 @@ from tensor_hiero.lm.feature import LanguageModel, coded_estimates
 from tensor_hiero.lm.packed import pack
 from tensor_hiero.lm.table import MAX_ORDER, NgramTable
 from tensor_hiero.lm.walk import Walk
-from tensor_hiero.model.validation.tables import LARGEST, shaped, within
-from tensor_hiero.model.validation.tries import MOST_SYMBOLS, check_trie
-from tensor_hiero.reordering.neural_order.format_2 import ConvolvedOrder
+from tensor_hiero.model.older_formats.convolved_order import ConvolvedOrder
 from tensor_hiero.shards.workspace import UNLIMITED
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import from_plain, to_plain
+from tensor_hiero.validation.tables import LARGEST, shaped, within
+from tensor_hiero.validation.tries import MOST_SYMBOLS, check_trie
 
 Plain = dict[str, Any]
 Tensors = dict[str, Tensor]

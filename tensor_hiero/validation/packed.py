@@ -20,7 +20,7 @@ from tensor_hiero.kernels.jit import kernel
 from tensor_hiero.kernels.ngram_rows import LEFT, MOST_ROWS, RIGHT, Ngrams
 from tensor_hiero.kernels.packed_column import BLOCK, PackedColumn, value_at
 from tensor_hiero.kernels.perfect_hash import buckets_for
-from tensor_hiero.model.validation.tables import LARGEST, blocks, require, shaped, within
+from tensor_hiero.validation.tables import LARGEST, blocks, require, shaped, within
 
 _HIGHEST_ORDER = 64
 

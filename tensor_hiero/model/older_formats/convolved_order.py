@@ -13,15 +13,15 @@ from torch.nn.functional import embedding, pad
 
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.scores import to_ticks
-from tensor_hiero.reordering.linear_order.model import PairOrder
-from tensor_hiero.reordering.linear_order.pair_features import word_pairs
-from tensor_hiero.reordering.linear_order.pair_model import prefix_sums_of
-from tensor_hiero.reordering.neural_order.grid import ACTIVATION, Grid, rounded
+from tensor_hiero.reordering.common.grid import ACTIVATION, Grid, rounded
+from tensor_hiero.reordering.common.pair_order import PairOrder
+from tensor_hiero.reordering.common.word_pairs import prefix_sums_of, word_pairs
+from tensor_hiero.search.component import Context
+from tensor_hiero.validation.tables import shaped
 
 _WEIGHT = Grid(1 / 128, 1.0)
 _PAIRS_AT_ONCE = 1024  # on the host, where they then stay in the cache
 _REACHES = (1, 1, 2, 4, 8)  # how far to each side each layer looks
-LAYERS = len(_REACHES)
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,15 @@ class PairNetwork:
             pair += embedding(other - one - 1, self.gaps)
             odds.append(rounded(pair.relu_(), ACTIVATION) @ output)
         return prefix_sums_of(words, left, right, to_ticks(torch.cat(odds)))
+
+    def check(self, model: Context) -> None:
+        """Raise ValueError if its tables are damaged."""
+        width = len(shaped("output", self.output, torch.float32, None))
+        shaped("words", self.words, torch.float32, model.source_words, width)
+        shaped("layers", self.layers, torch.float32, len(_REACHES), 3 * width, width)
+        shaped("biases", self.biases, torch.float32, len(_REACHES), width)
+        shaped("sides", self.sides, torch.float32, 2, width, width)
+        shaped("gaps", self.gaps, torch.float32, None, width)
 
     def _encode(self, words: Tensor, lengths: Tensor) -> Tensor:
         stride = words.shape[1]

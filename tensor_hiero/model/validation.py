@@ -6,13 +6,13 @@ import torch
 
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.vocabulary import RESERVED
+from tensor_hiero.grammar.validation import check_grammar
+from tensor_hiero.memory.validation import check_memory
 from tensor_hiero.model.model import Model
-from tensor_hiero.model.validation.features import check_feature
-from tensor_hiero.model.validation.grammar import check_grammar
-from tensor_hiero.model.validation.memory import check_memory
-from tensor_hiero.model.validation.tables import LARGEST, require, shaped, within
 from tensor_hiero.reordering.base import Reordering
+from tensor_hiero.search.component import Component, Context
 from tensor_hiero.text.pieces import Pieces
+from tensor_hiero.validation.tables import LARGEST, require, shaped, within
 
 # Fields of sentencepiece_model.proto.
 _NORMALIZERS, _CHARACTER_MAP = (3, 5), 2
@@ -28,8 +28,9 @@ def validate(model: Model) -> None:
     within("search.beam", model.search.beam, 0, LARGEST)
     within("search.table_limit", model.search.table_limit, 0, LARGEST)
     check_grammar(model.grammar, len(model.source), len(model.target))
+    context = Context(len(model.source), len(model.target), model.grammar, model.tagger)
     if model.memory:
-        check_memory(model.memory, model)
+        check_memory(model.memory, context)
     if tagger := model.tagger:
         tags = len(tagger.vocabulary) if tagger.names else 1 << 31
         shaped("tagger.usual", tagger.usual, torch.int64, len(model.source))
@@ -38,9 +39,19 @@ def validate(model: Model) -> None:
         try:
             if isinstance(feature, Reordering):
                 _check_needs(feature, model)
-            check_feature(feature, model)
+            _check_rows(feature, model)
+            feature.check_tables(context)
         except ValueError as error:
             raise ValueError(f"in {feature.kind}, {error}") from None
+
+
+def _check_rows(feature: Component, model: Model) -> None:
+    runs = model.grammar.phrases.symbols
+    for names, rows in (feature.by_rule, model.grammar), (feature.by_run, runs):
+        for name in names:
+            table = getattr(feature, name)
+            fits = table is None or table.shape[:1] == (len(rows),)
+            require(fits, name, "has the wrong number of rows")
 
 
 def _check_needs(feature: Reordering, model: Model) -> None:

@@ -10,9 +10,9 @@ from torch import Tensor
 from tensor_hiero.corpus.vocabulary import HOLE
 from tensor_hiero.kernels.compact_trie import CompactTrie, UpwardTrie
 from tensor_hiero.kernels.trie import Trie
-from tensor_hiero.model.validation.packed import check_column, check_offsets, parts_of
-from tensor_hiero.model.validation.tables import NARROW, ascending, blocks, require, shaped, within
 from tensor_hiero.ragged import take
+from tensor_hiero.validation.packed import check_column, check_offsets, parts_of
+from tensor_hiero.validation.tables import NARROW, ascending, blocks, require, shaped, within
 
 _PLACE_BITS = 20
 MOST_SYMBOLS = (1 << _PLACE_BITS) - 1  # on a source side

@@ -4,21 +4,21 @@ import torch
 
 from tensor_hiero.grammar.shapes import NO_HOLE
 from tensor_hiero.memory.tables import MemoryTables
-from tensor_hiero.model.model import Model
-from tensor_hiero.model.validation.tables import LARGEST, require, shaped, within
+from tensor_hiero.search.component import Context
+from tensor_hiero.validation.tables import LARGEST, require, shaped, within
 
 
-def check_memory(tables: MemoryTables, model: Model) -> None:
+def check_memory(tables: MemoryTables, model: Context) -> None:
     """A block of stored pairs is checked when it is read."""
     links, grammar = tables.links, model.grammar
     keys = shaped("memory.links.keys", links.keys, torch.int64, None)
     require(len(keys) > 0, "memory.links.keys", "is empty")
-    within("memory.links.keys", keys >> 32, 0, len(model.source))
-    within("memory.links.keys", keys & 0xFFFFFFFF, 0, len(model.target))
+    within("memory.links.keys", keys >> 32, 0, model.source_words)
+    within("memory.links.keys", keys & 0xFFFFFFFF, 0, model.target_words)
     sizes = {
         "counts": len(keys),
-        "source_totals": len(model.source),
-        "target_totals": len(model.target),
+        "source_totals": model.source_words,
+        "target_totals": model.target_words,
     }
     for name, rows in sizes.items():
         column = shaped(f"memory.links.{name}", getattr(links, name), torch.int32, rows)

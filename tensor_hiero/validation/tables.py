@@ -59,6 +59,13 @@ def within(name: str, values: Tensor | int, low: int, high: int) -> None:
                 within(f"a number in {name}", int(extreme), low, high)
 
 
+def weights(name: str, table: Tensor | None, *sizes: int | None) -> Tensor:
+    """A network's table. A score that is no number would rank anywhere, and upset search."""
+    table = shaped(name, table, torch.float32, *sizes)
+    require(table.isfinite(), name, "has a weight that is no number")
+    return table
+
+
 def ascending(name: str, values: Tensor, strictly: bool = False) -> None:
     """Refuse a column that is out of order."""
     for rows in blocks(len(values), 1):
@@ -66,8 +73,8 @@ def ascending(name: str, values: Tensor, strictly: bool = False) -> None:
         require(before < after if strictly else before <= after, name, "is out of order")
 
 
-def offsets(name: str, table: Tensor, first: int, last: int) -> None:
-    """They divide the rows from `first` to `last` among some lists."""
+def divides(name: str, table: Tensor, first: int, last: int) -> None:
+    """The offsets must divide the rows from `first` to `last` among some lists."""
     ends = table[[0, -1]].tolist() if len(table) else []
     require(ends == [first, last], name, f"does not run from {first} to {last}")
     ascending(name, table)

@@ -1,0 +1,4 @@
+name: AdamW
+options:
+  lr: 0.003
+  weight_decay: 0.1
