@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+Whole = TypeVar("Whole", int, Tensor, np.ndarray)
 Columns = TypeVar("Columns", bound=tuple[Tensor, ...])
 
 
@@ -67,6 +68,11 @@ def first_of_each(group: Tensor, groups: int | None = None) -> Tensor:
     first = torch.zeros(groups, dtype=torch.int64)
     index = torch.arange(len(group))
     return first.scatter_reduce_(0, group.long(), index, "amin", include_self=False)
+
+
+def parts_needed(count: Whole, size: int) -> Whole:
+    """How many parts of this size hold so many: division that rounds up."""
+    return (count + size - 1) // size
 
 
 def narrowest(count: int) -> torch.dtype:

@@ -12,7 +12,7 @@ from support.manual import PAGES, ROOT, SETTINGS, anchors, keys_of, passages_abo
 from support.models import decode, train_aligned, values, with_weights
 
 from tensor_hiero.commands import config
-from tensor_hiero.search.features import Feature
+from tensor_hiero.search.component import Component
 
 
 def block(page, language):
@@ -23,7 +23,7 @@ def block(page, language):
 
 @pytest.fixture
 def load(monkeypatch):
-    monkeypatch.setattr(Feature, "kinds", dict(Feature.kinds))
+    monkeypatch.setattr(Component, "kinds", dict(Component.kinds))
 
     def load(code):
         monkeypatch.setitem(sys.modules, "page", module := types.ModuleType("page"))

@@ -137,6 +137,26 @@ def test_joshua(folder):
     assert scores_of(config, "a b new")["B A new"] == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.parametrize("weight", [-0.7, 0.7])
+def test_a_sentence_of_one_phrase_may_skip_joshuas_glue(tmp_path, weight):
+    write(tmp_path / "grammar", ["[X] ||| a ||| A ||| 1", "[X] ||| a a ||| B ||| 1"])
+    sides = "<s>", "[GOAL,1] [X,2]", "[GOAL,1] </s>", "<s> [X,1] </s>"
+    write(tmp_path / "glue", [f"[GOAL] ||| {s} ||| {s} ||| {-('X,2' in s)}" for s in sides])
+    tables = "tm = thrax pt 12 grammar", "tm = thrax glue -1 glue"
+    config = write(tmp_path / "joshua.config", [*tables, "tm_pt_0 1", f"tm_glue_0 {weight}"])
+    found = scores_of(config, "a a")
+    assert (found["B"], found["A A"]) == pytest.approx(
+        (-1 + max(weight, 0), -2 + 2 * weight), abs=1e-3
+    )
+
+
+def test_a_moses_score_may_be_as_large_as_its_logarithm_allows(folder):
+    write(folder / "table", [f"a ||| A ||| {math.exp(30):.7g} 1"])
+    lines = ["[distortion-limit]", "0", *MOSES_FEATURES, *MOSES_WEIGHTS]
+    found = scores_of(write(folder / "moses.ini", lines), "a")
+    assert found["A"] == pytest.approx(0.5 + 0.25 + 0.3 * 30 + moses_lm("A"), abs=1e-3)
+
+
 def test_a_table_as_moses_writes_it(shared, tmp_path):
     sample = shared / "reference" / "moses-rule-table-sample.gz"
     lines = [

@@ -36,6 +36,8 @@ TRAINED = {
         "reordering.neural_order.width=8", "reordering.neural_order.epochs=1",
         "rescore.network.width=32", "rescore.network.epochs=1", "reordering.btg.boundaries=true",
     ],
+    "transformer": ["rescore=transformer", "rescore.transformer.width=8", "rescore.steps=1",
+                    "rescore.transformer.encoder_layers=1", "rescore.transformer.decoder_layers=1"],
     "preorder": [
         "reordering=[preorder,swap_glue]", "grammar.quantize=true", "data.tokenize=sentencepiece",
     ],
@@ -150,7 +152,7 @@ def test_every_kind_of_feature_has_its_own_check():
         kind for kind in Component.kinds.values() if kind.__module__.startswith("tensor_hiero.")
     ]
     unchecked = [k for k in ours if k.check_tables is Component.check_tables]
-    assert [kind.kind for kind in unchecked] == ["distance"]  # it has no field
+    assert {kind.kind for kind in unchecked} == {"distance", "whole_sentence"}  # they have no field
 
 
 def test_tables_are_checked_across_their_blocks(tiny, tmp_path, monkeypatch):

@@ -120,6 +120,34 @@ def test_a_key_of_a_former_default_brings_its_model_back(configs, key, models, r
         assert ("order" in (config["rescore"] or ())) == rescores
 
 
+def test_cfg_and_the_manifest_show_the_values_that_are_used(run, train, here):
+    nulls = (
+        "search.beam=null",
+        "align.diagonal=null",
+        "lm.prune_from=null",
+    )  # as released configs have
+    settings = (
+        *nulls,
+        "reordering=[btg]",
+        "grammar.prune.seen_once_symbols=0",
+        "grammar.quantize=false",
+    )
+    shown = yaml.safe_load(run(*train, *settings, "out=model", "--cfg", "job")[1])
+    assert run(*train, *settings, "out=model")[0] == 0
+    for config in shown, recorded("model"):
+        btg, lm = config["reordering"]["btg"], config["lm"]
+        assert (config["search"]["beam"], config["align"]["diagonal"]) == (200, 2)
+        assert (lm["prune_from"], lm["quantize"]) == (5, False)
+        assert (btg["max_span"], btg["boundaries"]) == (20, True)
+        assert config["grammar"]["prune"]["side_once_symbols"] == 0
+
+
+def test_a_preset_that_is_implied_is_named(run):
+    warning = "warning: rescore=none without a preset means preset=plain"
+    assert warning in run("train", "rescore=none", "--cfg", "job")[2]
+    assert run("train", "rescore=none", "preset=standard", "--cfg", "job")[2] == ""
+
+
 def test_a_former_defaults_optimizer_can_still_be_picked():
     groups = "reordering.btg", "rescore.network"
     config = load_config("train", [f"optimizer@{group}.optimizer=sgd" for group in groups])

@@ -11,7 +11,7 @@ import torch
 from support.models import random_pairs, train_aligned, write
 
 from tensor_hiero import InputError
-from tensor_hiero.training import pipeline, room
+from tensor_hiero.training import room, steps
 from tensor_hiero.util import heap
 from tensor_hiero.util.background import Background, stop_if_abandoned
 from tensor_hiero.util.machine import usable_cores, usable_memory
@@ -64,9 +64,9 @@ def test_freed_memory_is_given_back_beyond_the_limit_and_then_only_after_growth(
 
 
 def test_the_threads_change_nothing_in_a_model_and_no_operation_is_split(tmp_path, monkeypatch):
-    seen, real = set(), pipeline._reordering_model
+    seen, real = set(), steps.Steps._reordering_model
     monkeypatch.setattr(
-        pipeline, "_reordering_model", lambda *a: seen.add(torch.get_num_threads()) or real(*a)
+        steps.Steps, "_reordering_model", lambda *a: seen.add(torch.get_num_threads()) or real(*a)
     )
 
     def trained(threads):
@@ -99,7 +99,7 @@ def test_an_error_does_not_wait_for_a_job_in_the_background():
     ("full", "message", "stage"),
     [
         ("work", "extracting the grammar needs", "extract_grammar"),
-        ("out", "the model needs", "_tune"),
+        ("out", "the model needs", "DevDecoder"),
     ],
 )
 def test_a_disk_that_is_too_small_is_found_before_the_work(
@@ -112,7 +112,7 @@ def test_a_disk_that_is_too_small_is_found_before_the_work(
         return real(folder)._replace(free=1000) if is_full else real(folder)
 
     monkeypatch.setattr(shutil, "disk_usage", usage)
-    monkeypatch.delattr(pipeline, stage)
+    monkeypatch.delattr(steps, stage)
     with pytest.raises(InputError, match=message):
         train_aligned(tmp_path, PAIRS, f"work={tmp_path / 'work'}")
 

@@ -12,7 +12,7 @@ from support.models import TINY, train_aligned, write
 from tensor_hiero import Translator
 from tensor_hiero.kernels.backend import HOST
 from tensor_hiero.kernels.lookup import KeyMap
-from tensor_hiero.training import pipeline, stages
+from tensor_hiero.training import stages
 from tensor_hiero.util.cache import cache_folder
 
 FROZEN = sorted(path.parent for path in Path(__file__).parent.glob("format_*/*/manifest.json"))
@@ -162,25 +162,21 @@ def test_training_resumes_after_a_full_disk_and_gives_the_same_model(
 
 
 def test_changes_invalidate_the_stages_that_they_affect(tmp_path, monkeypatch):
-    made = []
-    for name in "_extract", "_language_models", "_tune":
-        real = getattr(pipeline, name)
-        monkeypatch.setattr(
-            pipeline, name, lambda *a, name=name, real=real: made.append(name) or real(*a)
-        )
+    made, save = [], stages._save
+    monkeypatch.setattr(stages, "_save", lambda *a: made.append(a[0].name[:2]) or save(*a))
 
     def remade(pairs, *settings):
         made.clear()
         train_aligned(tmp_path, pairs, f"work={tmp_path / 'work'}", *settings)
-        return len(made)
+        return made
 
-    assert [
-        remade(TINY),
-        remade(TINY),
-        remade(TINY, "search.beam=9"),
-        remade(TINY, "lm.order=2"),
-    ] == [3, 0, 1, 2]
-    assert [remade(TINY, "grammar.max_holes=1"), remade(TINY[1:])] == [2, 3]
+    grammar, language_model, tuning = "gr", "la", "tu"
+    assert remade(TINY) == [grammar, language_model, tuning]
+    assert remade(TINY) == []
+    assert remade(TINY, "search.beam=9") == [tuning]
+    assert remade(TINY, "lm.order=2") == [language_model, tuning]
+    assert remade(TINY, "grammar.max_holes=1") == [grammar, tuning]
+    assert remade(TINY[1:]) == [grammar, language_model, tuning]
 
 
 def test_two_runs_cannot_write_one_directory(refused, tiny, tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from support.models import write
 
 from tensor_hiero import InputError, Translator
-from tensor_hiero.search.features import Feature
+from tensor_hiero.search.component import Component
 from tensor_hiero.util import plugins
 
 PAGE = (Path(__file__).parents[1] / "docs" / "new-feature.md").read_text("utf-8")
@@ -19,10 +19,10 @@ CODE, SETTINGS = (PAGE.partition(f"```{x}\n")[2].partition("```")[0] for x in ("
 def forget(monkeypatch, tmp_path):
     """Call it to be as a new process would be."""
     monkeypatch.chdir(tmp_path)
-    kinds, path = dict(Feature.kinds), list(sys.path)
+    kinds, path = dict(Component.kinds), list(sys.path)
 
     def forget():
-        monkeypatch.setattr(Feature, "kinds", dict(kinds))
+        monkeypatch.setattr(Component, "kinds", dict(kinds))
         monkeypatch.setattr(plugins, "imported", [])
         monkeypatch.setattr(sys, "path", list(path))
         for name in "commas", "mine", "mine.commas":

@@ -1,12 +1,11 @@
 import random
 
 import pytest
-from support.models import train_model, write
+from support.models import write
 
+from tensor_hiero.model.directory import load_model
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.training.repetition import is_repetitive
-
-OPEN = ["grammar.prune.seen_once_limit=null", "grammar.prune.seen_once_symbols=null"]
 
 
 @pytest.mark.parametrize(
@@ -21,17 +20,16 @@ def test_a_text_is_repetitive_if_over_a_third_of_its_4_grams_recur(rows, expecte
     assert is_repetitive(Ragged.from_lists(rows)) == expected
 
 
-@pytest.mark.parametrize(("shared_words", "beam"), [(0, 200), (6, 500)])
-def test_only_settings_left_null_follow_the_text(tmp_path, shared_words, beam):
+@pytest.mark.parametrize("shared_words", [0, 6])
+def test_a_preset_is_suggested_and_no_setting_follows_the_text(run, tmp_path, shared_words):
     choose = random.Random(0)
     lines = [
         " ".join([*"abcdef"[:shared_words], *choose.sample("ghijklmnopqrstuv", 8 - shared_words)])
         for _ in range(20)
     ]
-    write(tmp_path / "train.s", lines)
-    write(tmp_path / "train.t", map(str.upper, lines))
-    links = write(tmp_path / "links", [" ".join(f"{n}-{n}" for n in range(8))] * 20)
-    given = train_model(tmp_path, f"data.alignment={links}", "search.beam=7")
-    left_open = train_model(tmp_path, f"data.alignment={links}", *OPEN)
-    assert (given.search.beam, left_open.search.beam) == (7, beam)
-    assert (len(left_open.grammar) == len(given.grammar)) == (beam == 500)
+    corpus = write(tmp_path / "a.tsv", [f"{line}\t{line.upper()}" for line in lines])
+    for preset, beam in ("plain", 200), ("plain_repetitive", 500):
+        settings = f"preset={preset}", f"out={tmp_path / preset}", "tune.rounds=0", "threads=1"
+        messages = run("train", f"data.train={corpus}", "data.tokenize=none", *settings)[2]
+        assert ("preset=repetitive" in messages) == (bool(shared_words) and preset == "plain")
+        assert load_model(tmp_path / preset).search.beam == beam

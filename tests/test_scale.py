@@ -23,7 +23,7 @@ from tensor_hiero.shards import workspace
 from tensor_hiero.shards.sorted_runs import Counts, add_up, write_run
 from tensor_hiero.shards.workers import Workers
 from tensor_hiero.shards.workspace import UNLIMITED
-from tensor_hiero.training import pipeline
+from tensor_hiero.training import steps
 from tensor_hiero.util.tensor_files import map_tensors, save_tensors
 
 PAIRS = random_pairs(0, 80, longest=7)
@@ -50,9 +50,7 @@ def test_many_small_shards_on_disk_give_the_model_that_one_gives(tmp_path, monke
     train_aligned(tmp_path, PAIRS)
     whole, on_disk, real = tensors(), [], workspace.zeros_on_disk
     monkeypatch.setattr(
-        pipeline,
-        "Workspace",
-        lambda folder, _, workers: workspace.Workspace(folder, 200_000, workers),
+        steps, "Workspace", lambda folder, _, workers: workspace.Workspace(folder, 200_000, workers)
     )
     monkeypatch.setattr(workspace, "zeros_on_disk", lambda *a: on_disk.append(a) or real(*a))
     sharded = tensors("threads=2")

@@ -14,6 +14,7 @@ from support.models import write
 from support.serving import ENGLISH, JAPANESE, both_models, pairs, serving
 
 from tensor_hiero.serving import documents
+from tensor_hiero.serving.codes import fit
 
 ASKED = {"q": JAPANESE, "source": "ja", "target": "en"}
 FORM = "application/x-www-form-urlencoded"
@@ -220,11 +221,26 @@ def test_the_manuals_clients(server, direct, capsys):
     assert capsys.readouterr().out.splitlines() == [ENGLISH] * 2
 
 
-def test_weblates_requests(locked):
-    """It looks both codes up, and then sends a list of strings as JSON."""
-    assert {each["code"] for each in locked.request("GET", "/languages").json} == {"ja", "en"}
-    asked = {"api_key": "0123", "q": [ENGLISH], "source": "en", "target": "ja"}
-    assert locked.post("/translate", asked).json == {"translatedText": [JAPANESE]}
+@pytest.mark.parametrize(
+    ("asked", "own", "fits"),
+    [
+        ("zh-Hans", "zh-CN", True), ("zh_TW", "zh-Hant", True), ("zt", "zh-TW", True),
+        ("zh", "zh-TW", True), ("pt", "pt-BR", True), ("pb", "pt_br", True),
+        ("sr-Latn", "sr", True), ("en-US", "en", True), ("zh-Hant", "zh", False),
+        ("zh-Hant", "zh-CN", False), ("pt-PT", "pt-BR", False), ("sr-Latn", "sr-Cyrl", False),
+        ("e", "en", False),
+    ],
+)  # fmt: skip
+def test_language_codes(asked, own, fits):
+    assert bool(fit(asked, own)) == fits
+
+
+def test_a_text_in_the_target_language_comes_back_as_it_is(server):
+    answer = server.translate([ENGLISH, JAPANESE, "12"], source="auto").json
+    assert answer["translatedText"] == [ENGLISH, ENGLISH, "12"]
+    assert [each["language"] for each in answer["detectedLanguage"]] == ["en", "ja", "ja"]
+    assert server.text("as it is", source="en") == "as it is"
+    assert server.translate(["test it"], source="en", target="de").status == 400
 
 
 def test_wrong_settings(refused, both_ways, server):

@@ -189,7 +189,7 @@ def _text(model: Model, settings: CheckSettings) -> tuple[Iterator[Annotated], s
     """The lines to translate, and where they are from."""
     if source := settings.input:
         files = find_annotations(source, settings.annotations, model.needs, "annotations")
-        text = read_lines(source, settings.encoding)
+        text = read_lines(source, settings.encoding, huge="replaced")
         annotated = annotate(text, str(source), files, model.needs, settings.encoding)
         if lines := list(islice(annotated, _MOST_LINES)):
             return iter(lines), f"of {source}"

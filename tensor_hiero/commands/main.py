@@ -8,6 +8,7 @@ import keyword
 import logging
 import os
 import re
+import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,6 +25,14 @@ _COMMANDS = (
 # A flag, one of Hydra's settings, or an interpolation of one. Other lines need only composing.
 _HYDRAS_OWN = re.compile(r"^-|^[+~]*hydra[./]|\$\{hydra")
 _COMPLETION = "-sc", "--shell-completion"
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM ends a command as Ctrl-C does, so that its temporary files are removed."""
+
+
+def _terminate(*_: object) -> None:
+    raise _Terminated
 
 
 def _module_name(command: str) -> str:
@@ -107,14 +116,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")
     # Little here makes cycles, and each full collection walks all of torch's objects.
     gc.set_threshold(200_000)
+    if arguments is None:
+        signal.signal(signal.SIGTERM, _terminate)
     try:
         status = _run(sys.argv[1:] if arguments is None else arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 141
-    except KeyboardInterrupt:
-        status = 130
+    except KeyboardInterrupt as interrupt:
+        status = 143 if isinstance(interrupt, _Terminated) else 130
     except InputError as error:
         log.error("%s", error)
         status = 2

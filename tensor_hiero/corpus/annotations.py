@@ -19,7 +19,7 @@ from tensor_hiero.corpus.text import (
 )
 from tensor_hiero.corpus.tokenizer import Tokenizer
 from tensor_hiero.corpus.tree import from_dependencies
-from tensor_hiero.text.reader import Reading
+from tensor_hiero.text.reading import Reading
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.storage import STANDARD_STREAM
 

@@ -7,7 +7,7 @@ from tensor_hiero.corpus.sentence import Parse, Sentence
 from tensor_hiero.corpus.tree import PART, ROOT
 from tensor_hiero.text.characters import SPACE
 from tensor_hiero.text.offsets import locate
-from tensor_hiero.text.reader import Reading
+from tensor_hiero.text.reading import Reading
 
 
 def overlaps(words: Sequence[str], text: str, reading: Reading) -> list[range]:

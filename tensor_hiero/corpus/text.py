@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, Literal
 
 from tensor_hiero.corpus.files import DAMAGE, ZIP_MAGIC, damaged, first_bytes, name_of, open_bytes
 from tensor_hiero.corpus.files import find_file as find_file
@@ -17,6 +17,11 @@ from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
 
 LONGEST_LINE = 100_000  # characters; nothing is learned from a longer one
+# Characters. Only so much of a line is held, since a row may have several texts and their escapes.
+_LONGEST_READ = 10 * LONGEST_LINE
+HUGE = "? " * (LONGEST_LINE // 2 + 1)  # stands for a longer line; too long in words as well
+# What becomes of such a line: an error, `HUGE`, or the line itself, for a format without lines.
+Huge = Literal["refused", "replaced", "read"]
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -79,11 +84,13 @@ def check_encoding(encoding: str) -> None:
         raise InputError(f"encoding={encoding} is not an encoding that Python knows") from None
 
 
-def read_lines(path: str | Path, encoding: str = "utf-8", compose: bool = True) -> Iterator[str]:
+def read_lines(
+    path: str | Path, encoding: str = "utf-8", compose: bool = True, huge: Huge = "refused"
+) -> Iterator[str]:
     """A file's lines without their endings, and in composed Unicode if `compose`."""
     found = require_file(path)
     with open_bytes(found) as stream:
-        yield from _decode(stream, found, encoding, strict=True, compose=compose)
+        yield from _decode(stream, found, encoding, strict=True, compose=compose, huge=huge)
 
 
 def stream_lines(path: Path, encoding: str) -> Iterator[str]:
@@ -92,7 +99,7 @@ def stream_lines(path: Path, encoding: str) -> Iterator[str]:
     A line that is not text is passed on for `is_garbled` to find, so that it costs no other line.
     """
     with open_bytes(path, once=True) as stream:
-        yield from _decode(stream, path, encoding, strict=False, compose=True)
+        yield from _decode(stream, path, encoding, strict=False, compose=True, huge="replaced")
 
 
 def count_lines(lines: Iterable[str]) -> tuple[int, int]:
@@ -128,7 +135,9 @@ def without_blanks(references: Sequence[str]) -> tuple[str, ...]:
     return tuple(each if each.strip() else given for each in references)
 
 
-def _decode(stream: Any, path: Path, encoding: str, strict: bool, compose: bool) -> Iterator[str]:
+def _decode(
+    stream: Any, path: Path, encoding: str, strict: bool, compose: bool, huge: Huge
+) -> Iterator[str]:
     """Only a line feed ends a line, so no character inside a sentence can shift a corpus's sides.
 
     The exception is a file whose lines end in bare carriage returns. A mix gets a warning.
@@ -147,19 +156,33 @@ def _decode(stream: Any, path: Path, encoding: str, strict: bool, compose: bool)
         newline = "" if returns_end_lines else "\n"
         mixed = []  # the lines with the other kind of ending
         with io.TextIOWrapper(stream, encoding, "surrogateescape", newline=newline) as text:
-            for number, line in enumerate(text, 1):
+            for number, line in enumerate(text if huge == "read" else _bounded(text), 1):
+                if line is HUGE and huge == "refused":
+                    cause = f"the line is longer than {_LONGEST_READ:,} characters"
+                    raise InputError.at(name_of(path), number, cause)
                 if strict and is_garbled(line):
                     raise UnicodeError
                 if line.endswith("\n") if returns_end_lines else "\r" in line.strip():
                     mixed.append(number)
                 # Composing can take quadratic time, and a huge line is never used.
-                yield clean_line(line) if compose and len(line) < 3 * LONGEST_LINE else _bare(line)
+                is_composed = compose and len(line) < 3 * LONGEST_LINE
+                yield HUGE if line is HUGE else clean_line(line) if is_composed else _bare(line)
     except UnicodeError:
         raise InputError.at(name_of(path), max(number, 1), not_text(encoding)) from None
     except DAMAGE as error:
         raise damaged(path, number + 1, error) from None
     if mixed:
         _warn_of_mixed_endings(name_of(path), tuple(mixed), returns_end_lines)
+
+
+def _bounded(text: IO[str]) -> Iterator[str]:
+    """Its lines, with `HUGE` for one that is too long to hold. Of that, the rest is skipped."""
+    while line := text.readline(_LONGEST_READ):
+        if len(line) == _LONGEST_READ:
+            while len(line) == _LONGEST_READ and not line.endswith("\n"):
+                line = text.readline(_LONGEST_READ)
+            line = HUGE
+        yield line
 
 
 def _bare(line: str) -> str:

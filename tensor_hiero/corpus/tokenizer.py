@@ -14,11 +14,12 @@ from tensor_hiero.text.characters import SPACE, is_unspaced, script, unicode_pat
 from tensor_hiero.text.habits import Habits, learn_habits
 from tensor_hiero.text.letters import learn_letters
 from tensor_hiero.text.lexicon import PART, Lexicon
-from tensor_hiero.text.marks import has_marks, learn_marks
+from tensor_hiero.text.mark_pairs import has_marks, learn_marks
 from tensor_hiero.text.markup import take_out
 from tensor_hiero.text.numbers import NumberHabits
 from tensor_hiero.text.pieces import Pieces, train_pieces
-from tensor_hiero.text.reader import Kept, Reader, Reading, ReadSentence, hide_spans
+from tensor_hiero.text.reader import Reader, hide_spans
+from tensor_hiero.text.reading import Kept, Reading, ReadSentence
 from tensor_hiero.text.spans import Finder
 from tensor_hiero.text.writer import write
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from tensor_hiero.corpus.annotations import Annotated
 from tensor_hiero.corpus.sentence import Sentence
-from tensor_hiero.corpus.text import is_garbled
+from tensor_hiero.corpus.text import LONGEST_LINE, is_garbled
 from tensor_hiero.decoding.additions import Additions
 from tensor_hiero.decoding.assembly import Assembler
 from tensor_hiero.decoding.checked_search import ByPart, CheckedSearch, Decode
@@ -24,12 +24,11 @@ from tensor_hiero.memory.journal import LearntPair
 from tensor_hiero.model.directory import load_model
 from tensor_hiero.model.model import Model
 from tensor_hiero.text.messages import branches, has_choices, with_branches
-from tensor_hiero.text.reader import Kept
+from tensor_hiero.text.reading import Kept
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
 from tensor_hiero.util.typed import Count
 
-LONGEST_LINE = 100_000  # characters
 Result = TypeVar("Result")
 
 

@@ -17,7 +17,7 @@ from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.text.characters import SPACE, as_text, pattern
 from tensor_hiero.text.numbers import lacking, values
-from tensor_hiero.text.reader import Kept, ReadSentence
+from tensor_hiero.text.reading import Kept, ReadSentence
 from tensor_hiero.text.spans import Span, find_spans
 
 _MONTHS = 12

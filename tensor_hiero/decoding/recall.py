@@ -22,7 +22,7 @@ from tensor_hiero.memory.tables import MemoryTables
 from tensor_hiero.model.model import Model
 from tensor_hiero.text.accelerators import without_accelerators
 from tensor_hiero.text.characters import SPACE
-from tensor_hiero.text.reader import Reading
+from tensor_hiero.text.reading import Reading
 from tensor_hiero.util.errors import InputError
 
 CANNOT_LEARN = "a model that was imported, or has an older format, must be trained again to learn"

@@ -13,11 +13,12 @@ from tensor_hiero.decoding.source_line import SourceSentence
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.text.characters import SPACE
-from tensor_hiero.text.marks import MarkMender, has_marks
+from tensor_hiero.text.mark_pairs import has_marks
+from tensor_hiero.text.marks import MarkMender
 from tensor_hiero.text.mending import Mender
 from tensor_hiero.text.offsets import locate
 from tensor_hiero.text.placing import whole_words
-from tensor_hiero.text.reader import ReadSentence
+from tensor_hiero.text.reading import ReadSentence
 
 _LONGEST_UNSPACED_WORD = 3  # characters
 _USUAL = 0.1  # the probability of a translation

@@ -19,7 +19,7 @@ from tensor_hiero.text.accelerators import find_accelerator
 from tensor_hiero.text.characters import SPACE, as_text, as_token
 from tensor_hiero.text.markup import take_out
 from tensor_hiero.text.numbers import as_copied, context
-from tensor_hiero.text.reader import Kept, Reading, ReadSentence
+from tensor_hiero.text.reading import Kept, Reading, ReadSentence
 from tensor_hiero.text.spans import Finder
 from tensor_hiero.util.errors import InputError
 

@@ -12,6 +12,7 @@ import torch
 from tensor_hiero.decoding.numbered import Numbered
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model.model import Model
+from tensor_hiero.ragged import parts_needed
 from tensor_hiero.search.found import Found
 from tensor_hiero.util.cache import cache_folder, code_digest
 
@@ -37,7 +38,7 @@ class Trial:
         if self._words >= _WORDS:
             return None
         count = len(batch.lengths)
-        return batch.select(np.arange(count)[:: -(-count // _SENTENCES_AT_ONCE)])
+        return batch.select(np.arange(count)[:: parts_needed(count, _SENTENCES_AT_ONCE)])
 
     def passes(self, sample: Numbered, fused: Found, plain: Found) -> bool:
         """Whether they agree. If so, the sample counts."""

@@ -22,6 +22,7 @@ from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.lm.table import NgramTable
 from tensor_hiero.model.model import Model
 from tensor_hiero.ragged import take
+from tensor_hiero.reordering.whole_sentence import WholeSentence
 from tensor_hiero.search.component import Component
 from tensor_hiero.search.features import Feature
 from tensor_hiero.search.settings import Method, SearchSettings
@@ -45,6 +46,8 @@ class Foreign:
     method: Method = "chart"
     table_limit: int = 0
     has_glue: bool = False
+    # What a sentence of one phrase adds to these features if a rule lets it skip the glue.
+    shortcut: dict[str, float] = field(default_factory=dict)
     # Each makes a feature from the rules as they were read, and their numbers in the grammar.
     features: list[Callable[[RuleReader, torch.Tensor, Grammar], Feature]] = field(
         default_factory=list
@@ -111,7 +114,12 @@ def build_model(foreign: Foreign, search: SearchSettings, config: dict[str, Any]
         log.warning("no feature uses the weight of %s", ", ".join(unused))
     if missing := [name for name in names if name not in given]:
         log.warning("there is no weight for %s, so it is 0", ", ".join(missing))
-    return replace(model, weights={n: given.get(n, 0.0) * foreign.scales.get(n, 1) for n in names})
+    weights = {name: given.get(name, 0.0) * foreign.scales.get(name, 1) for name in names}
+    gain = sum(weights[name] * value for name, value in foreign.shortcut.items())
+    if gain > 0:  # otherwise no best derivation takes it
+        features.append(whole := WholeSentence())
+        weights[whole.names[0]] = gain
+    return replace(model, features=features, weights=weights)
 
 
 def _count_unknown_words(grammar: RuleTable, name: str, table: NgramTable) -> RuleTable:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from tensor_hiero.corpus.text import read_lines
 from tensor_hiero.exchange.foreign import Foreign, blaming, locate
-from tensor_hiero.exchange.glue import glue_of
+from tensor_hiero.exchange.glue import read_glue
 from tensor_hiero.exchange.rules import hiero_parser, number_in
 from tensor_hiero.grammar.building import Penalty
 from tensor_hiero.grammar.table import PER_WORD
@@ -80,8 +80,7 @@ def read_joshua(path: Path) -> Foreign:
             file, span = locate(options["path"], path.parent), int(number_in(options["maxspan"]))
             parse = hiero_parser(f"tm_{options['owner']}_", -1)  # its plain numbers are costs
             if options["owner"] == "glue":
-                foreign.penalties |= glue_of(file, parse, goal, foreign.label)
-                foreign.has_glue = True
+                read_glue(foreign, file, parse, goal, foreign.label)
             else:
                 foreign.tables.append((file, parse))
                 foreign.max_span = span if 0 < span < 1000 else 1000

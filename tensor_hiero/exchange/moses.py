@@ -6,13 +6,8 @@ from pathlib import Path
 
 from tensor_hiero.corpus.text import read_lines
 from tensor_hiero.exchange.foreign import Foreign, blaming, locate
-from tensor_hiero.exchange.moses_tables import (
-    LOWEST,
-    glue_penalties,
-    is_glue,
-    parse_rule,
-    read_orientations,
-)
+from tensor_hiero.exchange.glue import read_glue
+from tensor_hiero.exchange.moses_tables import LOWEST, is_glue, parse_rule, read_orientations
 from tensor_hiero.exchange.rules import number_in
 from tensor_hiero.grammar.building import Penalty
 from tensor_hiero.reordering.modules.distance import Distance
@@ -186,8 +181,7 @@ def _add_table(foreign: Foreign, name: str, arguments: dict[str, str], path: Pat
     )
     names = foreign.weight_names[name] = [f"{name}_{n}" for n in range(min(count, 1000))]
     if chart and is_glue(path):
-        foreign.penalties |= glue_penalties(path, names)
-        foreign.has_glue = True
+        read_glue(foreign, path, partial(parse_rule, names, True), "S", "X")
     else:
         foreign.tables.append((path, partial(parse_rule, names, chart)))
         foreign.table_limit = max(int(number_in(arguments.get("table-limit", "20"))), 0)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from itertools import islice
 from pathlib import Path
 
@@ -10,9 +11,7 @@ from torch import Tensor
 
 from tensor_hiero.corpus.text import read_lines, split_tokens
 from tensor_hiero.exchange.foreign import blaming
-from tensor_hiero.exchange.glue import glue_of
 from tensor_hiero.exchange.rules import ParsedRule, RuleReader, number_in
-from tensor_hiero.grammar.building import Penalty
 from tensor_hiero.grammar.table import Grammar
 from tensor_hiero.reordering.modules.orientation import Orientation
 
@@ -49,11 +48,6 @@ def is_glue(path: Path) -> bool:
     return any("[S]" in line and "<s>" in line for line in islice(read_lines(path, "latin-1"), 10))
 
 
-def glue_penalties(path: Path, names: list[str]) -> dict[str, Penalty]:
-    """What a glue grammar's rules add to these features."""
-    return glue_of(path, lambda line: parse_rule(names, True, line), "S", "X")
-
-
 def read_orientations(
     path: Path, reader: RuleReader, numbers: Tensor, grammar: Grammar
 ) -> Orientation:
@@ -81,7 +75,7 @@ def _as_words(phrase: str) -> str:
 
 def _fields(line: str, count: int) -> tuple[str, str, list[float], str]:
     source, target, scores, links, _, sparse, *_ = *line.split("|||"), *[""] * 5
-    probabilities = [number_in(score) for score in scores.split()]
+    probabilities = [number_in(score, sys.float_info.max) for score in scores.split()]
     if len(probabilities) != count or min(probabilities, default=0) < 0:
         raise ValueError(
             f"expected 'source ||| target ||| scores', with {count} scores of 0 or more"

@@ -183,14 +183,15 @@ class RuleReader:
         return self._shapes.setdefault(Shape(holes, tuple(links), len(target)), len(self._shapes))
 
 
-def number_in(text: str) -> float:
+def number_in(text: str, largest: float = _LARGEST_VALUE) -> float:
     """A feature value or a weight. Raises ValueError for anything else."""
     try:
         value = float(text)
     except ValueError:
         value = math.nan
-    if not abs(value) <= _LARGEST_VALUE:
-        raise ValueError(f"'{text}' is not a number within ±{_LARGEST_VALUE:,.0f}")
+    if not abs(value) <= largest:
+        bounds = f" within ±{largest:,.0f}" if math.isfinite(value) else ""
+        raise ValueError(f"'{text}' is not a number{bounds}")
     return value
 
 

@@ -22,7 +22,7 @@ from tensor_hiero.kernels.bit_stream import (
 )
 from tensor_hiero.kernels.jit import Array, kernel, row_kernel
 from tensor_hiero.kernels.packed_column import PackedColumn, value_at
-from tensor_hiero.ragged import sum_by, take
+from tensor_hiero.ragged import parts_needed, sum_by, take
 
 RANGES, GROUP = 4, 16  # a row is found by skipping those before it in its group
 LEAST, BITS, LISTED = range(3)  # what is known of a range
@@ -60,13 +60,17 @@ class CodedTable(NamedTuple):
         extremes = torch.cat([torch.stack(coded(r).aminmax(dim=0)) for r in space.blocks(size)])
         sample = coded(slice(None, None, size // _SAMPLE + 1)).T.sort(1).values.contiguous()
         ranges = torch.stack(list(map(_best_ranges, sample, *extremes.aminmax(dim=0), to_list)))
-        # Once to measure the rows, and again to write them.
-        starts, words = space.zeros(-(-size // GROUP)), torch.zeros(0, dtype=torch.int64)
-        for is_measured in False, True:
+        starts = space.zeros(parts_needed(size, GROUP))
+
+        def write_all(words: Tensor) -> int:
+            """Returns the bits that the rows take. With no room in `words`, it only measures."""
             place = 0
             for rows in space.blocks(size):
                 place = _write(coded(rows), ranges, rows.start, place, starts, words)
-            words = words if is_measured else space.zeros(words_for(place))
+            return place
+
+        words = space.zeros(words_for(write_all(torch.zeros(0, dtype=torch.int64))))
+        write_all(words)
         return cls(words, PackedColumn.of(starts, space), ranges, listed, size)
 
     def at(self, rows: Tensor, backend: Backend | None = None) -> Tensor:
@@ -75,7 +79,7 @@ class CodedTable(NamedTuple):
         columns = len(self.ranges)
         if backend.fused:
             values = self.listed.new_empty((columns, len(rows)))
-            _read(backend, -(-len(rows) // _TOGETHER), self, rows, values)
+            _read(backend, parts_needed(len(rows), _TOGETHER), self, rows, values)
             return values
         column = torch.arange(columns, device=rows.device)
 

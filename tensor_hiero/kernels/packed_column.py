@@ -10,6 +10,7 @@ from torch import Tensor
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.kernels.bit_stream import Space, bits_at, read_bits, widths_of, write_bits
 from tensor_hiero.kernels.jit import Array, Flat, kernel, row_kernel
+from tensor_hiero.ragged import parts_needed
 
 BLOCK = 64  # rows. Those of a block take as many words as each of them has bits.
 
@@ -29,11 +30,11 @@ class PackedColumn(NamedTuple):
     @classmethod
     def made(cls, size: int, part: Callable[[slice], Tensor], space: Space) -> "PackedColumn":
         """The same for a column that is too large to hold: `part` gives any range of its rows."""
-        blocks = space.zeros(-(-size // BLOCK) + 1, 2)
+        blocks = space.zeros(parts_needed(size, BLOCK) + 1, 2)
 
         def in_blocks() -> Iterator[tuple[slice, Tensor]]:
             for rows in space.blocks(size):
-                own = slice(-(-rows.start // BLOCK), -(-rows.stop // BLOCK))
+                own = slice(parts_needed(rows.start, BLOCK), parts_needed(rows.stop, BLOCK))
                 if own.start < own.stop:
                     values = part(slice(own.start * BLOCK, min(own.stop * BLOCK, size))).long()
                     padding = values[-1:].expand(-len(values) % BLOCK)

@@ -46,7 +46,8 @@ def digest_of(compiler: str | Path) -> str:
 def _ingredients(function: Any, seen: set[Any]) -> Iterator[object]:
     """A function's bytecode and constants, and those of every global that it reads."""
     seen.add(function)
-    yield function.__defaults__
+    # Cached code imports the module again, so a function that has moved must be compiled anew.
+    yield function.__module__, function.__defaults__
     for code in _with_inner_code(function.__code__):
         constants = [each for each in code.co_consts if not isinstance(each, CodeType)]
         yield code.co_code, code.co_names, constants

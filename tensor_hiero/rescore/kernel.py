@@ -80,16 +80,18 @@ def lstm_step(backend: Backend, gates: Tensor, memory: Tensor, states: Tensor, s
 
     gates: [..., 4 * width], which is overwritten.  memory, states: [..., width].
     """
-    admit, keep, show, new = gates.sigmoid_().chunk(4, -1)
+    input_gate, forget_gate, output_gate, new = gates.sigmoid_().chunk(4, -1)
     width = memory.shape[-1]
     rows = memory.numel() // width
     if backend.fused:
         _forget(backend, rows, Flat(gates), Flat(memory), width)
-        squashed = memory.addcmul_(admit, new).mul(2).sigmoid_()
+        squashed = memory.addcmul_(input_gate, new).mul(2).sigmoid_()
         _show(backend, rows, Flat(gates), Flat(squashed), Flat(states), start, width)
     else:
-        squashed = memory.mul_(keep).addcmul_(admit, new.mul_(2).sub_(1)).mul(2).sigmoid_()
-        state = on_grid(squashed.mul_(2).sub_(1).mul_(show))
+        squashed = (
+            memory.mul_(forget_gate).addcmul_(input_gate, new.mul_(2).sub_(1)).mul(2).sigmoid_()
+        )
+        state = on_grid(squashed.mul_(2).sub_(1).mul_(output_gate))
         states.view(-1, width)[start : start + rows] = state.view(-1, width)
 
 
@@ -215,19 +217,19 @@ def _to_tanh(row: int, sigmoids: Array) -> None:
 
 @wide_kernel
 def _forget(row: int, gates: Array, memory: Array, width: int) -> None:
-    keep, new = gates[(4 * row + 1) * width :], gates[(4 * row + 3) * width :]
+    forget_gate, new = gates[(4 * row + 1) * width :], gates[(4 * row + 3) * width :]
     own = memory[row * width :]
     for unit in across(width):
-        own[unit] *= keep[unit]
+        own[unit] *= forget_gate[unit]
         new[unit] = new[unit] * _TWO - _ONE
 
 
 @wide_kernel
 def _show(row: int, gates: Array, squashed: Array, states: Array, start: int, width: int) -> None:
-    show, own = gates[(4 * row + 2) * width :], squashed[row * width :]
+    output_gate, own = gates[(4 * row + 2) * width :], squashed[row * width :]
     state = states[(start + row) * width :]
     for unit in across(width):
-        state[unit] = nearest((own[unit] * _TWO - _ONE) * show[unit] * _STEPS) * _STEP
+        state[unit] = nearest((own[unit] * _TWO - _ONE) * output_gate[unit] * _STEPS) * _STEP
 
 
 @wide_kernel

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from babel import Locale, UnknownLocaleError
-
 from tensor_hiero.decoding.additions import Additions
 from tensor_hiero.decoding.lines import LineTranslator
 from tensor_hiero.decoding.recall import CANNOT_LEARN
@@ -19,6 +17,7 @@ from tensor_hiero.memory.journal import LearntPair
 from tensor_hiero.model.directory import load_model
 from tensor_hiero.model.model import Model
 from tensor_hiero.serving.batching import Batcher, SharedDecoder
+from tensor_hiero.serving.codes import fit, listed, name_of, normal
 from tensor_hiero.serving.detection import Detection, Spelling, detect
 from tensor_hiero.serving.refusal import Refusal
 from tensor_hiero.serving.settings import ServeSettings
@@ -28,6 +27,7 @@ from tensor_hiero.util.progress import log
 Value = TypeVar("Value")
 
 _TOKENS_FOR_A_THREAD = 500  # in a batch: enough to search efficiently, and soon over for who waits
+_SURE = 90  # percent. Related languages share words, and a doubtful text is better translated
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Catalogue:
         vocabularies |= {each.source: each.model.source for each in directions}
         self._spellings = {code: Spelling(each.words) for code, each in vocabularies.items()}
         codes = [each.source for each in directions] + [each.target for each in directions]
-        self.names = {code: _name(code) for code in codes}
+        self.names = {code: name_of(code) for code in codes}
 
     @classmethod
     def load(cls, settings: ServeSettings) -> "Catalogue":
@@ -89,9 +89,9 @@ class Catalogue:
                 raise InputError(f"{path}: {CANNOT_LEARN}")
             if settings.learn and not os.access(path, os.W_OK):
                 raise InputError(f"{path} cannot be written, and learn=true keeps the pairs there")
-            source = source or _code(path, model, "source")
-            target = target or _code(path, model, "target")
-            if (pair := (_normal(source), _normal(target))) in directions:
+            source = listed(source or _code(path, model, "source"))
+            target = listed(target or _code(path, model, "target"))
+            if (pair := (normal(source), normal(target))) in directions:
                 raise InputError(
                     f"two models translate {source} to {target}, and clients could not tell them "
                     "apart: give each its own codes with source=[...] target=[...]"
@@ -117,17 +117,34 @@ class Catalogue:
 
     def choose(self, source: str, target: str, text: str) -> tuple[Direction, Detection | None]:
         """If `source` is auto, the text decides among the models that translate to `target`."""
-        fitting = [each for each in self.directions if _fit(target, each.target)]
-        fitting.sort(key=lambda each: -_fit(target, each.target))
+        fitting = [each for each in self.directions if fit(target, each.target)]
+        fitting.sort(key=lambda each: -fit(target, each.target))
         if source != "auto":
-            fitting = [each for each in fitting if _fit(source, each.source)]
+            fitting = [each for each in fitting if fit(source, each.source)]
         if not fitting:
             offered = ", ".join(f"{each.source} to {each.target}" for each in self.directions)
             raise Refusal(f"no model translates {source[:40]} to {target[:40]}; there is {offered}")
         if source != "auto":
-            return max(fitting, key=lambda each: _fit(source, each.source)), None
+            return max(fitting, key=lambda each: fit(source, each.source)), None
         best = detect(text, self._spellings, [each.source for each in fitting])[0]
         return next(each for each in fitting if each.source == best.language), best
+
+    def route(
+        self, source: str, target: str, text: str
+    ) -> tuple[Direction | None, Detection | None]:
+        """`choose`, but with no direction for a text that is in the target language already."""
+        is_loaded = any(fit(target, code) for code in self.names)
+        if normal(source) == normal(target) and is_loaded and not self.offers(source, target):
+            return None, None
+        direction, detection = self.choose(source, target, text)
+        if detection:
+            best = detect(text, self._spellings, [direction.source, direction.target])[0]
+            if best.language != direction.source and best.confidence >= _SURE:
+                return None, best
+        return direction, detection
+
+    def offers(self, source: str, target: str) -> bool:
+        return any(fit(source, d.source) and fit(target, d.target) for d in self.directions)
 
     def detect(self, text: str) -> list[Detection]:
         return detect(text, self._spellings, self.names)
@@ -156,22 +173,3 @@ def _code(path: Path, model: Model, side: str) -> str:
         return str(code)
     log.warning("%s does not name its %s language; %s=CODE does", path, side, side)
     return side
-
-
-def _normal(code: str) -> str:
-    return code.lower().replace("_", "-")
-
-
-def _fit(asked: str, own: str) -> int:
-    """2 for the same code, 1 for pt and pt-BR, and 0 for pt-PT and pt-BR."""
-    asked, own = _normal(asked), _normal(own)
-    if asked == own:
-        return 2
-    return int(asked.startswith(own + "-") or own.startswith(asked + "-"))
-
-
-def _name(code: str) -> str:
-    try:
-        return Locale.parse(code.replace("-", "_")).english_name or code
-    except (ValueError, UnknownLocaleError):
-        return code

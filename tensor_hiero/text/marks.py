@@ -5,49 +5,25 @@ it well. What those get wrong is put right here, by the links between the two se
 """
 
 import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Container, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from tensor_hiero.text.characters import SPACE, pattern
+from tensor_hiero.text.mark_pairs import (
+    BRACKETS,
+    CLOSERS,
+    MARKS,
+    QUOTES,
+    USUAL_QUOTES,
+    Pair,
+    find_pairs,
+    spelled_pair,
+)
 from tensor_hiero.text.placing import Sources, best_run, gain, longest_unlinked, whole_words
 from tensor_hiero.text.spacing import Spacing
 
-_BRACKETS = dict(zip("([（［【〔", ")]）］】〕", strict=True))
-# Each opening quote, and those that may close it, the usual one first.
-_QUOTES = {
-    '"': '"', "'": "'", "“": "”", "”": "”", "„": "“”", "«": "»", "»": "«", "‘": "’", "‚": "‘",
-    "‹": "›", "`": "'", "「": "」", "『": "』", "《": "》", "〈": "〉",
-}  # fmt: skip
-_CLOSERS = _BRACKETS | _QUOTES
-_MARKS = frozenset("".join([*_CLOSERS, *_CLOSERS.values()]))
-_APOSTROPHES = "'’"
-_ANY_MARK = "[{}]|(?:^|[{}])'".format(
-    "".join(sorted(_MARKS - set(_APOSTROPHES))).replace("[", r"\[").replace("]", r"\]"), SPACE + " "
-)
-_USUAL_QUOTES = "quotes"  # the key of the pair for quotes that training did not show
-_FEWEST_TO_DROP = 10
 _SLACK = 1  # links are noisy, so a pair may enclose one word that comes from outside it
-
-
-class Pair(NamedTuple):
-    """The places of two marks among a sentence's tokens. One of them may be missing."""
-
-    opening: int | None
-    closing: int | None
-
-    @property
-    def is_whole(self) -> bool:
-        return self.opening is not None and self.closing is not None
-
-    @property
-    def places(self) -> list[int]:
-        return [place for place in self if place is not None]
-
-    def inside(self, length: int) -> range:
-        """A mark without a partner reaches to the sentence's edge."""
-        start = 0 if self.opening is None else self.opening + 1
-        return range(start, length if self.closing is None else self.closing)
 
 
 class Token(NamedTuple):
@@ -55,83 +31,6 @@ class Token(NamedTuple):
 
     text: str
     origin: int | None  # the token that it was, if it is not new
-
-
-def has_marks(text: str) -> bool:
-    """A quick test, which an apostrophe inside a word does not pass."""
-    return bool(pattern(_ANY_MARK).search(text))
-
-
-def find_pairs(tokens: Sequence[str]) -> list[Pair]:
-    """From left to right. A quote is closed by any closing quote, if its own does not come."""
-    pairs, waiting = list[Pair](), list[int]()
-    for place, token in enumerate(tokens):
-        mark = token.lstrip(SPACE)
-        if mark not in _MARKS:
-            continue
-        opened = [tokens[each].lstrip(SPACE) for each in waiting]
-        partners = [n for n, each in enumerate(opened) if mark in _CLOSERS[each]]
-        side = _side(tokens, place, bool(partners))
-        if side == "opens":
-            waiting.append(place)
-        elif side == "closes":
-            if not partners and mark not in _BRACKETS.values():
-                partners = [n for n, each in enumerate(opened) if each in _QUOTES]
-            if partners:
-                pairs.append(Pair(waiting[partners[-1]], place))
-                pairs += [Pair(each, None) for each in waiting[partners[-1] + 1 :]]
-                del waiting[partners[-1] :]
-            elif mark not in _APOSTROPHES:
-                pairs.append(Pair(None, place))
-    # An apostrophe may start a word, as in 'tis.
-    pairs += [Pair(each, None) for each in waiting if tokens[each][-1] not in _APOSTROPHES]
-    return sorted(pairs, key=lambda pair: pair.places)
-
-
-def _side(tokens: Sequence[str], place: int, has_partner: bool) -> str:
-    """Whether a mark "opens" or "closes", or is an "apostrophe"."""
-    token, mark = tokens[place], tokens[place][-1]
-    before, after = tokens[place - 1][-1] if place else "(", "".join(tokens[place + 1 : place + 2])
-    starts_a_word = token[0] == SPACE or before in _BRACKETS
-    if mark in _APOSTROPHES:
-        if starts_a_word and mark in _QUOTES and not has_partner:
-            return "opens"
-        return "apostrophe" if after[:1].isalpha() and after[0] < "\u0e00" else "closes"
-    if has_partner or mark not in _CLOSERS:
-        return "closes"
-    if unicodedata.category(mark) in ("Ps", "Pi") or starts_a_word:
-        return "opens"
-    # Without spaces, only its place tells which way a straight quote faces.
-    is_last = not any(map(str.isalnum, "".join(tokens[place + 1 :][:3])))
-    return "closes" if mark != '"' or is_last else "opens"
-
-
-def learn_marks(pairs: Iterable[tuple[list[str], list[str]]]) -> dict[str, str]:
-    """For each opening mark of the sources, the pair that the targets mostly write, or ""."""
-    written: dict[str, Counter[str]] = defaultdict(Counter)
-    for sides in pairs:
-        source, target = (
-            [_spelled(own, p) for p in find_pairs(own) if p.is_whole] for own in sides
-        )
-        target = [pair for pair in target if pair[1] in _CLOSERS[pair[0]]]
-        written[_USUAL_QUOTES].update(pair for pair in target if pair[0] in _QUOTES)
-        for table in _BRACKETS, _QUOTES:
-            own, other = ([pair for pair in side if pair[0] in table] for side in (source, target))
-            if len(own) == len(other) or not target:
-                for pair, translation in zip(own, other or [""] * len(own), strict=True):
-                    written[pair[0]][translation] += 1
-    marks = {}
-    for opening, counts in sorted(written.items()):
-        dropped = counts.pop("", 0)
-        if dropped >= max(_FEWEST_TO_DROP, counts.total()):
-            marks[opening] = ""
-        elif counts:
-            marks[opening] = counts.most_common(1)[0][0]
-    return marks
-
-
-def _spelled(tokens: Sequence[str], pair: Pair) -> str:
-    return "".join(tokens[place][-1] for place in pair.places)
 
 
 class MarkMender:
@@ -186,7 +85,7 @@ class MarkMender:
 
     def _is_usual(self, tokens: Sequence[str], pair: Pair) -> bool:
         """Whether the language has these marks, and not just the other way round."""
-        spelled, styles = _spelled(tokens, pair), self._marks.values()
+        spelled, styles = spelled_pair(tokens, pair), self._marks.values()
         is_turned = spelled not in styles and spelled[::-1] in styles
         return not is_turned and all(tokens[place] in self._known for place in pair.places)
 
@@ -196,14 +95,14 @@ class MarkMender:
         """The opening and closing mark to write for a pair, if it is not mostly left out."""
         mark = source[pair.places[0]][-1]
         if pair.opening is None:
-            mark = next(opening for opening, closers in _CLOSERS.items() if mark in closers)
+            mark = next(opening for opening, closers in CLOSERS.items() if mark in closers)
         style = self._marks.get(mark)
         if style == "" and not is_required:
             return None
         if not style:
-            style = mark + _CLOSERS[mark][0]
-            if mark in _QUOTES:
-                style = self._marks.get(_USUAL_QUOTES, style if style[1] in self._known else '""')
+            style = mark + CLOSERS[mark][0]
+            if mark in QUOTES:
+                style = self._marks.get(USUAL_QUOTES, style if style[1] in self._known else '""')
             elif self._spaced:
                 style = unicodedata.normalize("NFKC", style)
                 style = style if style.isascii() else "[]"
@@ -238,7 +137,7 @@ class MarkMender:
             space = SPACE if token.text[0] == SPACE else space
             for mark in openings[place]:
                 # A quote has a space before it, but a bracket need not, as in file(s).
-                if self._spaced and (mark.text in _QUOTES or mark.origin is None):
+                if self._spaced and (mark.text in QUOTES or mark.origin is None):
                     space = SPACE
                 written.append(self._spaced_token(mark, space, opened))
                 opened = mark.text
@@ -259,7 +158,7 @@ class MarkMender:
 
 def _is_quote(tokens: Sequence[str], pair: Pair) -> bool:
     mark = tokens[pair.places[0]][-1]
-    return mark not in _BRACKETS and mark not in _BRACKETS.values()
+    return mark not in BRACKETS and mark not in BRACKETS.values()
 
 
 def _without_words_from(marks: set[int], target: Sequence[str], links: Sources) -> list[str]:
@@ -278,7 +177,7 @@ def _marks_apart(tokens: Sequence[str]) -> list[Token]:
     apart = []
     for origin, token in enumerate(tokens):
         bare = token.lstrip(SPACE)
-        if len(bare) > 1 and not _MARKS.isdisjoint(bare) and pattern(r"[^\w{}]++").fullmatch(bare):
+        if len(bare) > 1 and not MARKS.isdisjoint(bare) and pattern(r"[^\w{}]++").fullmatch(bare):
             apart += [Token(each, origin) for each in pattern(f"{SPACE}?.").findall(token)]
         elif token:
             apart.append(Token(token, origin))
@@ -306,8 +205,8 @@ def _matched(tokens: list[Token], pair: Pair) -> tuple[Token, Token]:
         Token("", None) if at is None else tokens[at]._replace(text=tokens[at].text[-1])
         for at in pair
     )
-    if pair.is_whole and last.text not in _CLOSERS[first.text]:
-        last = last._replace(text=_CLOSERS[first.text][0])
+    if pair.is_whole and last.text not in CLOSERS[first.text]:
+        last = last._replace(text=CLOSERS[first.text][0])
     return first, last
 
 

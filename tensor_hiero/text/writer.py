@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from tensor_hiero.text.characters import EXTRA_SPACE, LITERAL_SPACE, SPACE, pattern
 from tensor_hiero.text.habits import Habits
-from tensor_hiero.text.reader import ReadSentence
+from tensor_hiero.text.reading import ReadSentence
 
 _NEARLY_ALWAYS = 0.9  # of lines start with a capital; below that, the source's first letter decides
 

@@ -110,7 +110,7 @@ def read_inputs(
 def _usable_lines(path: Path, data: DataSettings) -> Iterator[str]:
     """The lines of a text for the language model, without any huge ones."""
     huge = []
-    for number, line in enumerate(read_lines(path, data.encoding), 1):
+    for number, line in enumerate(read_lines(path, data.encoding, huge="replaced"), 1):
         if len(line) > LONGEST_LINE:
             huge.append(number)
         else:

@@ -9,7 +9,7 @@ import json
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ from tensor_hiero.util.tensor_files import bytes_of, map_tensors, save_tensors
 from tensor_hiero.util.typed import from_plain, to_plain
 
 Notes = list[str]
+_DAYS_KEPT = 7  # the stages of a run that did not finish
 
 
 def digest(*parts: Any) -> str:
@@ -98,6 +99,7 @@ def stages_for(out: Path, work: Path | None) -> Iterator[Stages]:
     """
     own = cache_folder("stages") / digest(out.resolve())
     with sole_writer(out):
+        _remove_expired(own.parent)
         scratch = (work or own).resolve() / f"scratch-{own.name}"
         discard_folder(scratch)  # what a killed run left
         scratch.mkdir(parents=True, exist_ok=True)
@@ -105,7 +107,7 @@ def stages_for(out: Path, work: Path | None) -> Iterator[Stages]:
             with naming(scratch):  # where a stage's nameless files are
                 yield Stages(work or own, scratch)
         except BaseException:
-            if any((work or own).glob("*.json")):
+            if any(file.suffix in (".json", ".checkpoint") for file in (work or own).glob("*")):
                 log.info("the same command resumes from the stages kept in %s", work or own)
             raise
         finally:
@@ -130,6 +132,16 @@ def sole_writer(out: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _remove_expired(stages: Path) -> None:
+    """Delete what unfinished runs left in the cache, once it has lain untouched for long."""
+    expiry = time.time() - _DAYS_KEPT * 24 * 3600
+    for folder in stages.iterdir():
+        with suppress(OSError):  # its lock is held, which raises TimeoutError, or it has just gone
+            if all(each.stat().st_mtime < expiry for each in list(folder.iterdir()) or [folder]):
+                with FileLock(cache_folder("locks") / folder.name, timeout=0):
+                    discard_folder(folder)
 
 
 def _save(path: Path, result: Any, notes: Notes) -> dict[str, Any]:

@@ -41,8 +41,7 @@ from tensor_hiero.training.room import check_room_for_model, check_room_to_extra
 from tensor_hiero.training.settings import TrainSettings
 from tensor_hiero.training.stages import Notes, Stages, digest, stages_for
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
-from tensor_hiero.training.tune.loop import tune, tune_rescoring
-from tensor_hiero.training.tune.metric import Score
+from tensor_hiero.training.tune.loop import Outcome, tune, tune_rescoring
 from tensor_hiero.training.word_list import with_entries_linked
 from tensor_hiero.util.background import Background, Job, Result
 from tensor_hiero.util.plugins import source_digest
@@ -278,12 +277,7 @@ class Steps:
         return replace(trained, hypotheses=settings.hypotheses, margin=settings.margin)
 
     def _tuned(
-        self,
-        stage: str,
-        method: Callable[..., tuple[dict[str, float], Score]],
-        model: Model,
-        inputs: Inputs,
-        data: Corpus,
+        self, stage: str, method: Callable[..., Outcome], model: Model, inputs: Inputs, data: Corpus
     ) -> Model:
         """Confidence is learnt from the dev set's translations under the tuned weights."""
         corpus, tuner, data = inputs.corpus, self.settings.tune, self._on_free_threads(data)
@@ -296,10 +290,11 @@ class Steps:
                     return _Tuned(weights, None, None)
             decode = DevDecoder(model, corpus.dev, data.backend, data.space)
             if is_tuned:
-                weights, score = method(decode, corpus.references, tuner, self.tuning_seed)
+                weights, score, found = method(decode, corpus.references, tuner, self.tuning_seed)
                 notes.append(f"{len(weights)} weights by {tuner.method}, {score}")
                 bleu = score.bleu
-            found = decode(weights, 1, model.search.beam)
+            else:
+                found = decode(weights, 1, model.search.beam)
             if not (confidence := learn_confidence(decode.model, found, corpus.references)):
                 notes.append(f"no confidence, which needs {FEWEST_SENTENCES} dev sentences")
             return _Tuned(weights, bleu, confidence)

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -40,11 +40,12 @@ def staged_file(path: Path) -> Iterator[Path]:
     target = Path(os.path.realpath(path))  # a link stays a link
     is_beside = os.access(target.parent, os.W_OK)
     folder = target.parent if is_beside else Path(tempfile.gettempdir())
-    with (
-        naming(path, folder / ".partial-"),
-        tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging,
-    ):
-        staged = Path(staging, path.name)
+    from tensor_hiero.util.scratch import ScratchFolder  # slow to import, and seldom needed
+
+    with naming(path, folder / ".partial-"), ExitStack() as stack:
+        staging = ScratchFolder(folder, ".partial-")
+        stack.callback(staging.remove)
+        staged = staging.path / path.name
         yield staged
         if not is_beside:  # the file may be written, though its folder may not
             shutil.copyfile(staged, target)

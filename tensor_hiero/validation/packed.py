@@ -20,6 +20,7 @@ from tensor_hiero.kernels.jit import kernel
 from tensor_hiero.kernels.ngram_rows import LEFT, MOST_ROWS, RIGHT, Ngrams
 from tensor_hiero.kernels.packed_column import BLOCK, PackedColumn, value_at
 from tensor_hiero.kernels.perfect_hash import buckets_for
+from tensor_hiero.ragged import parts_needed
 from tensor_hiero.validation.tables import LARGEST, blocks, require, shaped, within
 
 _HIGHEST_ORDER = 64
@@ -28,7 +29,9 @@ _HIGHEST_ORDER = 64
 def check_column(name: str, column: PackedColumn, size: int) -> None:
     """It must have so many rows."""
     require(column.size == size, name, f"has {column.size} rows, not {size}")
-    first = shaped(f"{name}.blocks", column.blocks, torch.int64, -(-size // BLOCK) + 1, 2)[:, 1]
+    first = shaped(f"{name}.blocks", column.blocks, torch.int64, parts_needed(size, BLOCK) + 1, 2)[
+        :, 1
+    ]
     within(f"the start of {name}", first[:1], 0, 1)
     for rows in blocks(len(first), 1):
         within(f"the widths of {name}", first[rows.start - 1 : rows.stop].diff(), 0, WIDEST + 1)
@@ -59,7 +62,7 @@ def check_coded(name: str, table: CodedTable) -> int:
     within(f"{name}.ranges", ranges[:, :, LISTED], 0, 2)
     within(f"the size of {name}", table.size, 1, LARGEST)
     shaped(f"{name}.listed", table.listed, torch.int32, None)
-    check_column(f"{name}.starts", table.starts, -(-table.size // GROUP))
+    check_column(f"{name}.starts", table.starts, parts_needed(table.size, GROUP))
     size = len(shaped(f"{name}.words", table.words, torch.int64, None))
     end = _end_of_rows(table)
     require(end >= 0 and words_for(end) == size, name, "has rows that do not fit it")

@@ -111,9 +111,13 @@ def _open_sides(source: Path, target: Path, how: Reading) -> CorpusFile:
 
 
 def _rows_of_sides(source: Path, target: Path, encoding: str) -> Iterator[Row]:
-    lines = zip_longest(read_lines(source, encoding), read_lines(target, encoding))
+    lines = zip_longest(
+        read_lines(source, encoding, huge="replaced"), read_lines(target, encoding, huge="replaced")
+    )
     for number, (one, other) in enumerate(lines, 1):
         if one is None or other is None:  # an error, unless only blank lines are left
-            common_length([(path, read_lines(path, encoding)) for path in (source, target)])
+            common_length(
+                [(path, read_lines(path, encoding, huge="replaced")) for path in (source, target)]
+            )
             return
         yield Row(number, one, other)

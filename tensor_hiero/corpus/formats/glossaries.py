@@ -22,7 +22,9 @@ _SAMPLE = 200  # rows
 
 def read_glossary(path: Path, encoding: str, codes: Codes) -> dict[str, str]:
     """Each term's translation. codes: the model's languages, which a header may name."""
-    rows = [row for row in read_cells(path, _encoding_of(path, encoding)) if row.width]
+    rows = [r for r in read_cells(path, _encoding_of(path, encoding)) if r.width or r.is_huge]
+    for row in (each for each in rows if each.is_huge):
+        raise InputError.at(path, row.line, "the line is far too long for a term")
     first = next((place for place, row in enumerate(rows) if row.filled() > 1), 0)
     if not rows:
         raise InputError(f"{path} has no terms")
@@ -39,7 +41,7 @@ def read_glossary(path: Path, encoding: str, codes: Codes) -> dict[str, str]:
                 "%s, line %d has no translation, so it is taken for a title", path, row.line
             )
     terms: dict[str, str] = {}
-    for line, row_cells in rows:
+    for line, row_cells, _ in rows:
         term, translation = (" ".join(split_tokens("".join(row_cells[c : c + 1]))) for c in columns)
         if bool(term) != bool(translation):
             raise InputError.at(path, line, "a term and its translation are both needed")

@@ -15,7 +15,7 @@ from typing import Any
 from tensor_hiero.corpus.files import name_of, without_compression
 from tensor_hiero.corpus.formats.columns import choose_columns, names_a_side
 from tensor_hiero.corpus.formats.rows import CorpusFile, NotACorpusError, Reading, Row, on_one_line
-from tensor_hiero.corpus.text import is_garbled, read_lines, start_of
+from tensor_hiero.corpus.text import HUGE, is_garbled, read_lines, start_of
 from tensor_hiero.util.errors import InputError
 
 LINES_SUFFIXES = ".jsonl", ".ndjson"
@@ -27,6 +27,7 @@ _BETWEEN_OBJECTS = re.compile(r"\s*,?\s*")
 _TWO_LINES_OF_OBJECTS = re.compile(r'\s*\{\s*"[^\n]*\}\s*\n\s*\{')
 
 Key = tuple[str, ...]  # from the outermost object inwards
+_UNREAD: dict[Key, Any] = {}  # stands for the object on a line that was too long to read
 
 
 def is_json_rows(path: Path) -> bool:
@@ -61,7 +62,7 @@ def open_json_rows(path: Path, how: Reading) -> CorpusFile:
     def rows() -> Iterator[Row]:
         for line, fields in read():
             source, target = (_text(name, line, key, fields.get(key)) for key in chosen)
-            yield Row(line, source, target)
+            yield Row(line, HUGE, HUGE) if fields is _UNREAD else Row(line, source, target)
 
     source, target = map(".".join, chosen)
     return CorpusFile(path, name, rows, [f"{name}: the source is {source}, the target {target}"])
@@ -71,7 +72,7 @@ def json_encoding(path: Path, given: str) -> str:
     """JSON is UTF-8 (RFC 8259), whatever encoding was named for the files beside it."""
     try:
         if given != "utf-8":
-            for _ in read_lines(path, compose=False):
+            for _ in read_lines(path, compose=False, huge="replaced"):
                 pass
     except InputError:
         return given
@@ -83,10 +84,11 @@ def _objects(path: Path, encoding: str) -> Iterator[tuple[int, dict[Key, Any]]]:
     name, line = name_of(path), 1
     parse = _array if _ARRAY.match(start_of(path, _ENOUGH)) else _lines
     try:
-        for line, value in parse(name, read_lines(path, encoding, compose=False)):
+        lines = read_lines(path, encoding, False, "read" if parse is _array else "replaced")
+        for line, value in parse(name, lines):
             if not isinstance(value, dict):
                 raise InputError.at(name, line, 'an object is needed, as in {"en": ..., "de": ...}')
-            yield line, dict(_fields(value, ()))
+            yield line, _UNREAD if value is _UNREAD else dict(_fields(value, ()))
     except RecursionError:
         raise InputError(f"{name}: the JSON at or after line {line} is nested too deep") from None
 
@@ -94,7 +96,9 @@ def _objects(path: Path, encoding: str) -> Iterator[tuple[int, dict[Key, Any]]]:
 def _lines(name: str, lines: Iterator[str]) -> Iterator[tuple[int, Any]]:
     decoder = _decoder()
     for number, line in enumerate(lines, 1):
-        if line.strip():
+        if line is HUGE:
+            yield number, _UNREAD
+        elif line.strip():
             try:
                 yield number, decoder.decode(line)
             except json.JSONDecodeError as error:

@@ -18,7 +18,7 @@ from tensor_hiero.corpus.formats.rows import (
     Reading,
     Row,
 )
-from tensor_hiero.corpus.text import read_lines, split_tokens
+from tensor_hiero.corpus.text import HUGE, read_lines, split_tokens
 from tensor_hiero.util.errors import InputError
 
 _SAMPLE = 200  # rows, from which a table's form is judged
@@ -31,6 +31,7 @@ class Cells(NamedTuple):
 
     line: int
     cells: list[str]
+    is_huge: bool = False  # then its cells were not read
 
     @property
     def width(self) -> int:
@@ -86,10 +87,28 @@ def read_cells(
 
     more_columns: a line may have several `|||`. is_word_list: a space may part its two words.
     """
-    lines = _without_blank_end(read_lines(path, encoding))
+    lines = _without_blank_end(read_lines(path, encoding, huge="replaced"))
     head = list(islice(lines, _SAMPLE))
-    sample = [line for line in head if line.strip()]
-    lines, suffix = chain(head, lines), without_compression(path).suffix.lower()
+    sample = [line for line in head if line.strip() and line is not HUGE]
+    skipped: list[str] = []
+
+    def without_huge() -> Iterator[str]:
+        for line in chain(head, lines):
+            if line is HUGE:
+                skipped.append(line)
+            yield "" if line is HUGE else line
+
+    def marked(row: Cells) -> Cells:
+        is_huge, skipped[:] = bool(skipped), []
+        return Cells(row.line, [], is_huge=True) if is_huge else row
+
+    return map(marked, _parsed(path, without_huge(), sample, more_columns, is_word_list))
+
+
+def _parsed(
+    path: Path, lines: Iterator[str], sample: list[str], more_columns: bool, is_word_list: bool
+) -> Iterator[Cells]:
+    suffix = without_compression(path).suffix.lower()
     tabs = sum("\t" in line for line in (outside_quotes(sample) if suffix == ".csv" else sample))
     bars = sum("|||" in line for line in sample)
     has_tabs = 2 * tabs > len(sample) and tabs > bars - (suffix == ".csv")
@@ -133,7 +152,9 @@ def _usual_width(sample: list[Cells], layout: Layout, is_chosen: bool) -> int:
 
 
 def _row(name: str, row: Cells, layout: Layout, width: int) -> Row:
-    line, cells = row
+    line, cells, is_huge = row
+    if is_huge:
+        return Row(line, HUGE, HUGE)
     if len(cells) > max(layout.source, layout.target):
         is_stray = len(cells) > width and row.width > width
         return Row(line, cells[layout.source], cells[layout.target], is_stray)

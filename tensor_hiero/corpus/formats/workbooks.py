@@ -64,7 +64,7 @@ def _rows(sheet: Any) -> list[Cells]:
     rows = [row for row in every if row.width]
     # A sheet stores no empty cell at the end of a row.
     width = max((row.width for row in rows), default=0)
-    return [Cells(line, (cells + [""] * width)[:width]) for line, cells in rows]
+    return [Cells(line, (cells + [""] * width)[:width]) for line, cells, _ in rows]
 
 
 def _text(cell: Any) -> str:

@@ -5,8 +5,6 @@ A tensor that lies in a model's file is named by its place there. The others go 
 
 import dataclasses
 import pickle
-import shutil
-import tempfile
 import weakref
 from functools import cache, cached_property
 from pathlib import Path
@@ -17,6 +15,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.util.cache import cache_folder
+from tensor_hiero.util.scratch import ScratchFolder
 from tensor_hiero.util.tensor_files import MappedFile, bytes_of, map_again, place_in_file
 
 _OBJECT, _TENSORS = "object", "tensors"
@@ -27,8 +26,9 @@ class Package:
     """A private folder, which goes when this object does."""
 
     def __init__(self, shared: Any) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="workers-", dir=cache_folder("tables")))
-        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        scratch = ScratchFolder(cache_folder("tables"), "workers-")
+        self.folder = scratch.path
+        weakref.finalize(self, scratch.remove)
         with open(self.folder / _OBJECT, "wb") as file, open(self.folder / _TENSORS, "wb") as rest:
             _Packer(file, rest).dump(shared)
 

@@ -27,7 +27,7 @@ from tensor_hiero.grammar.extraction.scores import NAMES, UNPRICED, score_rules,
 from tensor_hiero.grammar.settings import GrammarSettings
 from tensor_hiero.grammar.table import BUILT_IN_SHAPES, Grammar
 from tensor_hiero.kernels.compact_trie import CompactTrie
-from tensor_hiero.ragged import places, take
+from tensor_hiero.ragged import parts_needed, places, take
 from tensor_hiero.shards.sorted_runs import Run, add_up, key_ranges
 from tensor_hiero.shards.tries import Substrings, TrieMerger, interleave, substring_trie
 from tensor_hiero.shards.workspace import Workspace
@@ -120,7 +120,7 @@ def _count(
     values = partial(word_values, tables, pricing)
     write = partial(write_occurrences, space.folder, settings, values, at_once)
     found, sides, shapes, total = list[Run](), list[Run](), SeenShapes(), 0
-    for part in space.map(write, bitext.parts(size), "extracting", -(-words // size)):
+    for part in space.map(write, bitext.parts(size), "extracting", parts_needed(words, size)):
         found += part.found
         sides += part.targets
         total += part.total

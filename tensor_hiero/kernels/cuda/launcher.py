@@ -19,6 +19,7 @@ from tensor_hiero.kernels.backend import Backend, Launch, first_line
 from tensor_hiero.kernels.jit import Array, RowKernel, claim, row_kernel
 from tensor_hiero.kernels.sources import digest_of, name_for
 from tensor_hiero.kernels.versions import Versions
+from tensor_hiero.ragged import parts_needed
 from tensor_hiero.util.cache import cache_folder
 from tensor_hiero.util.errors import MachineError
 from tensor_hiero.util.progress import log
@@ -78,7 +79,7 @@ class Launcher:
             loaded, numbers = self._versions[kernel].find((rows, *arguments))
             values = np.frombuffer(loaded.layout.pack(*numbers), np.uint8)
             addresses = loaded.offsets + values.ctypes.data
-            blocks = -(-rows * kernel.threads_for_a_row // _BLOCK)
+            blocks = parts_needed(rows * kernel.threads_for_a_row, _BLOCK)
             stream = self._driver.CUstream(torch.cuda.current_stream().cuda_stream)
             self._checked(
                 self._driver.cuLaunchKernel(

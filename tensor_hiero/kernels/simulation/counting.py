@@ -20,6 +20,7 @@ from tensor_hiero.kernels.arguments import Kinds, entry_for, flatten
 from tensor_hiero.kernels.compiler import compile_entry
 from tensor_hiero.kernels.jit import WARP, Array, RowKernel
 from tensor_hiero.kernels.sources import Function, digest_of, name_for
+from tensor_hiero.ragged import parts_needed
 
 SECTOR = 32  # bytes, which a GPU moves for any one of them
 RECENT = 16  # sectors that a thread finds again: about its share of an H100's caches
@@ -44,7 +45,7 @@ def run_counted(kernel: RowKernel, rows: int, arguments: tuple[Any, ...]) -> Tra
     flatten(arguments, kinds, numbers, on_host=False)
     _compiled(kernel.body, tuple(kinds))(*numbers)
     if kernel.threads_for_a_row == WARP:
-        hits, misses = -(-by_row.T // WARP)
+        hits, misses = parts_needed(by_row.T, WARP)
     else:
         hits, misses = np.maximum.reduceat(by_row, np.arange(0, rows, WARP)).T
     return Traffic(int(by_row[:, 1].sum()), hits, misses)

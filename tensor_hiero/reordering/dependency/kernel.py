@@ -5,7 +5,7 @@ aligned is known only to the rule that translated it, so an item's state has a b
 unaligned words that still has a pair to settle.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -21,6 +21,8 @@ from tensor_hiero.search.features import Candidates
 BITS = 32  # words in one column of the state
 # The columns of a pair. LOW to HIGH is what a rule must cover for the pair to be coherent.
 LEFT, RIGHT, LOW, HIGH, IF_MONOTONE, IF_SWAPPED = range(6)
+# A pair that a rule settles has two more columns in place of LOW and HIGH, and one at the end.
+_LEFT_SYMBOL, _RIGHT_SYMBOL, _IS_COHERENT = LOW, HIGH, 6
 
 
 class WordPairs(NamedTuple):
@@ -29,6 +31,24 @@ class WordPairs(NamedTuple):
     pairs: Tensor  # [pair, 6] by sentence and right word; the scores are in ticks
     offsets: Tensor  # [sentence * stride + 1] the pairs of each right word
     partners: Tensor  # [sentence, stride, 2] the first and last of a word and its partners
+
+
+class _Joins(NamedTuple):
+    """The candidates, as the kernel reads them."""
+
+    edge: Any
+    first: Any
+    second: Any
+    states: Any
+
+
+class _Match(NamedTuple):
+    """Room for what the kernel works out once for all the candidates on the same spans."""
+
+    bounds: Any  # [symbol + 1] where each starts
+    symbol_of: Any  # [word]
+    settled: Any  # [pair, 7] those that the rule settles
+    pending: Any  # [column] a bit for each word that has a partner outside the span
 
 
 def settle_pairs(
@@ -42,12 +62,12 @@ def settle_pairs(
         return _plain(pairs, places, candidates)
     count, width = len(candidates.edge), candidates.states.shape[1]
     values, states = torch.empty((count, 4)), torch.empty((count, width), dtype=torch.int64)
-    _settle(
-        *pairs, places, EdgeArrays.of(candidates.edges),
-        candidates.edge, candidates.first, candidates.second, candidates.states,
+    joins = _Joins(candidates.edge, candidates.first, candidates.second, candidates.states)
+    room = _Match(
         scratch(places.shape[1] + 1), scratch(pairs.partners.shape[1]),
-        scratch(len(pairs.pairs), 7), scratch(width), values, states,
+        scratch(len(pairs.pairs), _IS_COHERENT + 1), scratch(width),
     )  # fmt: skip
+    _settle(pairs, places, EdgeArrays.of(candidates.edges), joins, room, values, states)
     return values, states
 
 
@@ -97,22 +117,17 @@ def _has(bits: Array, row: int, word: int) -> int:
 
 @kernel
 def _settle(
-    pairs: Array,
-    offsets: Array,
-    partners: Array,
+    words: Any,
     places: Array,
     arrays: EdgeArrays,
-    edges: Array,
-    firsts: Array,
-    seconds: Array,
-    states: Array,
-    bounds: Array,
-    symbol_of: Array,
-    settled: Array,
-    pending: Array,
+    joins: Any,
+    room: Any,
     values: Array,
     joined: Array,
 ) -> None:
+    pairs, offsets, partners = words
+    edges, firsts, seconds, states = joins
+    bounds, symbol_of, settled, pending = room
     match, size, count = (-1, -1, -1), 0, 0
     for candidate in range(len(edges)):
         edge = edges[candidate]
@@ -137,10 +152,15 @@ def _settle(
             for pair in range(offsets[origin + bounds[1]], offsets[origin + end]):
                 left, right = pairs[pair, LEFT], pairs[pair, RIGHT]
                 settled[count, LEFT], settled[count, RIGHT] = left, right
-                settled[count, 2], settled[count, 3] = symbol_of[left], symbol_of[right]
-                settled[count, 4] = pairs[pair, IF_MONOTONE]
-                settled[count, 5] = pairs[pair, IF_SWAPPED]
-                settled[count, 6] = (pairs[pair, LOW] >= start) & (pairs[pair, HIGH] <= end)
+                settled[count, _LEFT_SYMBOL], settled[count, _RIGHT_SYMBOL] = (
+                    symbol_of[left],
+                    symbol_of[right],
+                )
+                settled[count, IF_MONOTONE] = pairs[pair, IF_MONOTONE]
+                settled[count, IF_SWAPPED] = pairs[pair, IF_SWAPPED]
+                settled[count, _IS_COHERENT] = (pairs[pair, LOW] >= start) & (
+                    pairs[pair, HIGH] <= end
+                )
                 count += (left >= start) & (symbol_of[left] != symbol_of[right])
 
         for column in range(len(pending)):
@@ -159,12 +179,12 @@ def _settle(
                 | _has(joined, candidate, settled[index, RIGHT])
             )
             in_order = (
-                places[shape, np.uint64(settled[index, 2])]
-                < places[shape, np.uint64(settled[index, 3])]
+                places[shape, np.uint64(settled[index, _LEFT_SYMBOL])]
+                < places[shape, np.uint64(settled[index, _RIGHT_SYMBOL])]
             )
-            monotone += settled[index, 4] * (both & in_order)
-            swapped += settled[index, 5] * (both & (1 - in_order))
-            coherent, aligned = coherent + (both & settled[index, 6]), aligned + both
+            monotone += settled[index, IF_MONOTONE] * (both & in_order)
+            swapped += settled[index, IF_SWAPPED] * (both & (1 - in_order))
+            coherent, aligned = coherent + (both & settled[index, _IS_COHERENT]), aligned + both
         values[candidate, 0] = np.float32(monotone) / np.float32(TICKS)
         values[candidate, 1] = np.float32(swapped) / np.float32(TICKS)
         values[candidate, 2], values[candidate, 3] = coherent, count - aligned

@@ -20,7 +20,7 @@ from tensor_hiero.kernels.scores import TICKS, to_ticks
 from tensor_hiero.kernels.sorting import group_by
 from tensor_hiero.learning.linear_model import score_keys, weights_by_key
 from tensor_hiero.learning.naive_bayes import cross_validate, naive_bayes
-from tensor_hiero.ragged import Ragged, expand, take
+from tensor_hiero.ragged import Ragged, expand, parts_needed, take
 from tensor_hiero.reordering.base import Orientations, Reordering, Training
 from tensor_hiero.reordering.dependency.kernel import BITS, WordPairs, settle_pairs
 from tensor_hiero.reordering.dependency.pairs import (
@@ -165,7 +165,7 @@ class Dependency(Reordering["Dependency.Settings", WordPairs]):
         return Orientations((table[:, -1] > table[:, -2])[aligned], (left >= right)[aligned])
 
     def state_width(self, batch: Batch) -> int:
-        return -(-batch.words.shape[1] // BITS)
+        return parts_needed(batch.words.shape[1], BITS)
 
     def score_edges(self, batch: Batch, prepared: WordPairs, edges: Edges) -> Scores:
         """As if every word in the holes were aligned."""

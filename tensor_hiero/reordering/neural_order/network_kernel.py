@@ -51,9 +51,10 @@ def run_lstms(backend: Backend, given: Tensor, memory: Tensor) -> Tensor:
         return states
     for place, own in enumerate(given.unbind(2)):
         gates = state @ memory + own
-        admit, keep, _, show = squashed(torch.sigmoid, gates).split(size, 2)
-        cell = keep * cell + admit * squashed(torch.tanh, gates[:, :, 2 * size : 3 * size])
-        states[:, :, place] = state = rounded(show * squashed(torch.tanh, cell), STATE)
+        input_gate, forget_gate, _, output_gate = squashed(torch.sigmoid, gates).split(size, 2)
+        new = squashed(torch.tanh, gates[:, :, 2 * size : 3 * size])
+        cell = forget_gate * cell + input_gate * new
+        states[:, :, place] = state = rounded(output_gate * squashed(torch.tanh, cell), STATE)
     return states
 
 
@@ -92,12 +93,12 @@ def _step(row: int, place: int, cells: _Cells) -> None:
     for unit in across(size):
         one, two = np.uint64(unit), np.uint64(unit + size)
         three, four = np.uint64(unit + 2 * size), np.uint64(unit + 3 * size)
-        admit = _squash(cells.sigmoid, recurrent[one] + given[one])
-        keep = _squash(cells.sigmoid, recurrent[two] + given[two])
+        input_gate = _squash(cells.sigmoid, recurrent[one] + given[one])
+        forget_gate = _squash(cells.sigmoid, recurrent[two] + given[two])
         new = _squash(cells.tanh, recurrent[three] + given[three])
-        show = _squash(cells.sigmoid, recurrent[four] + given[four])
-        cell[one] = own = product(keep, cell[one]) + admit * new
-        shown = nearest(show * _squash(cells.tanh, own) * _STATE_STEPS) * _STATE_STEP
+        output_gate = _squash(cells.sigmoid, recurrent[four] + given[four])
+        cell[one] = own = product(forget_gate, cell[one]) + input_gate * new
+        shown = nearest(output_gate * _squash(cells.tanh, own) * _STATE_STEPS) * _STATE_STEP
         state[one] = states[one] = shown
 
 

@@ -92,8 +92,9 @@ class _Trainer:
         self._examples = Examples(data.bitext, subwords, own.replace)
         self._dev = _dev_batches(cut(dev[0], subwords[0]), cut(dev[1], subwords[1]), backend)
         self._random = torch.Generator().manual_seed(data.seed)
-        ways = ([t for t in own.tasks if (t == "reverse") == way] for way in (False, True))
-        self._turns = list(filter(None, ways))
+        from_source: list[Task] = [task for task in own.tasks if task != "reverse"]
+        from_target: list[Task] = [task for task in own.tasks if task == "reverse"]
+        self._turns = [tasks for tasks in (from_source, from_target) if tasks]
 
         counts = [_count(*each) for each in zip(data.bitext.sides, subwords, strict=True)]
         sizes = len(counts[0]), len(counts[1])

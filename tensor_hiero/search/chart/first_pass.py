@@ -23,6 +23,7 @@ from tensor_hiero.ragged import take
 from tensor_hiero.search.allowance import Allowance
 from tensor_hiero.search.chart.first_pass_kernel import (
     ANY,
+    NOT_INVERTED,
     NOT_STRAIGHT,
     Findings,
     inside_of_span,
@@ -34,6 +35,8 @@ from tensor_hiero.search.match import Matches
 
 _GLUE_FOR_A_WORD = 300  # a guess at the matches that survive
 BYTES_FOR_A_MATCH = 160  # while the hypergraph is built
+# For straight glue and for inverted: how its right half must be made, and what its result is.
+_NOT_THE_SAME, _NOT_THE_OTHER = (NOT_STRAIGHT, NOT_INVERTED), (NOT_INVERTED, NOT_STRAIGHT)
 
 
 class Guesses(NamedTuple):
@@ -123,7 +126,7 @@ class _Passes:
             inside[1:, cells] = inside[ANY, cells]
             for inverted in self._kinds_of_glue(width):
                 best = self._by_glue(width, inverted)[0].amax(0)
-                for way in ANY, 2 - inverted:
+                for way in ANY, _NOT_THE_OTHER[inverted]:
                     inside[way, cells] = torch.maximum(inside[way, cells], best)
 
     def prefixes(self, widest_gaps: Tensor) -> None:
@@ -152,9 +155,9 @@ class _Passes:
             self.kept_matches[own] = self._hand_down(total, matches.left[own], matches.right[own])
             for inverted in self._kinds_of_glue(width):
                 through, left, right = self._by_glue(width, inverted)
-                total = torch.maximum(outside[ANY], outside[2 - inverted]) + through
+                total = torch.maximum(outside[ANY], outside[_NOT_THE_OTHER[inverted]]) + through
                 self.kept_glue[width, 1:width, inverted] = self._hand_down(
-                    total, left, right, 1 + inverted
+                    total, left, right, _NOT_THE_SAME[inverted]
                 )
 
     def _row(self, width: int) -> tuple[slice, slice]:
@@ -180,7 +183,7 @@ class _Passes:
         left = split * positions + self._start
         # A span that leaves its sentence covers the padding, which nothing translates.
         right = (width - split) * positions + (self._start + split).clamp_(max=positions - 1)
-        through = self._inside[ANY][left] + self._inside[1 + inverted][right]
+        through = self._inside[ANY][left] + self._inside[_NOT_THE_SAME[inverted]][right]
         through += self._guesses.built_in[INVERTED if inverted else STRAIGHT]
         if inverted:  # the pairs of words that it turns around are those with one in each half
             through += reversal[self._row(width)[0]] - reversal[left] - reversal[right]

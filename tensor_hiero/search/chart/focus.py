@@ -17,7 +17,7 @@ from tensor_hiero.grammar.table import FIRST_COPY, INVERTED
 from tensor_hiero.kernels.scores import IMPOSSIBLE, TICKS
 from tensor_hiero.kernels.select import UNLIMITED
 from tensor_hiero.kernels.sorting import group_by
-from tensor_hiero.ragged import joined, select, take
+from tensor_hiero.ragged import joined, parts_needed, select, take
 from tensor_hiero.search.chart.first_pass import BYTES_FOR_A_MATCH, Guesses, first_pass
 from tensor_hiero.search.chart.hypergraph import Hypergraph, build_hypergraph, whole_hypergraph
 from tensor_hiero.search.chart.layout import Layout
@@ -31,7 +31,7 @@ _GAP_THAT_HALVES = 0.7  # in units of the scorer's uncertainty
 _SMALLEST_BEAM = 1.0
 _BYTES_FOR_A_CANDIDATE = 100  # with its share of the edges and the items
 _SHORT = 8  # words. A sentence of n times as many narrows n ** narrowing times as fast.
-_FULL_WIDTH = 8  # a span of fewer words has fewer good translations, and gets less in proportion
+_FULL_WIDTH = 8  # words
 
 
 def focus(
@@ -58,16 +58,25 @@ def focus(
     graph, cells = build_hypergraph(
         batch, layout, is_needed, joined([kept, layout.glue_matches(batch.backend, found.glue)])
     )
-    sizes = [math.ceil(beam * 2 ** (-each / _STEPS)) for each in range(steps + 1)]
     step = take(step, graph.cells.sentence)
     gaps = step * steps - take(found.slack, cells).clamp_(min=0)
-    beams = take(cells.new_tensor(sizes), (gaps // step).clamp_(0, steps))
-    width = (graph.cells.end - graph.cells.start).masked_fill_(graph.is_glued, _FULL_WIDTH)
+    beams = _less_if_narrow(_beam_for_gap(beam, gaps // step, steps), graph)
     if scorer.has_guides:
         graph = replace(graph, bonus=_swap_bonus(graph, guesses.reversal, cells))
-    beams = (beams * width.clamp_(max=_FULL_WIDTH) + _FULL_WIDTH - 1) // _FULL_WIDTH
     scorer.allowance.check(_BYTES_FOR_A_CANDIDATE * int(beams.sum()))
     return graph, ranked, beams
+
+
+def _beam_for_gap(beam: int, gaps: Tensor, widest: int) -> Tensor:
+    """[cell] `beam / 2 ** (gap / _STEPS)`, rounded up. The gaps are counted in steps."""
+    sizes = [math.ceil(beam * 2 ** (-gap / _STEPS)) for gap in range(widest + 1)]
+    return take(gaps.new_tensor(sizes), gaps.clamp_(0, widest))
+
+
+def _less_if_narrow(beams: Tensor, graph: Hypergraph) -> Tensor:
+    """A span under `_FULL_WIDTH` has fewer good translations, and gets less in proportion."""
+    width = (graph.cells.end - graph.cells.start).masked_fill_(graph.is_glued, _FULL_WIDTH)
+    return parts_needed(beams * width.clamp_(max=_FULL_WIDTH), _FULL_WIDTH)
 
 
 def _step_of_each(batch: Batch, uncertainty: float, narrowing: float, steps: int) -> Tensor:

@@ -10,7 +10,7 @@ from tensor_hiero.kernels.bits import bit_length, trailing_zeros
 from tensor_hiero.kernels.recombine import fold_keys
 from tensor_hiero.kernels.scores import add_weighted
 from tensor_hiero.kernels.select import UNLIMITED
-from tensor_hiero.ragged import Growing, joined, select, take
+from tensor_hiero.ragged import Growing, joined, parts_needed, select, take
 from tensor_hiero.search.left_to_right.modules import WINDOW, Jumps, Module, Places
 from tensor_hiero.search.left_to_right.options import Options
 from tensor_hiero.search.left_to_right.plans import PlanTable
@@ -104,7 +104,7 @@ class Orders:
         routes = Routes(each, self.no_values(len(each)))
         reached, limit = [(states, routes)], self._beam or UNLIMITED
         while self._plans and len(reached[-1][1].origin):
-            limit = -(-limit // 2) if self._beam else limit
+            limit = parts_needed(limit, 2) if self._beam else limit
             reached.append(self._follow(self._plans, *reached[-1], priority, limit))
         states = joined([each[0] for each in reached])
         routes = joined([each[1] for each in reached])

@@ -12,6 +12,7 @@ from tensor_hiero.decoding.decoder import BYTES_FOR_A_RULE, Decoder
 from tensor_hiero.kernels.backend import Backend
 from tensor_hiero.model.directory import load_model, save_model
 from tensor_hiero.model.model import Model
+from tensor_hiero.ragged import parts_needed
 from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.search.paging import excerpt, rule_counts, usable_sides
 from tensor_hiero.shards.workspace import Workspace
@@ -55,7 +56,7 @@ class DevDecoder:
         self._space.tidy()
         if isinstance(self._where, Decoder):
             return self._where.with_search(weights, beam).decode(sentences, k)
-        size = -(-len(sentences) // (_JOBS_FOR_A_WORKER * self._space.workers.slots))
+        size = parts_needed(len(sentences), _JOBS_FOR_A_WORKER * self._space.workers.slots)
         shares = (sentences[start : start + size] for start in range(0, len(sentences), size))
         work = partial(_decode, (self._where, *self._options), tuple(weights.items()), beam, k)
         return [found for share in self._space.map(work, shares) for found in share]

@@ -1,13 +1,16 @@
 """Tuning: decode the dev set, add its k-best lists to the pool, optimise, and go round again."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
 import torch
 
 from tensor_hiero.evaluate.metrics import bleu_tokenizer
 from tensor_hiero.grammar.extraction.scores import PRICES
 from tensor_hiero.model.model import Model
 from tensor_hiero.search.around import rescorers_among
+from tensor_hiero.search.derivation import Derivation
 from tensor_hiero.training.tune.dev_decoder import DevDecoder
 from tensor_hiero.training.tune.expected_bleu import ExpectedBleu
 from tensor_hiero.training.tune.length import fit_word_penalty
@@ -25,10 +28,16 @@ _LENGTH_SAMPLE = 250  # sentences
 _RESCORING_STEPS = 3
 
 
-def tune(
-    decode: DevDecoder, references: References, tuner: Tuner, seed: int
-) -> tuple[dict[str, float], Score]:
-    """Tune all the model's weights. Returns the best weights tried, and their score."""
+class Outcome(NamedTuple):
+    """The best weights that were tried."""
+
+    weights: dict[str, float]
+    score: Score
+    found: list[list[Derivation]]  # each dev sentence's best derivation under them
+
+
+def tune(decode: DevDecoder, references: References, tuner: Tuner, seed: int) -> Outcome:
+    """Tune all the model's weights."""
     model = decode.model
     names = model.feature_names
     pool = _empty_pool(model, references, tuner.metric)
@@ -56,7 +65,7 @@ def tune(
             break
         weights = tuner.optimize(pool, weights, first, decode.backend, seed * 1000 + number)
     rounds.close()
-    return best, best_score
+    return Outcome(best, best_score, decode(best, 1, model.search.beam))
 
 
 def _with_prices_held(
@@ -83,9 +92,7 @@ def _of_the_right_length(decode: DevDecoder, pool: Pool) -> dict[str, float]:
     return weights | {"WordPenalty": fit_word_penalty(ratio_under, weights["WordPenalty"])}
 
 
-def tune_rescoring(
-    decode: DevDecoder, references: References, tuner: Tuner, seed: int
-) -> tuple[dict[str, float], Score]:
+def tune_rescoring(decode: DevDecoder, references: References, tuner: Tuner, seed: int) -> Outcome:
     """Tune the last component, which rescores. The other weights stay, and so do the k-best lists.
 
     Were they tuned with it, they would lean on a feature that search does not have.
@@ -94,7 +101,7 @@ def tune_rescoring(
     late = rescorers_among(model.features)[-1]
     count = len(late.names)
     pool = _empty_pool(model, references, tuner.metric)
-    pool.add(decode(model.weights, late.rescores(), model.search.beam))
+    pool.add(lists := decode(model.weights, late.rescores(), model.search.beam))
     known = torch.tensor([model.weights[name] for name in model.feature_names])
     # The search's whole score becomes one feature, whose weight stays 1.
     pool.values = torch.cat(
@@ -107,7 +114,10 @@ def tune_rescoring(
             tried.append(weights / weights[0])
     without_rescoring = tried[0] * (torch.arange(count + 1) == 0)
     best = max(tried[-1], without_rescoring, key=lambda each: pool.score_under(each).value)
-    return model.weights | _named(late.names, best[1:]), pool.score_under(best)
+    tuned = model.weights | _named(late.names, best[1:])
+    vector = np.array([tuned[name] for name in model.feature_names])
+    found = [sorted(own, key=lambda each: -each.values @ vector)[:1] for own in lists]
+    return Outcome(tuned, pool.score_under(best), found)
 
 
 def _empty_pool(model: Model, references: References, metric: Metric) -> Pool:
