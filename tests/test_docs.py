@@ -5,6 +5,8 @@ import shutil
 import sys
 import tomllib
 import types
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,8 @@ from support.manual import PAGES, ROOT, SETTINGS, anchors, keys_of, passages_abo
 from support.models import decode, train_aligned, values, with_weights
 
 from tensor_hiero.commands import config
+from tensor_hiero.reordering.base import Reordering
+from tensor_hiero.search.around import Rescorer
 from tensor_hiero.search.component import Component
 
 
@@ -52,6 +56,44 @@ def test_the_new_module(load, tmp_path):
     orders = {"".join(found.words) for found in decode(model, ["w x y z"], 99)[0]}
     assert {"wxyz", "zwxy", "wzxy", "ywxz"} <= orders
     assert not any(order.startswith("x") for order in orders)
+
+
+def test_the_experiment_file(run, tiny, tmp_path):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment" / "windows.yaml").write_text(block("settings.md", "yaml"), "utf-8")
+    data = [f"{key}={tiny / 'train'}" for key in ("data.train", "data.dev", "test")]
+    status, table, _ = run(
+        "experiment", "--config-dir", tmp_path, "experiment=windows", f"out={tmp_path / 'runs'}",
+        *data, "data.source=s", "data.target=t", "seeds=[1]", "tune.rounds=0", "threads=1",
+    )  # fmt: skip
+    assert (status, re.findall(r"^\| (hiero|near|far) ", table, re.M)[:3]) == (
+        0,
+        ["hiero", "near", "far"],
+    )
+
+
+def test_a_plugin_may_rescore_with_the_interface_or_as_released_ones_did(load, tmp_path):
+    @dataclass(frozen=True)
+    class Released(Reordering):
+        kind = "released"
+        names = ("Long",)
+
+        def rescores(self):
+            return 9
+
+        def rescore(self, batch, hypotheses):
+            return hypotheses.words.sizes.float()[:, None]
+
+    @dataclass(frozen=True)
+    class Named(Rescorer, Reordering):
+        kind = "named"
+        names, rescores, rescore = Released.names, Released.rescores, Released.rescore
+
+    model = train_aligned(tmp_path, [("a", "A", "0-0")] * 3 + [("a", "A B", "0-0 0-1")])
+    for plugin, (weight, words) in product((Released(), Named()), ((99, 2), (-99, 1))):
+        own = replace(with_weights(model, Long=weight), features=[plugin, *model.features])
+        (found,) = decode(own, ["a"])[0]
+        assert (len(found.words), values(own, found)["Long"]) == (words, words)
 
 
 def test_the_python_example(tmp_path, monkeypatch, capsys):

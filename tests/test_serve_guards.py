@@ -181,6 +181,8 @@ def test_other_websites_are_refused(server):
         {"origin": "null"},
         {"origin": "https://site.example", "sec_fetch_site": "cross-site"},
         {"referer": "https://site.example/page"},
+        {"referer": "https://site.example/page", "user_agent": "Mozilla/5.0"},
+        {"origin": "https://site.example", "user_agent": "Weblate/5"},
         {"host": f"site.example:{server.port}", "origin": f"http://site.example:{server.port}"},
     ]:
         answer = server.post("/translate", ASKED, **headers)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pytest
 import torch
+from support.audit import Audit, unsupported
 from support.models import decode, random_pairs, train_aligned, values, with_weights
 from torch import nn
 
@@ -14,6 +15,9 @@ from tensor_hiero import InputError
 from tensor_hiero.commands.config import load_config
 from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.vocabulary import END, RESERVED, START, UNKNOWN, Vocabulary
+from tensor_hiero.decoding.decoder import Decoder
+from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.simulation.device import SimulatedDevice
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.rescore.transformer import network, training
 from tensor_hiero.rescore.transformer.examples import UNLINKED, Examples
@@ -120,6 +124,24 @@ def test_a_translation_depends_on_neither_its_batch_nor_nbest(model):
     for k, kernels in (1, "torch"), (30, "auto"):
         alone = [decode(model, [sentence], k, 20, kernels)[0][0] for sentence in SENTENCES]
         assert [(each.words, each.score) for each in alone] == together
+
+
+def test_it_trains_and_rescores_on_a_device_as_on_the_host(model, tmp_path):
+    expected, audit = decode(model, SENTENCES, 3, 20), Audit()
+    with SimulatedDevice(False, lambda: audit):
+        found = Decoder(model, Backend.choose("meta")).decode([e[0].source for e in expected], 3)
+    for ours, hosts in zip(found, expected, strict=True):
+        assert [each.words for each in ours] == [each.words for each in hosts]
+        assert [each.score for each in ours] == pytest.approx([e.score for e in hosts], abs=1e-3)
+
+    settings = *SMALL, "rescore.steps=3", "rescore.transformer.optimizer.options.fused=false"
+    on_host = train_aligned(tmp_path, PAIRS, *settings).features[-1]
+    with SimulatedDevice(False, lambda: audit) as device:
+        there = train_aligned(tmp_path, PAIRS, *settings, "device=meta").features[-1]
+    assert device.launches["baddbmm"] > 0  # Muon's
+    for ours, hosts in zip(there.network, on_host.network, strict=True):
+        assert ours.allclose(hosts, atol=1e-3)
+    assert unsupported(audit.seen) == set()
 
 
 def test_shared_prefixes_are_just_the_distinct_ones():

@@ -10,8 +10,8 @@ from support.serving import ENGLISH, JAPANESE, both_models, serving
 
 # They need Weblate's database, or one of its ninety dependencies.
 MOCKED = [
-    "checks.utils", "lang.models", "machinery.forms", "utils.errors", "utils.hash",
-    "utils.similarity", "utils.site", "utils.version",
+    "checks.utils", "lang.models", "machinery.forms", "utils.celery", "utils.errors",
+    "utils.hash", "utils.similarity", "utils.site", "utils.version",
 ]  # fmt: skip
 
 
@@ -22,8 +22,9 @@ def client_class(monkeypatch):
     if not settings.configured:
         settings.configure(USE_I18N=False)
     monkeypatch.setenv("no_proxy", "*")
+    mock = MagicMock(USER_AGENT="Weblate/5", get_site_url=lambda: "https://weblate.example/")
     for name in MOCKED:
-        monkeypatch.setitem(sys.modules, f"weblate.{name}", MagicMock(USER_AGENT="Weblate"))
+        monkeypatch.setitem(sys.modules, f"weblate.{name}", mock)
     return importlib.import_module("weblate.machinery.libretranslate").LibreTranslateTranslation
 
 

@@ -2,7 +2,8 @@
 
 tensor-hiero train data.train=corpus/train data.dev=corpus/dev data.source=ja data.target=en out=model
 
-preset=plain is the fastest, and preset=best the strongest.
+preset=plain is the fastest. preset=best is the strongest, and trains a Transformer for up to
+rescore.minutes=25.
 reordering=[lexicalized,linear_order,btg,dependency] gives Hiero with just the models named.
 search=left_to_right changes the decoder, and tune=mert the tuner. docs/settings.md has it all.
 """  # noqa: E501

@@ -51,7 +51,9 @@ class Gate:
         site, origin = headers.get("sec-fetch-site"), headers.get("origin")
         if "*" in self._origins or (origin is None and is_visit):
             return True
-        if origin is None and "referer" in headers:
+        # Old browsers send no Origin with a form. Programs such as Weblate send a Referer too.
+        is_browser = headers.get("user-agent", "Mozilla/").startswith("Mozilla/")
+        if origin is None and "referer" in headers and is_browser:
             origin = "/".join(headers["referer"].split("/")[:3])
         if origin in self._origins:
             return True

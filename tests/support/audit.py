@@ -25,15 +25,20 @@ _CALLED = {
     "__and__": "bitwise_and", "__or__": "bitwise_or", "_unique2": "unique", "_to_copy": "to",
     "_log_softmax": "log_softmax", "clamp_min": "clamp", "split_with_sizes": "split",
     "__iand__": "bitwise_and", "__ior__": "bitwise_or", "__xor__": "bitwise_xor",
+    "nll_loss_forward": "nll_loss",
 }  # fmt: skip
 # These only move or allocate bytes, or are the gradient of one that is checked.
 _UNLISTED = {
     "_local_scalar_dense", "_unsafe_view", "copy", "detach", "is_nonzero", "lift_fresh", "numpy_T",
     "alias", "zero", "_log_softmax_backward_data", "embedding_dense_backward",
     "select_backward", "sigmoid_backward", "slice_backward", "threshold_backward",
+    "nll_loss_backward", "native_layer_norm_backward",
 }  # fmt: skip
-# torch.lstm picks these for the simulated device, and cuDNN's or Apple's own for a real one.
-_FOR_THE_HOST = {"mkldnn_rnn_layer", "mkldnn_rnn_layer_backward"}
+# The LSTM and attention pick these for the simulated device, and others for a real one.
+_FOR_THE_HOST = {
+    "mkldnn_rnn_layer", "mkldnn_rnn_layer_backward", "_scaled_dot_product_flash_attention_for_cpu",
+    "_scaled_dot_product_flash_attention_for_cpu_backward",
+}  # fmt: skip
 _COMPOSITE = torch._C.DispatchKey.CompositeImplicitAutograd
 
 

@@ -4,6 +4,7 @@ The classifier reads the first and last word of both blocks, and their tags. Its
 inversion are a sum of one weight for each of these, so they are kept as tables by word.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Literal, Self
@@ -33,6 +34,7 @@ from tensor_hiero.validation.tables import LARGEST, require, shaped, within
 
 # The four boundary words, by block in source order: left first, left last, right first, right last.
 _ROLES = torch.arange(4)
+_WORDS_AT_ONCE = 50_000  # finding the examples takes ten times the memory of keeping them
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class Btg(_Glue["Btg.Settings", Tensor]):
     """Glue rules whose order a classifier scores. Its state is an item's first and last word."""
 
     kind: ClassVar[str] = "btg"
-    bytes_for_a_word: ClassVar[int] = 3000
+    bytes_for_a_word: ClassVar[int] = 300
     joined_names: ClassVar[slice] = slice(1, 2)
     uses_tags: ClassVar[bool] = True
 
@@ -105,24 +107,30 @@ class Btg(_Glue["Btg.Settings", Tensor]):
     @classmethod
     def train(cls, settings: Settings, data: Training) -> Self:
         """Fit the classifier to the corpus's adjacent blocks, straight and inverted."""
-        bitext = data.bitext
-        random = torch.Generator().manual_seed(data.seed)
-        source, target, inverted = adjacent_blocks(
-            bitext, _widest_example(settings.max_span), settings.examples == "corners", random
-        )
-        read = {}
-        if settings.source_words:
-            read["word"], read["tag"] = bitext.source.values[source], data.tags.values[source]
+        random, counts = torch.Generator().manual_seed(data.seed), torch.zeros(2, dtype=torch.int64)
+        span, corners = _widest_example(settings.max_span), settings.examples == "corners"
         if settings.target_words:
-            classes = Tagger.induce(bitext.target, data.target_words, settings.target_classes).usual
-            read["target"] = bitext.target.values[target]
-            read["class"] = classes[read["target"]]
-        bias = torch.zeros((len(inverted), 1), dtype=torch.int64)
-        keys = torch.cat([bias, *(_keys(name, seen) for name, seen in read.items())], 1)
-        examples = zip(keys.split(1 << 16), inverted.split(1 << 16), strict=True)
-        weights, accuracy = train_linear(examples, "logistic", settings, data.backend, data.seed)
+            classes = Tagger.induce(
+                data.bitext.target, data.target_words, settings.target_classes
+            ).usual
+
+        def examples() -> Iterator[tuple[Tensor, Tensor]]:
+            for part in data.parts(_WORDS_AT_ONCE):
+                source, target, inverted = adjacent_blocks(part.bitext, span, corners, random)
+                read = {}
+                if settings.source_words:
+                    read["word"] = part.bitext.source.values[source]
+                    read["tag"] = part.tags.values[source]
+                if settings.target_words:
+                    read["target"] = part.bitext.target.values[target]
+                    read["class"] = classes[read["target"]]
+                bias = torch.zeros((len(inverted), 1), dtype=torch.int64)
+                counts.add_(inverted.long().bincount(minlength=2))
+                yield torch.cat([bias, *(_keys(*each) for each in read.items())], 1), inverted
+
+        weights, accuracy = train_linear(examples(), "logistic", settings, data.backend, data.seed)
         data.summary.append(
-            f"{len(inverted):,} examples, {int(inverted.sum()):,} of them inverted, "
+            f"{int(counts.sum()):,} examples, {int(counts[1]):,} of them inverted, "
             f"{accuracy:.1%} right in training"
         )
 

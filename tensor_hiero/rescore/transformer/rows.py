@@ -5,6 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from tensor_hiero.kernels.extremes import lower_to
 from tensor_hiero.kernels.jit import GOLDEN
 from tensor_hiero.ragged import take
 
@@ -20,7 +21,7 @@ class Rows(NamedTuple):
     def apart(cls, words: Tensor, sizes: Tensor) -> "Rows":
         """A node for each place. words: [row, place] padded."""
         is_real = torch.arange(words.shape[1], device=words.device) < sizes[:, None]
-        node = is_real.view(-1).cumsum(0).view(words.shape) - 1
+        node = is_real.view(-1).long().cumsum(0).view(words.shape) - 1
         return cls(is_real, node, is_real.view(-1).nonzero()[:, 0])
 
     @classmethod
@@ -30,8 +31,7 @@ class Rows(NamedTuple):
         salt = torch.arange(words.shape[1], device=words.device) << 32
         keys = _mixed(words + salt).cumsum(1) + _mixed(~group)[:, None]
         distinct, shared = take(keys.view(-1), places).unique(return_inverse=True)
-        first = torch.zeros_like(distinct)
-        first.scatter_reduce_(0, shared, places, "amin", include_self=False)
+        first = lower_to(torch.full_like(distinct, words.numel()), shared, places)
         return cls(is_real, shared[node], first)
 
     def padded(self, values: Tensor) -> Tensor:
@@ -47,5 +47,5 @@ def _mixed(numbers: Tensor) -> Tensor:
     """A 64-bit hash of each."""
     for _ in range(3):
         numbers = (numbers + 1) * GOLDEN
-        numbers ^= numbers >> 31 & (1 << 33) - 1
+        numbers = numbers ^ (numbers >> 31 & (1 << 33) - 1)
     return numbers

@@ -100,7 +100,8 @@ class _Trainer:
         sizes = len(counts[0]), len(counts[1])
         network = Network(sizes, own.width, own.encoder_layers, own.decoder_layers)
         network.randomize((counts[0], counts[1]), self._random)
-        network.to(backend.device)
+        moved = {name: backend.put(each) for name, each in network.state_dict().items()}
+        network.load_state_dict(moved, assign=True)
         rates = own.dropout, _WORD_DROPOUT if own.dropout else 0.0
         units, words = (Dropout(rate, backend, self._random) for rate in rates)
         self._noise = Noise(units, words.rows)
