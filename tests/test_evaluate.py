@@ -70,3 +70,11 @@ def test_what_cannot_be_scored_is_refused(refused, tmp_path, monkeypatch):
     monkeypatch.setattr("sacrebleu.tokenizers.tokenizer_spm.SACREBLEU_DIR", str(tmp_path))
     monkeypatch.setattr("sacrebleu.tokenizers.tokenizer_spm.download_file", offline)
     assert "no network" in refused(*given, f"reference={text}", "tokenize=flores200")
+
+
+def test_chrf_with_words_is_sacrebleus(run, tmp_path):
+    ours, theirs = "the cat sat on a mat", "a cat sat on the mat"
+    files = write(tmp_path / "h", [ours]), write(tmp_path / "r", [theirs])
+    out = run("evaluate", f"hypothesis={files[0]}", f"reference={files[1]}", "metrics=[chrf++]")[1]
+    assert out.startswith(str(sacrebleu.corpus_chrf([ours], [[theirs]], word_order=2)))
+    assert "chrF2++" in out

@@ -17,9 +17,11 @@ from tensor_hiero.corpus.bitext import Bitext
 from tensor_hiero.corpus.vocabulary import END, RESERVED, START, UNKNOWN, Vocabulary
 from tensor_hiero.decoding.decoder import Decoder
 from tensor_hiero.kernels.backend import Backend
+from tensor_hiero.kernels.scores import TICKS, to_ticks
 from tensor_hiero.kernels.simulation.device import SimulatedDevice
 from tensor_hiero.ragged import Ragged
 from tensor_hiero.rescore.transformer import network, training
+from tensor_hiero.rescore.transformer.agreement import agreement
 from tensor_hiero.rescore.transformer.examples import UNLINKED, Examples
 from tensor_hiero.rescore.transformer.muon import orthogonalized
 from tensor_hiero.rescore.transformer.rows import Rows
@@ -142,6 +144,21 @@ def test_it_trains_and_rescores_on_a_device_as_on_the_host(model, tmp_path):
     for ours, hosts in zip(there.network, on_host.network, strict=True):
         assert ours.allclose(hosts, atol=1e-3)
     assert unsupported(audit.seen) == set()
+
+
+def test_agreement_is_the_sum_over_ngrams_of_their_chances_less_a_half():
+    choose = random.Random(0)
+    lists = [choose.choices([4, 5, 6], k=choose.randint(0, 7)) for _ in range(30)]
+    scores = [choose.randint(-200, 0) / 16 for _ in lists]
+    sentence, has_a_say = torch.arange(30) // 10, torch.arange(30) % 10 < 7
+    found = agreement(sentence, Ragged.from_lists(lists), to_ticks(torch.tensor(scores)), has_a_say)
+    ngrams = [
+        {(*w[i:j],) for j in range(len(w) + 1) for i in range(max(j - 4, 0), j)} for w in lists
+    ]
+    for row, own in enumerate(ngrams):
+        odds = {n: math.exp(scores[n] / 2) for n in range(row // 10 * 10, row // 10 * 10 + 7)}
+        chances = (sum(odds[n] for n in odds if g in ngrams[n]) / sum(odds.values()) for g in own)
+        assert found[row] / TICKS == pytest.approx(sum(c - 0.5 for c in chances), abs=1e-3)
 
 
 def test_shared_prefixes_are_just_the_distinct_ones():

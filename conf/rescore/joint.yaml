@@ -3,8 +3,8 @@ defaults:
   - _self_
 
 directions: [forward]     # a network for each: forward, backward or both
-hypotheses: 30            # of the search's best translations are scored again
-margin: 2.0               # if they are so near its best, in language model units; 0 for any
+hypotheses: 30            # how many of search's best translations it scores
+margin: 2.0               # only those within this score of the best, in units of the largest weight; 0 for all
 order: true               # score their jumps through the source, as well as their words
 network:
   width: 96

@@ -6,7 +6,6 @@ method: transformer
 minutes: 25               # the most that the network may train for; it stops sooner if dev stops gaining
 steps: 0                  # train for exactly so many steps instead, to repeat a run
 hypotheses: 100           # how many of search's best translations it scores
-margin: 0.0               # only those within this score of the best, in language model units; 0 for all
 transformer:
   # It predicts the target from its start and from its end. reverse adds the source from the target.
   tasks: [forward, backward]

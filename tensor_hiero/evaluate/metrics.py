@@ -14,7 +14,7 @@ from tensor_hiero.evaluate.word_metrics import meteor, nist, per, ribes
 from tensor_hiero.util.errors import InputError
 from tensor_hiero.util.progress import log
 
-Name = Literal["bleu", "chrf", "ter", "per", "nist", "meteor", "ribes"]
+Name = Literal["bleu", "chrf", "chrf++", "ter", "per", "nist", "meteor", "ribes"]
 References = Sequence[Sequence[str]]  # [reference, sentence]; a blank one is missing
 _ON_WORDS = {"per": per, "nist": nist, "meteor": meteor, "ribes": ribes}
 _AT_SPACES = "13a", "intl", "none"  # the tokenisers that find no words where there are no spaces
@@ -55,8 +55,8 @@ class Metrics:
         suffix = ""
         if name == "bleu":
             metric = BLEU(self.lowercase, force=True, tokenize=self.tokenize)
-        elif name == "chrf":
-            metric = CHRF(lowercase=self.lowercase)
+        elif name in ("chrf", "chrf++"):
+            metric = CHRF(word_order=name.count("+"), lowercase=self.lowercase)
         elif self.tokenize in _AT_SPACES or not is_unsegmented(references):
             metric = TER()
         elif self.tokenize == "zh":

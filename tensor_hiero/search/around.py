@@ -33,7 +33,7 @@ class Rescorer(Component):
     def rescoring_margin(self) -> float:
         """Only translations within this score of the best one are rescored.
 
-        The unit is the largest weight of a language model or another feature. 0 rescores them all.
+        The unit is the largest feature weight. 0 rescores them all.
         """
         return 0.0
 

@@ -274,7 +274,7 @@ class Steps:
         make = partial(Transformer.train, settings, data, inputs.target, dev, checkpoint)
         with torch_threads(self.backend.threads):
             trained = self.stages.run(Transformer.kind, made_from, Transformer, make)
-        return replace(trained, hypotheses=settings.hypotheses, margin=settings.margin)
+        return replace(trained, hypotheses=settings.hypotheses)
 
     def _tuned(
         self, stage: str, method: Callable[..., Outcome], model: Model, inputs: Inputs, data: Corpus

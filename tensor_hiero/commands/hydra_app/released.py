@@ -15,7 +15,7 @@ _METHODS = {"reordering", "rescore", "search", "system"}
 _DEFAULT_PRESET = "standard"
 # The groups of keys that the presets once had, and the joint model that each had.
 _FORMER_MODELS = ["reordering.lexicalized", "reordering.linear_order", "reordering.btg"]
-_JOINT_KEYS = ["rescore.network", "rescore.directions", "rescore.order"]
+_JOINT_KEYS = ["rescore.network", "rescore.directions", "rescore.order", "rescore.margin"]
 _FORMER_RESCORERS = {"standard": "joint", "best": "both_ways"}
 
 

@@ -12,6 +12,7 @@ from tensor_hiero.corpus.vocabulary import RESERVED, UNKNOWN, Vocabulary
 from tensor_hiero.kernels.scores import TICKS, to_ticks
 from tensor_hiero.learning.corpus import Corpus
 from tensor_hiero.ragged import Ragged, expand, offsets_of, take
+from tensor_hiero.rescore.transformer.agreement import agreement
 from tensor_hiero.rescore.transformer.network import (
     HEADS,
     MOST_LAYERS,
@@ -48,7 +49,6 @@ class Transformer(Rescorer):
     target_subwords: Ragged
     steps: int  # that training took
     hypotheses: int = 1
-    margin: float = 0.0
 
     @classmethod
     def train(
@@ -77,20 +77,21 @@ class Transformer(Rescorer):
     @property
     def names(self) -> tuple[str, ...]:
         scores = (f"Transformer{task.title()}" for task in self.tasks)
-        return *scores, "TransformerLength", "TransformerUnknown"
+        return *scores, "TransformerAgreement", "TransformerLength", "TransformerUnknown"
 
     def first_weights(self) -> dict[str, float]:
-        shared = dict.fromkeys(self.names, 1 / len(self.tasks))
-        return shared | {"TransformerLength": 0.5, "TransformerUnknown": 0.0}
+        shared = dict.fromkeys(self.names, 0.6 / len(self.tasks))
+        return shared | {
+            "TransformerAgreement": 0.3,
+            "TransformerLength": 0.7,
+            "TransformerUnknown": 0.0,
+        }
 
     def rescores(self) -> int:
         return self.hypotheses
 
-    def rescoring_margin(self) -> float:
-        return self.margin
-
     def rescore(self, batch: Batch, hypotheses: Hypotheses) -> Tensor:
-        """Each task's log probability, then the counts of tokens and of unknown tokens.
+        """Each task's log probability, the agreement, and the counts of tokens and unknown tokens.
 
         The counts offset the network's liking for short translations, and for copied words.
         """
@@ -100,13 +101,18 @@ class Transformer(Rescorer):
         )
         sources = cut(Ragged(batch.words[is_word], offsets_of(batch.lengths)), self.source_subwords)
         targets = cut(words, self.target_subwords)
-        scores = [
+        is_within = expand(torch.bincount(sentence), len(sentence))[1] < self.hypotheses
+        parts = [
             self.log_probabilities(sources, take(sentence, rows), targets.select(rows))
-            for rows in self._parts(sentence, take(sources.sizes, sentence), targets.sizes)
+            for rows in _parts(
+                sentence, is_within, torch.maximum(take(sources.sizes, sentence), targets.sizes)
+            )
         ]
         unknown = Ragged(words.values == UNKNOWN, words.offsets).sums()
         counts = torch.stack([words.sizes, unknown], 1)
-        values = torch.cat([to_ticks(torch.cat(scores)) / TICKS, counts], 1)
+        scores = to_ticks(torch.cat(parts))
+        agreed = agreement(sentence, words, scores.sum(1) // len(self.tasks), is_within)
+        values = torch.cat([scores / TICKS, agreed[:, None] / TICKS, counts], 1)
         return values.float().to(hypotheses.sentence.device)
 
     def log_probabilities(self, sources: Ragged, sentence: Tensor, targets: Ragged) -> Tensor:
@@ -153,20 +159,18 @@ class Transformer(Rescorer):
         with torch.device("meta"):
             return Network(sizes, self.width, self.encoder_layers, self.decoder_layers)
 
-    def _parts(self, sentence: Tensor, sources: Tensor, targets: Tensor) -> tuple[Tensor, ...]:
-        """The hypotheses to score together. sources, targets: [hypothesis] their sizes.
 
-        A float's last bits depend on the shapes that it was computed in. So on the host a part
-        never spans two sentences, nor the end of `hypotheses`: then neither the batch nor `nbest`
-        can change a score. A device needs larger parts to be busy.
-        """
-        sizes, every = torch.maximum(sources, targets) + 1, torch.arange(len(sentence))
-        if sentence.device.type == "cpu":
-            rank = expand(torch.bincount(sentence))[1]
-            before = offsets_of(sizes)[:-1]
-            part = (before - take(before, every - rank)) // _SUBWORDS_ON_HOST
-            keys = (sentence << 32) + 2 * part + (rank >= self.hypotheses)
-        else:
-            keys = sizes.cumsum(0) // _SUBWORDS_ON_DEVICE
-        counts = keys.unique_consecutive(return_counts=True)[1].tolist()
-        return every.to(sentence.device).split(counts)
+def _parts(sentence: Tensor, is_within: Tensor, sizes: Tensor) -> tuple[Tensor, ...]:
+    """The hypotheses to score together. All three are [hypothesis], and the sizes are in subwords.
+
+    A float's last bits depend on the shapes that it was computed in. So on the host a part never
+    spans two sentences, nor the end of the hypotheses that compete: then neither the batch nor
+    `nbest` can change a score. A device needs larger parts to be busy.
+    """
+    every, before = torch.arange(len(sentence), device=sentence.device), offsets_of(sizes + 1)[:-1]
+    if sentence.is_cpu:
+        in_its_list = before - take(before, torch.searchsorted(sentence, sentence))
+        keys = (sentence << 32) + 2 * (in_its_list // _SUBWORDS_ON_HOST) + is_within
+    else:
+        keys = before // _SUBWORDS_ON_DEVICE
+    return every.split(keys.unique_consecutive(return_counts=True)[1].tolist())

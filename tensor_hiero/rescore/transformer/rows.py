@@ -29,7 +29,7 @@ class Rows(NamedTuple):
         """A node for each distinct prefix in a group of rows. A k-best list has few of them."""
         is_real, node, places = cls.apart(words, sizes)
         salt = torch.arange(words.shape[1], device=words.device) << 32
-        keys = _mixed(words + salt).cumsum(1) + _mixed(~group)[:, None]
+        keys = hashed(words + salt).cumsum(1) + hashed(~group)[:, None]
         distinct, shared = take(keys.view(-1), places).unique(return_inverse=True)
         first = lower_to(torch.full_like(distinct, words.numel()), shared, places)
         return cls(is_real, shared[node], first)
@@ -43,7 +43,7 @@ class Rows(NamedTuple):
         return take(values.flatten(0, 1), self.first)
 
 
-def _mixed(numbers: Tensor) -> Tensor:
+def hashed(numbers: Tensor) -> Tensor:
     """A 64-bit hash of each."""
     for _ in range(3):
         numbers = (numbers + 1) * GOLDEN

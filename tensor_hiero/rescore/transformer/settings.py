@@ -42,5 +42,4 @@ class TransformerSettings:
     minutes: Amount
     steps: Count
     hypotheses: Positive
-    margin: Amount
     transformer: NetworkSettings
