@@ -71,7 +71,7 @@ def first_of_each(group: Tensor, groups: int | None = None) -> Tensor:
 
 
 def parts_needed(count: Whole, size: int) -> Whole:
-    """How many parts of this size hold so many: division that rounds up."""
+    """How many parts of this size it takes to hold `count`: division that rounds up."""
     return (count + size - 1) // size
 
 

@@ -4,7 +4,7 @@ defaults:
 
 method: transformer
 minutes: 25               # the most that the network may train for; it stops sooner if dev stops gaining
-steps: 0                  # train for exactly so many steps instead, to repeat a run
+steps: 0                  # train for exactly this many steps instead, to repeat a run
 hypotheses: 100           # how many of search's best translations it scores
 transformer:
   # It predicts the target from its start and from its end. reverse adds the source from the target.

@@ -151,7 +151,7 @@ class Tokenizer:
 def train_tokenizers(
     pairs: Sequence[tuple[str, str]], sizes: tuple[int | None, int | None]
 ) -> tuple[Tokenizer, Tokenizer]:
-    """The source's and the target's, with at most so many pieces each."""
+    """Train the source's tokenizer and the target's. sizes: the most pieces that each may have."""
     sources, targets = zip(*pairs, strict=True)
     source = Tokenizer.train(sources, sizes[0], is_source=True, translations=targets)
     target = Tokenizer.train(targets, sizes[1], translations=sources)

@@ -14,7 +14,7 @@ _BYTES_FOR_A_PAIR = 150  # of positions, in the tables that pad each sentence to
 _SECONDS_FOR_A_BYTE = 2e-9  # of one core: search's time goes with its memory
 WORTH_A_CORE = 0.05  # seconds. A smaller job is mostly Python, starting the same operations.
 _WORTH_A_WORKER = 0.005  # one that is ready already, and has an interpreter of its own
-_WORDS_FOR_A_LEVEL = 2  # starting one level's operations takes as long as searching so many
+_WORDS_FOR_A_LEVEL = 2  # searching this many takes as long as starting one level's operations
 
 
 def seconds_for_a_word(search: SearchSettings) -> float:

@@ -21,7 +21,7 @@ class Space(Protocol):
 
 
 def words_for(bits: int) -> int:
-    """The size of a stream of so many bits. Each read takes two words."""
+    """The 64-bit words that a stream of `bits` needs, given that each read takes two."""
     return bits // 64 + 2
 
 
@@ -31,7 +31,7 @@ def widths_of(values: Tensor) -> Tensor:
 
 
 def read_bits(words: Tensor, places: Tensor, bits: Tensor | int) -> Tensor:
-    """The numbers of so many bits that start at these places."""
+    """Read a number that is `bits` wide at each of these places."""
     word, shift = (places >> 6).view(-1), places & 63
     low, high = (each.index_select(0, word).view_as(places) for each in (words, words[1:]))
     rest = 63 - shift

@@ -100,7 +100,7 @@ class Room(NamedTuple):
 
 
 def room_for(backend: Backend, total: int) -> Room:
-    """Room for the next launch, whose rows need so many integers together."""
+    """Room for the next launch. total: the integers that all its rows need."""
     if not backend.on_host:
         return Room(torch.empty(total, dtype=torch.int64, device=backend.device), True)
     if getattr(_thread, "size", -1) < total:  # the system gives only the pages that are touched

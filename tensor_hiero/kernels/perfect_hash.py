@@ -40,12 +40,12 @@ class PerfectHash(NamedTuple):
 
 
 def slots_for(hashes: int) -> int:
-    """How many slots so many hashes get."""
+    """The size of the table for this number of hashes."""
     return int(hashes / _LOAD) + 16
 
 
 def buckets_for(slots: int) -> int:
-    """How many buckets go with so many slots."""
+    """The number of buckets for a table of this size."""
     return slots // _IN_A_BUCKET + 1
 
 

@@ -15,13 +15,13 @@ _BUCKETS, _SIZE_CLASSES = 64, 48
 GUESSES, FIRST_GUESS = 2 * _SIZE_CLASSES + 1, 1 << 20  # the last is set to 0 if scores overflow
 _AHEAD = 12  # rows whose lists are already on their way from memory
 _WIDEST = -2 * IMPOSSIBLE  # a gap beyond it, or below 0, comes from scores that have overflowed
-_SURPLUS = 4  # a group lists at most so many times the sums that it wants
+_SURPLUS = 4  # the most sums that a group lists for each one that it wants
 _GAP, _ONE, _ONE_END, _TWO, _TWO_END, _CUBE = range(6)  # a cube's columns, and how many they are
 _LISTED = 3  # a listed sum's columns: its row, and its two entries
 
 
 def room_needed(groups: int, rows: int, sums: int) -> int:
-    """The integers that so many groups work in, if they have these rows and want these sums."""
+    """The integers of working room for groups that have `rows` and want `sums` in all."""
     return groups * _BUCKETS + rows * _CUBE + (_SURPLUS * sums + groups) * (_LISTED + 2)
 
 

@@ -63,7 +63,7 @@ def estimate(
 
 
 def _singletons(walk: Walk, counts: Tensor, shortest: int) -> Tensor:
-    """[node] bool: it has at least so many words, and occurs once."""
+    """[node] bool: the n-gram has at least `shortest` words, and occurs once."""
     occurrences, found = walk.zeros(torch.int32), walk.zeros(torch.bool)
     for block in walk.downwards(slice(shortest - 1, None)):
         own = (occurrences[block] + counts[block]).clamp_(max=2).int()

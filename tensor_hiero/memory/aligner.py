@@ -18,7 +18,7 @@ from tensor_hiero.memory.tables import LinkCounts
 from tensor_hiero.text.characters import SPACE, shared_start
 
 _NEW_LINK = 0.002  # added to the count of any two words
-_LEARNT_LINK = 2  # counts as so many of training's
+_LEARNT_LINK = 2  # a link in a learnt pair counts as this many in training
 _UNLINKED = 0.05
 _SURE = 0.35  # the mean of the two directions' posteriors that makes a link
 _SHORTEST_STEM = 4

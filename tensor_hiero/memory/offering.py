@@ -20,7 +20,7 @@ from tensor_hiero.text.characters import SPACE, pattern
 _FOR_A_PHRASE, _FOR_A_SOURCE_TOKEN, _FOR_A_TARGET_TOKEN, _FOR_A_NEW_WORD = -0.8, 1.6, 0.7, 2.5
 # It gains less by the logs of its share, and of how often training saw its rarest source word.
 _BY_SHARE, _BY_TRAINING = 2.0, 0.3
-_COMMON, _FEW = 0.001, 20  # a word is common from that share of the tokens, and so many
+_COMMON, _FEW = 0.001, 20  # a word is common if it has this share of the tokens, and this count
 _STEADY = 0.6  # of a word's links go to one translation
 
 

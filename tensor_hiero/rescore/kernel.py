@@ -54,7 +54,7 @@ class Reading(NamedTuple):
 
 
 def rounded(values: Tensor, steps: int) -> Tensor:
-    """To so many steps in a unit, in place."""
+    """Round to multiples of 1 / `steps`, in place."""
     return values.mul_(steps).round_().mul_(1 / steps)
 
 

@@ -28,7 +28,7 @@ class Allowance:
     is_exceeded: bool = False
 
     def check(self, needed: float) -> None:
-        """Call this before taking so many bytes."""
+        """Call this before allocating `needed` bytes."""
         if needed > _TOLERANCE * self.bytes:
             if self.is_divisible:
                 raise Crowded(math.ceil(needed / self.bytes))

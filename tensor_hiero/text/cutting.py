@@ -29,7 +29,7 @@ _WORD = rf"{WHOLE}|{LETTER}++(?:(?:{_JOINER}){LETTER}++)*+"
 _CODE = r"[\d@_]|\w\.\w\w|\w\+[A-Z]"
 _SEAM_IN_A_WORD = rf"(?<={LETTER}) (?={LETTER})"
 _NUMBER = r"(?!\d+\.\d+\.\d{1,2}\b)\d[^@_]*"  # but not a version
-_LOWER_CASE_IS_ODD = 0.95  # if so many of the training lines start with a capital
+_LOWER_CASE_IS_ODD = 0.95  # if this share of the training lines starts with a capital
 _CACHED_WORDS, _LONGEST_CACHED = 100_000, 40
 _Recase = Literal["all", "capital", "none"]  # "capital": only one that a common word starts with
 

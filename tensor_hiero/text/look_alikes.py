@@ -20,8 +20,8 @@ FAMILIES = [
 ]
 _FAMILY = {mark: family for family in FAMILIES for mark in family}
 _MARKS = "[" + "".join(_FAMILY).replace("-", r"\-") + "]"
-_SHARE_OF_ITS_OWN = 0.1  # a variant with so much of its family's use in a place stays there
-_WORDS_OF_ITS_OWN = 5  # and so does one inside so many words, if few of them have the usual mark
+_SHARE_OF_ITS_OWN = 0.1  # a variant stays in a place where it has this share of its family's uses
+_WORDS_OF_ITS_OWN = 5  # it also stays inside this many words, if few of them have the usual mark
 
 
 def learn_look_alikes(words: Mapping[str, int]) -> dict[str, str]:

@@ -11,7 +11,7 @@ from tensor_hiero.kernels.recombine import fold_keys
 from tensor_hiero.ragged import Ragged, expand, take
 from tensor_hiero.util.progress import log
 
-_WORDS, _SHARE = 4, 1 / 3  # of a text's n-grams of so many words, this share recurs
+_WORDS, _SHARE = 4, 1 / 3  # a text is repetitive if this share of its 4-grams recurs
 _SAMPLE = 300_000  # tokens; a longer text repeats itself just by its length
 
 

@@ -27,7 +27,7 @@ _HIGHEST_ORDER = 64
 
 
 def check_column(name: str, column: PackedColumn, size: int) -> None:
-    """It must have so many rows."""
+    """Refuse a column that is damaged, or that does not have `size` rows."""
     require(column.size == size, name, f"has {column.size} rows, not {size}")
     first = shaped(f"{name}.blocks", column.blocks, torch.int64, parts_needed(size, BLOCK) + 1, 2)[
         :, 1
@@ -45,7 +45,7 @@ def parts_of(column: PackedColumn) -> Iterator[tuple[slice, Tensor]]:
 
 
 def check_offsets(name: str, column: PackedColumn, lists: int, first: int, last: int) -> None:
-    """They divide the rows from `first` to `last` among so many lists."""
+    """Refuse offsets that do not divide the rows from `first` to `last` into `lists` lists."""
     check_column(name, column, lists + 1)
     ends = column.at(torch.tensor([0, lists])).tolist()
     require(ends == [first, last], name, f"does not run from {first} to {last}")

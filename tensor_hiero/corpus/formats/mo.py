@@ -17,7 +17,7 @@ from tensor_hiero.util.errors import InputError
 
 _BYTE_ORDERS = {b"\xde\x12\x04\x95": "<", b"\x95\x04\x12\xde": ">"}
 _LAST_PIECE = 0xFFFFFFFF
-_MOST_REUSE = 10  # strings may share bytes, but not add up to more than so many times the file
+_MOST_REUSE = 10  # times the file's size: the most that its strings, which may share bytes, add up to
 
 
 def is_mo(path: Path) -> bool:

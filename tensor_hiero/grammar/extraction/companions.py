@@ -23,7 +23,7 @@ from tensor_hiero.shards.workspace import Stored, Workspace
 _USUALLY, _OFTEN = 0.5, 0.2
 _ABOVE_CHANCE = 5  # times as often as it stands unlinked in any sentence
 _FEWEST = 3  # sentences
-_SOMETIMES, _NEAR = 0.15, 2  # that share, where the two stand within so many words
+_SOMETIMES, _NEAR = 0.15, 2  # a lower share suffices where the two stand within this many words
 _SELDOM, _COMMON = 0.35, 0.01  # of its occurrences are unlinked; of the sentences have it
 _BYTES_FOR_A_WORD = 4000  # with all the words of the other side
 _WORDS_AT_ONCE = 20_000

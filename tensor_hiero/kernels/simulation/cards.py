@@ -51,7 +51,7 @@ class Timeline(NamedTuple):
 
 
 def replay(trace: Iterable[Event], card: Card, scale: float) -> Timeline:
-    """The host runs ahead until it must wait. scale: the batches are so many times as large."""
+    """Time a trace on a card, with its batches `scale` times as large. The host runs ahead."""
     host = device = launching = 0.0
     busy = Counter[str]()
     for event in trace:

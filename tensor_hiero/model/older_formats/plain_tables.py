@@ -29,7 +29,7 @@ from tensor_hiero.validation.tries import MOST_SYMBOLS, check_trie
 Plain = dict[str, Any]
 Tensors = dict[str, Tensor]
 _BYTES_OF_VALUES = 5  # of a rule, in formats 2 to 4
-_SLOW_RULES = 1 << 20  # so many take a noticeable time to pack
+_SLOW_RULES = 1 << 20  # a larger grammar takes a noticeable time to pack
 
 
 def migrate(

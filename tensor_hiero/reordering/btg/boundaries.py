@@ -174,6 +174,6 @@ class _Questions:
 
 
 def _gaps(lengths: Tensor, before: int, after: int) -> Tensor:
-    """[sentence, gap] whether it has at least so many words on each side."""
+    """[sentence, gap] whether at least `before` words precede it and `after` follow."""
     gap = torch.arange(int(lengths.max()) + 1)
     return (gap >= before) & (gap <= lengths[:, None] - after)

@@ -57,7 +57,7 @@ class Links:
         stride = first.shape[1]
         start, end = word_pairs(stride, lengths + 1, window)
         last = self._last.select(sentences).padded(-1, 1)
-        # [position, words - 1] the furthest that the links of so many words from there reach.
+        # [position, length - 1] how far the links of the span with that start and length reach.
         low, high = (
             pad(each, (0, window - 1)).unfold(1, window, 1).cummax(2).values.reshape(-1)
             for each in (-first.masked_fill(first < 0, _LAST), last)

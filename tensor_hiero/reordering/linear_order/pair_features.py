@@ -38,7 +38,7 @@ class PairFeatures(NamedTuple):
     band: Tensor  # [pair] its distance, coarsely
     as_left: Tensor  # [position, template] a word's hashes as the left one of a pair
     as_right: Tensor
-    banded: int  # the first so many templates come again, joined with the band
+    banded: int  # this many templates, from the first on, come again joined with the band
 
     def select(self, pairs: Tensor) -> "PairFeatures":
         left, right, band = (take(each, pairs) for each in (self.left, self.right, self.band))

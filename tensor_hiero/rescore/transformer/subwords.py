@@ -21,7 +21,7 @@ _COVERAGE = 0.9995  # the share of the text's characters that are not read as UN
 
 
 def learn_subwords(tokens: Sequence[str], text: Ragged, merges: int) -> Ragged:
-    """[token, subword] by byte pair encoding, with about so many subwords beyond the characters.
+    """[token, subword] by byte pair encoding, with about `merges` subwords besides the characters.
 
     The reserved tokens keep their numbers. A token that is not in `text` is cut all the same.
     """

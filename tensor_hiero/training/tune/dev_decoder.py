@@ -51,7 +51,7 @@ class DevDecoder:
     def __call__(
         self, weights: dict[str, float], k: int, beam: int, every: int = 1
     ) -> list[list[Derivation]]:
-        """With `every`, only each so many sentences, from the first on."""
+        """Decode the dev set under these weights, or its sample `[::every]`."""
         sentences = self._sentences[::every]
         self._space.tidy()
         if isinstance(self._where, Decoder):

@@ -76,7 +76,7 @@ class Pool:
         return Score.of(take(counts, firsts).sum(0), self.chrf_share), len(new)
 
     def length_ratio(self, derivations: list[Derivation], every: int) -> float:
-        """Their tokens over the references'. They translate each so many sentences."""
+        """The length of translations of the sample `[::every]`, over that of its references."""
         wanted = sum(int(each.sizes[::every].sum()) for each in self._references)
         own = sum(len(self._to_tokens(each.words)) for each in derivations)
         return own * len(self._references) / max(wanted, 1)
