@@ -142,6 +142,15 @@ def test_cfg_and_the_manifest_show_the_values_that_are_used(run, train, here):
         assert config["grammar"]["prune"]["side_once_symbols"] == 0
 
 
+@pytest.mark.parametrize(
+    "settings", [["preset=best"], ["preset=best", "reordering.btg.epochs=2", "rescore=joint"]]
+)
+def test_a_whole_config_is_taken_as_it_stands(run, configs, settings):
+    write(configs / "whole.yaml", [run("train", *settings, "--cfg", "job")[1]])
+    again = load_config("train", ["--config-path", str(configs), "--config-name", "whole"])
+    assert again == load_config("train", settings)
+
+
 def test_a_preset_that_is_implied_is_named(run):
     warning = "warning: rescore=none without a preset means preset=plain"
     assert warning in run("train", "rescore=none", "--cfg", "job")[2]

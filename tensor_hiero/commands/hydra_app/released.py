@@ -47,7 +47,8 @@ def former_models(
         return []
     config = compose(others)
     choices = _choices(config)
-    if not (preset := _preset_extended(config)):
+    # A config without our groups, such as the record of a run, is whole as it stands.
+    if "rescore" not in choices or not (preset := _preset_extended(config)):
         return []
 
     def is_wanted(group: str) -> bool:

@@ -17,7 +17,7 @@ from tensor_hiero.util.errors import InputError
 
 _BYTE_ORDERS = {b"\xde\x12\x04\x95": "<", b"\x95\x04\x12\xde": ">"}
 _LAST_PIECE = 0xFFFFFFFF
-_MOST_REUSE = 10  # times the file's size: the most that its strings, which may share bytes, add up to
+_MOST_REUSE = 10  # strings may share bytes, but add up to at most this many times the file
 
 
 def is_mo(path: Path) -> bool:
