@@ -137,7 +137,7 @@ def sole_writer(out: Path) -> Iterator[None]:
 def _remove_expired(stages: Path) -> None:
     """Delete what unfinished runs left in the cache, once it has lain untouched for long."""
     expiry = time.time() - _DAYS_KEPT * 24 * 3600
-    for folder in stages.iterdir():
+    for folder in stages.glob("*/"):
         with suppress(OSError):  # its lock is held, which raises TimeoutError, or it has just gone
             if all(each.stat().st_mtime < expiry for each in list(folder.iterdir()) or [folder]):
                 with FileLock(cache_folder("locks") / folder.name, timeout=0):

@@ -222,7 +222,13 @@ class Steps:
     def tune_rescorer(self, model: Model, inputs: Inputs, data: Corpus) -> Model:
         """With the weights of its last component tuned, which is a rescorer."""
         self._history = digest(self._history, model.features[-1])
-        return self._tuned("rescoring", tune_rescoring, model, inputs, data)
+        model = self._tuned("rescoring", tune_rescoring, model, inputs, data)
+        if not any(model.weights[name] for name in model.features[-1].names):
+            log.warning(
+                "rescoring gains nothing on the dev set, so it only costs time. Let its network "
+                "train for longer, or add rescore=none beside the preset"
+            )
+        return model
 
     def save(self, model: Model) -> None:
         """Write the model's directory, with the pairs that an earlier model there had learnt."""

@@ -11,7 +11,7 @@ from torch import Tensor
 from tensor_hiero.corpus.vocabulary import RESERVED, UNKNOWN, Vocabulary
 from tensor_hiero.kernels.scores import TICKS, to_ticks
 from tensor_hiero.learning.corpus import Corpus
-from tensor_hiero.ragged import Ragged, expand, offsets_of, take
+from tensor_hiero.ragged import Ragged, expand, group_offsets, offsets_of, take
 from tensor_hiero.rescore.transformer.agreement import agreement
 from tensor_hiero.rescore.transformer.network import (
     HEADS,
@@ -101,7 +101,8 @@ class Transformer(Rescorer):
         )
         sources = cut(Ragged(batch.words[is_word], offsets_of(batch.lengths)), self.source_subwords)
         targets = cut(words, self.target_subwords)
-        is_within = expand(torch.bincount(sentence), len(sentence))[1] < self.hypotheses
+        rank = expand(group_offsets(sentence, len(batch.lengths)).diff(), len(sentence))[1]
+        is_within = rank < self.hypotheses
         parts = [
             self.log_probabilities(sources, take(sentence, rows), targets.select(rows))
             for rows in _parts(

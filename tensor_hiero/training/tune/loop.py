@@ -1,6 +1,6 @@
 """Tuning: decode the dev set, add its k-best lists to the pool, optimise, and go round again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,8 @@ _SETTLED = 0.02  # the share of new hypotheses below which another round finds n
 _FULL_ROUNDS, _EARLY_BEAM = 3, 150  # before the last few, the weights are too rough to need more
 _LENGTH_SAMPLE = 250  # sentences
 _RESCORING_STEPS = 3
+# Of a rescorer's first weights. Tuning stays near its start, and a weak network should count less.
+_RESCORING_SHARES = 1, 1 / 2, 1 / 4, 1 / 8
 
 
 class Outcome(NamedTuple):
@@ -107,13 +109,19 @@ def tune_rescoring(decode: DevDecoder, references: References, tuner: Tuner, see
     pool.values = torch.cat(
         [pool.values[:, :-count] @ known[:-count, None], pool.values[:, -count:]], 1
     )
-    tried = [torch.cat([torch.ones(1), known[-count:]])]
+
+    def best_of(choices: Iterable[torch.Tensor]) -> torch.Tensor:
+        return max(choices, key=lambda each: pool.score_under(each).value)
+
+    def scaled(share: float) -> torch.Tensor:
+        return torch.cat([torch.ones(1), known[-count:] * share])
+
+    tried = [best_of(map(scaled, _RESCORING_SHARES))]
     for step in range(_RESCORING_STEPS):
         weights = tuner.optimize(pool, tried[-1], tried[0], decode.backend, seed * 1000 + step)
         if weights[0] > 0:
             tried.append(weights / weights[0])
-    without_rescoring = tried[0] * (torch.arange(count + 1) == 0)
-    best = max(tried[-1], without_rescoring, key=lambda each: pool.score_under(each).value)
+    best = best_of([tried[-1], tried[0], scaled(0)])
     tuned = model.weights | _named(late.names, best[1:])
     vector = np.array([tuned[name] for name in model.feature_names])
     found = [sorted(own, key=lambda each: -each.values @ vector)[:1] for own in lists]
