@@ -5,14 +5,14 @@ steps.py does each step, keeps its result for a later run, and finds it threads.
 
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from tensor_hiero.grammar.extraction.scores import FIRST_WEIGHTS
 from tensor_hiero.learning.corpus import Training
 from tensor_hiero.lm.feature import LanguageModel
 from tensor_hiero.lm.lengths import Lengths
 from tensor_hiero.memory.tables import LinkCounts, MemoryTables, stand_ins_of
-from tensor_hiero.model.model import Model
+from tensor_hiero.model.model import Confidence, Model
 from tensor_hiero.reordering.base import Reordering
 from tensor_hiero.rescore.transformer.model import Transformer
 from tensor_hiero.training.inputs import Inputs
@@ -24,6 +24,14 @@ from tensor_hiero.util.progress import log
 __all__ = ["TrainSettings", "train"]
 
 
+class _FirstRun(NamedTuple):
+    """What a second training keeps of the one that tuned."""
+
+    weights: dict[str, float]
+    confidence: Confidence | None
+    steps: int  # of its Transformer, or 0
+
+
 def train(
     settings: TrainSettings, config: dict[str, Any], tuning_seed: int | None = None
 ) -> Stages:
@@ -32,18 +40,20 @@ def train(
         model = learn(steps)
         if settings.data.learn_dev:
             log.info("training again, on the dev pairs too. Do not score this model on them")
-            model = learn(steps, tuned=model)
+            first = _FirstRun(model.weights, model.confidence, _steps_taken(model))
+            del model  # before the second is made
+            model = learn(steps, first)
         steps.save(replace(model, config=_as_used(config, model)))
         del model
     return steps.stages
 
 
-def learn(steps: Steps, tuned: Model | None = None) -> Model:
-    """Learn a model. One that is given a `tuned` model's weights learns the dev set too."""
+def learn(steps: Steps, tuned: _FirstRun | None = None) -> Model:
+    """Learn a model. After a run that `tuned`, it takes those weights and learns dev too."""
     inputs = steps.read(with_dev=tuned is not None)
     aligned = steps.align(inputs)
     aligned, preorderers = steps.preorder(aligned)
-    finish_rescorer = steps.start_rescorer(inputs, aligned, tuned)
+    finish_rescorer = steps.start_rescorer(inputs, aligned, tuned.steps if tuned else 0)
 
     extracted = steps.extract(aligned)
     language_models = steps.estimate_language_models(inputs, extracted)
@@ -90,8 +100,13 @@ def _assembled(
 def _as_used(config: dict[str, Any], model: Model) -> dict[str, Any]:
     """Without a model that was left out for want of parses, and with the steps that were taken."""
     config, kinds = deepcopy(config), {each.kind for each in model.features}
-    for kind in config.get("reordering", {}).keys() - kinds if config.get("reordering") else ():
+    for kind in set(config.get("reordering") or ()) - kinds:
         del config["reordering"][kind]
-    if isinstance(last := model.features[-1], Transformer) and config.get("rescore"):
-        config["rescore"]["steps"] = last.steps
+    if (steps := _steps_taken(model)) and config.get("rescore"):
+        config["rescore"]["steps"] = steps
     return config
+
+
+def _steps_taken(model: Model) -> int:
+    """By its Transformer's training, or 0 if it has none."""
+    return last.steps if isinstance(last := model.features[-1], Transformer) else 0

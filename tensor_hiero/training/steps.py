@@ -144,13 +144,13 @@ class Steps:
         return data, models
 
     def start_rescorer(
-        self, inputs: Inputs, data: Corpus, earlier: Model | None
+        self, inputs: Inputs, data: Corpus, earlier_steps: int
     ) -> Callable[[], Rescorer] | None:
         """What to call for the rescorer, if there is to be one. It may train in the meantime."""
         if isinstance(settings := self.settings.rescore, JointSettings):
             return self._start_joint(settings, data)
-        if settings and earlier:  # the dev set is learnt now, and so cannot say when to stop
-            settings = replace(settings, steps=cast(Transformer, earlier.features[-1]).steps)
+        if settings and earlier_steps:  # the dev set is learnt now, and cannot say when to stop
+            settings = replace(settings, steps=earlier_steps)
         return (
             partial(self._transformer, settings, inputs, data, self._history) if settings else None
         )

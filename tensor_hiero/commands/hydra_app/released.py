@@ -54,9 +54,7 @@ def former_models(
     def is_wanted(group: str) -> bool:
         # Hydra records no choice for a list of options, but it does for their optimizers.
         is_whole = any(f"@{group}." in each for each in choices)
-        is_set = (
-            OmegaConf.select(config, group) is not None and OmegaConf.select(config, group) != {}
-        )
+        is_set = OmegaConf.select(config, group) not in (None, {})
         return not is_whole and (is_set or any(_is_in(group, each) for each in overrides))
 
     wanted, added = list(filter(is_wanted, groups)), []

@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.extremes import largest_of_each
+from tensor_hiero.kernels.recombine import fold_keys
 from tensor_hiero.kernels.scores import TICKS
 from tensor_hiero.ragged import Ragged, expand, sum_by, take
-from tensor_hiero.rescore.transformer.rows import hashed
 
 _ORDER = 4
 _SHARPNESS = 0.5  # the network's log probabilities are multiplied by this
@@ -40,9 +40,9 @@ def agreement(sentence: Tensor, words: Ragged, scores: Tensor, has_a_say: Tensor
 def _distinct_ngrams(sentence: Tensor, words: Ragged) -> tuple[Tensor, Tensor]:
     """Each hypothesis with each of its n-grams, which are numbered apart for each sentence."""
     hypothesis, place = expand(words.sizes, len(words.values))
-    keys, owners, found = hashed(take(sentence, hypothesis)), [], []
+    keys, owners, found = take(sentence, hypothesis) + 1, [], []
     for back in range(_ORDER):
-        keys = hashed(keys + words.values.roll(back))
+        keys = fold_keys([keys, words.values.roll(back), torch.zeros_like(keys)])
         owners.append(hypothesis[place >= back])
         found.append(keys[place >= back])
     ngram = torch.cat(found).unique(return_inverse=True)[1]

@@ -13,14 +13,7 @@ from tensor_hiero.kernels.scores import TICKS, to_ticks
 from tensor_hiero.learning.corpus import Corpus
 from tensor_hiero.ragged import Ragged, expand, group_offsets, offsets_of, take
 from tensor_hiero.rescore.transformer.agreement import agreement
-from tensor_hiero.rescore.transformer.network import (
-    HEADS,
-    MOST_LAYERS,
-    WIDEST,
-    Encoded,
-    Network,
-    Task,
-)
+from tensor_hiero.rescore.transformer.network import HEADS, MOST_LAYERS, WIDEST, Network, Task
 from tensor_hiero.rescore.transformer.settings import TransformerSettings
 from tensor_hiero.rescore.transformer.subwords import cut, learn_subwords, vocabulary_size
 from tensor_hiero.rescore.transformer.training import train_network
@@ -125,7 +118,7 @@ class Transformer(Rescorer):
             if task == "reverse":
                 given, wanted = network.encode(targets, task), sources.select(sentence)
             else:
-                given, wanted = Encoded(encoded.states, encoded.mask, which), targets
+                given, wanted = encoded._replace(sentence=which), targets
             columns.append(network.log_probabilities(given, wanted, task))
         return torch.stack(columns, 1)
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.extremes import lower_to
-from tensor_hiero.kernels.jit import GOLDEN
+from tensor_hiero.kernels.recombine import fold_keys
 from tensor_hiero.ragged import take
 
 
@@ -28,8 +28,10 @@ class Rows(NamedTuple):
     def sharing_prefixes(cls, words: Tensor, sizes: Tensor, group: Tensor) -> "Rows":
         """A node for each distinct prefix in a group of rows. A k-best list has few of them."""
         is_real, node, places = cls.apart(words, sizes)
-        salt = torch.arange(words.shape[1], device=words.device) << 32
-        keys = hashed(words + salt).cumsum(1) + hashed(~group)[:, None]
+        place = torch.arange(words.shape[1], device=words.device).expand_as(words)
+        # A prefix's key is the sum of its words' hashes. The zero mixes the last column too.
+        columns = [group[:, None].expand_as(words) + 1, place, words, torch.zeros_like(words)]
+        keys = fold_keys([each.reshape(-1) for each in columns]).view(words.shape).cumsum(1)
         distinct, shared = take(keys.view(-1), places).unique(return_inverse=True)
         first = lower_to(torch.full_like(distinct, words.numel()), shared, places)
         return cls(is_real, shared[node], first)
@@ -41,11 +43,3 @@ class Rows(NamedTuple):
     def packed(self, values: Tensor) -> Tensor:
         """[row, place, ...] -> [node, ...]."""
         return take(values.flatten(0, 1), self.first)
-
-
-def hashed(numbers: Tensor) -> Tensor:
-    """A 64-bit hash of each."""
-    for _ in range(3):
-        numbers = (numbers + 1) * GOLDEN
-        numbers = numbers ^ (numbers >> 31 & (1 << 33) - 1)
-    return numbers
