@@ -28,7 +28,7 @@ def beam_search(network: Network, source: Ragged, beam: int) -> list[int]:
     for length in range(1, 2 * len(source.values) + 10):
         given = encoded._replace(sentence=torch.zeros(len(prefixes), dtype=torch.int64))
         decoded = network.decode(given, Ragged.from_lists(prefixes), "forward")
-        totals = scores[:, None] + decoded.log_probabilities[decoded.rows.node[:, -1]]
+        totals = scores[:, None] + decoded.scores[decoded.rows.node[:, -1]].log_softmax(1)
         scores, places = totals.view(-1).topk(beam - len(finished))
         steps = [divmod(place, totals.shape[1]) for place in places.tolist()]
         longer = [[*prefixes[row], subword] for row, subword in steps]

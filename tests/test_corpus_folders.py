@@ -11,6 +11,7 @@ from support.corpora import catalogue, data, notes_on, read, tree, zipped
 from tensor_hiero.corpus import files
 from tensor_hiero.corpus.annotations import Needs
 from tensor_hiero.corpus.parallel import read_corpus
+from tensor_hiero.corpus.text import HUGE, stream_lines
 from tensor_hiero.util.errors import InputError
 
 OPEN = {
@@ -164,6 +165,12 @@ def test_a_file_that_unpacks_to_too_much_is_refused(tmp_path, monkeypatch, name)
         zipped(tmp_path / name, {"a.tsv": lines})
     with pytest.raises(InputError, match="over 200 times its size"):
         read(tmp_path / name)
+
+
+def test_a_stream_may_unpack_to_any_size(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_ALWAYS_ALLOWED", 10_000)
+    (tmp_path / "in.gz").write_bytes(gzip.compress(b"a\n" + b"b" * 3_000_000 + b"\nc\n"))
+    assert list(stream_lines(tmp_path / "in.gz", "utf-8")) == ["a", HUGE, "c"]
 
 
 def test_align_takes_a_folder_and_spares_its_files(refused, tmp_path):

@@ -24,6 +24,7 @@ from tensor_hiero.rescore.transformer import network, training
 from tensor_hiero.rescore.transformer.agreement import agreement
 from tensor_hiero.rescore.transformer.examples import UNLINKED, Examples
 from tensor_hiero.rescore.transformer.muon import orthogonalized
+from tensor_hiero.rescore.transformer.network import Decoded
 from tensor_hiero.rescore.transformer.rows import Rows
 from tensor_hiero.rescore.transformer.schedule import Schedule
 from tensor_hiero.rescore.transformer.subwords import cut, learn_subwords
@@ -225,6 +226,16 @@ def test_a_killed_run_goes_on_to_the_same_weights(tmp_path, monkeypatch, more):
     assert tensors_of(tmp_path) == unbroken
 
 
+def test_the_gradient_is_that_of_torchs_smoothed_cross_entropy():
+    answers = torch.tensor([[3, 1, 0], [4, 2, 5]])
+    rows = Rows.apart(answers, torch.tensor([2, 3]))
+    scores = torch.randn((5, 7), generator=torch.Generator().manual_seed(1), requires_grad=True)
+    real = torch.tensor([3, 1, 4, 2, 5])
+    torch.nn.functional.cross_entropy(scores, real, reduction="sum", label_smoothing=0.1).backward()
+    found = training.smoothed_gradient(Decoded(rows, answers, scores, None, None))
+    torch.testing.assert_close(found, scores.grad)
+
+
 def test_training_winds_down_when_the_dev_set_stops_gaining():
     schedule, rates = Schedule(check_every=100), []
     while not schedule.is_finished:
@@ -233,9 +244,9 @@ def test_training_winds_down_when_the_dev_set_stops_gaining():
         if schedule.is_check_due:
             schedule.is_best(max(3 - schedule.step / 400, 2))
         schedule.plan(budget=math.inf)
-    assert schedule.total in (1000, 1001)  # its last gain was at 400, and the rate fell from 700 on
+    assert schedule.total in (1750, 1751)  # its last gain was at 400, and the rate fell from 700 on
     assert rates[100:700] == [1] * 600
-    assert rates[850] == pytest.approx(0.5, abs=0.01)
+    assert rates[1225] == pytest.approx(0.5, abs=0.01)
 
 
 @pytest.mark.parametrize("name", ["sgd", "adagrad"])

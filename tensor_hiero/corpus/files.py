@@ -95,7 +95,8 @@ def check_expansion(path: Path, content: IO[bytes]) -> None:
 def open_bytes(path: Path, once: bool = False) -> Iterator[Any]:
     """A buffered stream of a file's bytes, decompressed if its first bytes call for that.
 
-    A pipe is first copied, so that it can be read again, unless it is wanted only `once`.
+    A pipe is first copied, so that it can be read again, unless it is wanted only `once`. Such a
+    reader holds a line at a time, so for it a compressed file may unpack to any size.
     """
     with ExitStack() as stack:
         if archive := zip_around(path):
@@ -112,7 +113,7 @@ def open_bytes(path: Path, once: bool = False) -> Iterator[Any]:
         for magic, suffix in _MAGIC.items():
             if re.match(magic, start):
                 stream = stack.enter_context(COMPRESSED[suffix](stream, "rb"))
-                if (packed := archive or path).is_file():
+                if not once and (packed := archive or path).is_file():
                     bounded = _Bounded(stream, path, _allowance(packed.stat().st_size))
                     stream = stack.enter_context(io.BufferedReader(bounded, 1 << 16))
         yield stream

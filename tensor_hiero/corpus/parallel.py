@@ -254,13 +254,14 @@ def _open_file(
 ) -> Split:
     faults = find_faults(file, data.keep_copies, data.unescape)
     size, broken = len(faults.lines), {*faults.stray_cells, *faults.huge}
+    lines_of = partial(read_lines, encoding=data.encoding, huge="replaced")
     if more := list(map(require_file, references or ())):
         sources = file.path, (row.source for row in file.rows())
-        size = common_length([sources, *((path, read_lines(path, data.encoding)) for path in more)])
+        size = common_length([sources, *((path, lines_of(path)) for path in more)])
     found = find_annotations(file.path, annotations, needs, f"data.{split}_annotations")
 
     def texts() -> Iterator[tuple[str, ...]]:
-        rows = zip(file.rows(), *(read_lines(path, data.encoding) for path in more), strict=False)
+        rows = zip(file.rows(), *map(lines_of, more), strict=False)
         for index, (row, *others) in enumerate(islice(rows, size)):
             sides = row.source, "" if index in broken else row.target, *others
             yield tuple(map(unescape, sides)) if data.unescape else sides

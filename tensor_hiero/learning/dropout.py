@@ -1,11 +1,14 @@
 """Dropout that is quick on a CPU, and draws from a generator of its own."""
 
 import math
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.kernels.backend import Backend
+
+Drop = Callable[[Tensor], Tensor]  # a `Dropout`, its `rows`, or what changes nothing
 
 
 class Dropout:

@@ -54,7 +54,3 @@ class Reordering(Feature[Prepared], Generic[OwnSettings, Prepared]):
         Called only by `experiment`, for its diagnosis. None if the model is no classifier.
         """
         return None
-
-    def first_weights(self) -> dict[str, float]:
-        """Where tuning starts, on a scale where the language model has 1."""
-        return dict.fromkeys(self.names, 0.1)

@@ -5,18 +5,17 @@ computes the same function on padded rows, with torch's own LSTM, which is much 
 """
 
 import warnings
-from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import embedding
 
+from tensor_hiero.learning.dropout import Drop
 from tensor_hiero.ragged import take
 from tensor_hiero.rescore.kernel import KEY_WIDTH, REACH
 from tensor_hiero.rescore.network import JointNetwork, mirrored
 
-Drop = Callable[[Tensor], Tensor]
 # The weights are laid out afresh for each call, which cuDNN would remark on.
 warnings.filterwarnings("ignore", "RNN module weights are not part of single contiguous chunk")
 

@@ -41,10 +41,6 @@ class Rescorer(Component):
         """Returns [hypothesis, name], where the hypotheses are. Search ranked them without it."""
         raise NotImplementedError
 
-    def first_weights(self) -> dict[str, float]:
-        """Where tuning starts, on a scale where the language model has 1."""
-        return dict.fromkeys(self.names, 0.1)
-
 
 def preorderers_among(components: Sequence[Component]) -> list[Preorderer]:
     """With any plugin that overrides the hook on `Feature`, where it used to be."""

@@ -40,6 +40,10 @@ class Component:
         """A name for each of its values, and so for each of its weights."""
         raise NotImplementedError
 
+    def first_weights(self) -> dict[str, float]:
+        """Where tuning starts, on a scale where the language model has 1."""
+        return dict.fromkeys(self.names, 0.1)
+
     def check_tables(self, model: Context) -> None:
         """Raise ValueError if its fields are damaged. Called the first time a model is opened.
 

@@ -23,6 +23,7 @@ _WRITES = {"scatter", "index_copy", "index_put", "put"}
 _CALLED = {
     "__lshift__": "bitwise_left_shift", "__rshift__": "bitwise_right_shift", "index": "__getitem__",
     "__and__": "bitwise_and", "__or__": "bitwise_or", "_unique2": "unique", "_to_copy": "to",
+    "_softmax": "softmax",
     "_log_softmax": "log_softmax", "clamp_min": "clamp", "split_with_sizes": "split",
     "__iand__": "bitwise_and", "__ior__": "bitwise_or", "__xor__": "bitwise_xor",
     "nll_loss_forward": "nll_loss",
@@ -32,7 +33,7 @@ _UNLISTED = {
     "_local_scalar_dense", "_unsafe_view", "copy", "detach", "is_nonzero", "lift_fresh", "numpy_T",
     "alias", "zero", "_log_softmax_backward_data", "embedding_dense_backward",
     "select_backward", "sigmoid_backward", "slice_backward", "threshold_backward",
-    "nll_loss_backward", "native_layer_norm_backward",
+    "nll_loss_backward", "native_layer_norm_backward", "_softmax_backward_data",
 }  # fmt: skip
 # The LSTM and attention pick these for the simulated device, and others for a real one.
 _FOR_THE_HOST = {

@@ -8,14 +8,14 @@ On a small corpus the tasks also keep each other from overfitting (Sánchez-Cart
 """
 
 import math
-from collections.abc import Callable
 from typing import Literal, NamedTuple, get_args
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import linear, pad, scaled_dot_product_attention
+from torch.nn.functional import linear, pad
 
 from tensor_hiero.corpus.vocabulary import END, START
+from tensor_hiero.learning.dropout import Drop
 from tensor_hiero.ragged import Ragged, expand, take
 from tensor_hiero.rescore.transformer.rows import Rows
 
@@ -28,8 +28,6 @@ _HIDDEN = -1e9  # added to the attention for a place that may not be seen
 # Some heads start out looking nearby (Press et al., 2022), which a small corpus is slow to teach.
 _ENCODER_SLOPES, _ENCODER_CENTRES, _DECODER_SLOPES = (1, 1, 0.1, 0), (-1, 1, 0, 0), (1, 0.4, 0.1, 0)
 _LONGEST_WAVE = 1000  # of the position encoding
-
-Drop = Callable[[Tensor], Tensor]
 
 
 class Noise(NamedTuple):
@@ -59,19 +57,19 @@ class Decoded(NamedTuple):
 
     rows: Rows
     answers: Tensor  # [row, place] the subword that follows
-    log_probabilities: Tensor  # [node, subword]
+    scores: Tensor  # [node, subword] before the softmax
     queries: Tensor  # [row, place, head width] of one head of the last layer, for guided alignment
     keys: Tensor  # [row, encoder place, head width]
 
 
 def _attend(queries: Tensor, keys: Tensor, values: Tensor, mask: Tensor) -> Tensor:
-    """All are [row, place, width]. On a CPU, attention in bfloat16 is many times slower."""
-    if queries.device.type != "cuda":
-        queries, keys, values = queries.float(), keys.float(), values.float()
-    heads = [each.unflatten(2, (HEADS, -1)).transpose(1, 2) for each in (queries, keys, values)]
-    with torch.autocast("cpu", enabled=False):
-        mixed = scaled_dot_product_attention(heads[0], heads[1], heads[2], mask)
-    return mixed.transpose(1, 2).flatten(2)
+    """All are [row, place, width]. On a CPU, torch's fused attention takes twice as long."""
+    queries, keys, values = (
+        each.unflatten(2, (HEADS, -1)).transpose(1, 2).contiguous()
+        for each in (queries, keys, values)
+    )
+    scores = mask.to(queries.dtype).add(queries @ keys.mT, alpha=keys.shape[3] ** -0.5)
+    return (scores.softmax(3) @ values).transpose(1, 2).flatten(2)
 
 
 class _SelfAttention(nn.Module):
@@ -184,12 +182,12 @@ class Network(nn.Module):
             states = states + noise.units(forward(states))
         scores = linear(self.decoder_norm(states), self.embeddings[side], self.biases[side])
         head = slice(self.width // HEADS)
-        return Decoded(rows, answers, scores.log_softmax(1), queries[:, :, head], keys[:, :, head])
+        return Decoded(rows, answers, scores, queries[:, :, head], keys[:, :, head])
 
     def log_probabilities(self, given: Encoded, sentences: Ragged, task: Task) -> Tensor:
         """[sentence] of all its subwords and of its end."""
-        rows, answers, table, _, _ = self.decode(given, sentences, task)
-        return (table[rows.node, answers].float() * rows.is_real).sum(1)
+        rows, answers, scores, _, _ = self.decode(given, sentences, task)
+        return (scores.log_softmax(1)[rows.node, answers].float() * rows.is_real).sum(1)
 
     def _embed(self, words: Tensor, rows: Rows, side: int, noise: Noise) -> Tensor:
         """[node, width] each subword's embedding, with sines and cosines of its place."""

@@ -1,7 +1,7 @@
 """How long the network trains, and at what rate.
 
-The rate is level until the last 30% of the steps, and then falls to nothing. So the number of steps
-need not be known at first. It is fixed when 70% of the time has gone, or when the dev set stops
+The rate is level for the first 40% of the steps, and then falls to nothing. So the number of steps
+need not be known at first. It is fixed when 40% of the time has gone, or when the dev set stops
 gaining, and a run that is given that number from the start takes exactly the same steps.
 """
 
@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 _WARM_UP = 60  # steps
-_LEVEL = 0.7  # the share of the steps before the rate falls
+_LEVEL = 0.4  # the share of the steps before the rate falls
 # The dev set has stopped gaining if it was best this many checks ago, and this share of the run.
 _PATIENCE, _PATIENT_SHARE = 3, 0.25
 _LEAST_GAIN = 0.002  # as a share of its loss

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import torch
 from torch import Tensor
-from torch.nn.functional import cross_entropy, nll_loss
+from torch.nn.functional import cross_entropy
 
 from tensor_hiero.corpus.vocabulary import END
 from tensor_hiero.kernels.backend import Backend
@@ -18,7 +18,7 @@ from tensor_hiero.ragged import Ragged
 from tensor_hiero.rescore.transformer.checkpoint import Run
 from tensor_hiero.rescore.transformer.examples import UNLINKED, Examples, Side
 from tensor_hiero.rescore.transformer.muon import Muon
-from tensor_hiero.rescore.transformer.network import Encoded, Network, Noise, Task, turned
+from tensor_hiero.rescore.transformer.network import Decoded, Encoded, Network, Noise, Task, turned
 from tensor_hiero.rescore.transformer.schedule import Schedule
 from tensor_hiero.rescore.transformer.settings import NetworkSettings, TransformerSettings
 from tensor_hiero.rescore.transformer.subwords import cut, vocabulary_size
@@ -130,9 +130,14 @@ class _Trainer:
         run.network.zero_grad()
         with self._autocast():
             encoded = run.network.encode(given.subwords, tasks[0], self._noise)
-            losses = [_loss(run.network, encoded, wanted, task, self._noise) for task in tasks]
-        loss = torch.stack(losses).mean()
-        (loss / self._batch).backward()
+            outputs, gradients = [], []
+            for task in tasks:
+                decoded = run.network.decode(encoded, wanted.subwords, task, self._noise)
+                guidance = _GUIDANCE * _alignment_loss(decoded, encoded, wanted.links, task)
+                outputs += [decoded.scores, guidance]
+                gradients += [smoothed_gradient(decoded), torch.ones_like(guidance)]
+        share = 1 / (self._batch * len(tasks))
+        torch.autograd.backward(outputs, [each.mul_(share) for each in gradients])
         for optimizer, rates in zip(run.optimizers, self._rates, strict=True):
             for group, rate in zip(optimizer.param_groups, rates, strict=True):
                 group["lr"] = rate * run.schedule.rate
@@ -144,11 +149,12 @@ class _Trainer:
         network, loss, subwords = self.run.network, 0.0, 0
         with torch.no_grad(), self._autocast():
             for pair in self._dev:
-                for task in self._settings.tasks:
-                    given, wanted = pair[::-1] if task == "reverse" else pair
-                    encoded = network.encode(given, task)
-                    loss -= float(network.log_probabilities(encoded, wanted, task).sum())
-                    subwords += len(wanted.values) + len(wanted)
+                for tasks in self._turns:
+                    given, wanted = pair[::-1] if "reverse" in tasks else pair
+                    encoded = network.encode(given, tasks[0])
+                    for task in tasks:
+                        loss -= float(network.log_probabilities(encoded, wanted, task).sum())
+                        subwords += len(wanted.values) + len(wanted)
         log.debug("step %d: dev loss %.4f", self.run.schedule.step, loss / subwords)
         if self.run.schedule.is_best(loss / subwords):
             self.run.best = {name: each.clone() for name, each in network.state_dict().items()}
@@ -173,18 +179,26 @@ class _Trainer:
         return torch.autocast(self._backend.device.type if is_on else "cpu", torch.bfloat16, is_on)
 
 
-def _loss(network: Network, encoded: Encoded, wanted: Side, task: Task, noise: Noise) -> Tensor:
-    """Cross entropy with smoothed labels, and that of one head's attention against the links."""
-    rows, answers, table, queries, keys = network.decode(encoded, wanted.subwords, task, noise)
-    words = nll_loss(table, rows.packed(answers), reduction="sum")
-    smoothed = (1 - _SMOOTHING) * words - _SMOOTHING * table.mean(1).float().sum()
+@torch.no_grad()
+def smoothed_gradient(decoded: Decoded) -> Tensor:
+    """[node, subword] the gradient of cross entropy with smoothed labels, by the scores.
 
-    links = (turned(wanted.links) if task == "backward" else wanted.links).padded(UNLINKED, 1)
-    attention = (queries @ keys.mT).float() * keys.shape[2] ** -0.5 + encoded.mask[:, 0]
-    guided = cross_entropy(
-        attention.flatten(0, 1), links.view(-1), ignore_index=UNLINKED, reduction="sum"
+    It is the probabilities less the labels. Autograd would copy this large table six times.
+    """
+    gradient = decoded.scores.softmax(1, decoded.scores.dtype)
+    answers = decoded.rows.packed(decoded.answers)
+    gradient[torch.arange(len(answers), device=answers.device), answers] -= 1 - _SMOOTHING
+    return gradient.sub_(_SMOOTHING / gradient.shape[1])
+
+
+def _alignment_loss(decoded: Decoded, encoded: Encoded, links: Ragged, task: Task) -> Tensor:
+    """The cross entropy of one head's attention against the links."""
+    wanted = (turned(links) if task == "backward" else links).padded(UNLINKED, 1)
+    scale = decoded.keys.shape[2] ** -0.5
+    attention = (decoded.queries @ decoded.keys.mT).float() * scale + encoded.mask[:, 0]
+    return cross_entropy(
+        attention.flatten(0, 1), wanted.view(-1), ignore_index=UNLINKED, reduction="sum"
     )
-    return smoothed + _GUIDANCE * guided
 
 
 def _optimizers(
