@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 import torch
@@ -28,6 +28,11 @@ def select(columns: Columns, rows: Tensor) -> Columns:
 def joined(parts: Sequence[Columns]) -> Columns:
     """Named tuples of tensors, end to end."""
     return type(parts[0])(*map(torch.cat, zip(*parts, strict=True)))
+
+
+def empty_columns(kind: type[Columns], like: Tensor) -> Columns:
+    """A named tuple for a kernel to fill in. Each tensor has the length and the type of `like`."""
+    return kind(*like.new_empty((len(kind.__annotations__), like.shape[0])).unbind())
 
 
 def offsets_of(sizes: Tensor) -> Tensor:
@@ -110,6 +115,26 @@ class Growing:
         """Add the rows, or those of them in `index`. Returns where they now are."""
         new = self.extend((rows if index is None else index).shape[0])
         self.room[new] = rows if index is None else take(rows, index)
+        return new
+
+
+class GrowingColumns(Generic[Columns]):
+    """A named tuple of tensors that rows are added to."""
+
+    def __init__(self, rows: Columns) -> None:
+        self.rows, self._columns = rows, [Growing(column) for column in rows]
+
+    def extend(self, count: int) -> slice:
+        """Make room for more rows, which the caller fills. Returns where they are."""
+        new, *_ = [column.extend(count) for column in self._columns]
+        self.rows = type(self.rows)(*(column.rows for column in self._columns))
+        return new
+
+    def append(self, rows: Columns) -> slice:
+        """Add the rows. Returns where they now are."""
+        new = self.extend(rows[0].shape[0])
+        for column, values in zip(self.rows, rows, strict=True):
+            column[new] = values
         return new
 
 

@@ -55,6 +55,12 @@ def everything(tmp_path_factory):
     return train_aligned(folder, random_pairs(0, 20), *SYSTEMS["chart"], "search.beam=20")
 
 
+@pytest.fixture(scope="module")
+def left_to_right(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("left_to_right")
+    return train_aligned(folder, random_pairs(0, 20), *SYSTEMS["left_to_right"], "search.beam=20")
+
+
 @contextmanager
 def gpu():
     if torch.cuda.is_available():
@@ -255,7 +261,7 @@ def test_kernels_that_fail_their_check_are_given_up(default, tmp_path, monkeypat
     assert (caplog.text.count("failed their check"), list(tmp_path.iterdir())) == (1, [])
 
 
-def test_every_kernel_compiles_for_real_gpus(default, everything, monkeypatch):
+def test_every_kernel_compiles_for_real_gpus(default, everything, left_to_right, monkeypatch):
     pytest.importorskip("numba_cuda", reason="the extra [gpu] is not installed")
     from tensor_hiero.kernels.cuda.compiler import compile_for_gpu
 
@@ -268,7 +274,7 @@ def test_every_kernel_compiles_for_real_gpus(default, everything, monkeypatch):
             super().launch(kernel, rows, arguments)
 
     with Recording():
-        for model in default, everything:
+        for model in default, everything, left_to_right:
             Decoder(model, Backend.choose("meta")).decode(SENTENCES, 3)
     modules = pkgutil.walk_packages(tensor_hiero.__path__, "tensor_hiero.")
     names = [m.name for m in modules if not m.name.endswith(("__main__", "cuda.launcher"))]

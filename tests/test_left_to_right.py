@@ -23,6 +23,8 @@ from support.plain_reordering import feature_of, numbered
 
 from tensor_hiero.corpus.tree import from_dependencies
 from tensor_hiero.corpus.vocabulary import HOLE
+from tensor_hiero.decoding.decoder import Decoder
+from tensor_hiero.kernels.backend import HOST, PLAIN
 from tensor_hiero.lm.arpa import write_arpa
 
 PAIRS = random_pairs(4, 12, longest=4)
@@ -222,3 +224,22 @@ def test_long_sentences_finish_and_are_the_same_in_any_batch(tmp_path, beam):
         assert sorted(covered) == list(range(len(sentence.words)))
     alone = [results([sentence])[0] for sentence in inputs]
     assert alone == results(inputs, threads=2) == results(inputs, kernels="torch")
+
+
+@pytest.mark.parametrize("backend", [HOST, PLAIN])
+def test_a_stretch_keeps_its_likeliest_plans(tmp_path, backend):
+    model = train(tmp_path, "pos", "search.pos.monotone=true")
+    batch = Decoder(model, backend).make_batch(sentences(2, [9, 3, 7]))
+
+    def by_stretch(most):
+        plans, found = feature_of(model, "pos").likeliest_plans(batch, None, most), {}
+        for sentence, starts, ends, (likelihood, _) in zip(
+            *(c.tolist() for c in plans), strict=True
+        ):
+            words = frozenset(n for a, b in zip(starts, ends, strict=True) for n in range(a, b))
+            found.setdefault((sentence, words), []).append(likelihood)
+        return {stretch: sorted(each, reverse=True) for stretch, each in found.items()}
+
+    every = by_stretch(1000)
+    assert max(map(len, every.values())) > 2
+    assert by_stretch(2) == {stretch: each[:2] for stretch, each in every.items()}

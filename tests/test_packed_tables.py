@@ -1,12 +1,14 @@
 """The tables that search reads as they lie give back what was put in, in kernels and in torch."""
 
 import math
+import random
 from bisect import bisect_right
 from dataclasses import replace
 
 import pytest
 import torch
 
+from tensor_hiero.kernels import bits
 from tensor_hiero.kernels.backend import HOST, PLAIN
 from tensor_hiero.kernels.coded_table import CodedTable
 from tensor_hiero.kernels.packed_column import PackedColumn
@@ -75,3 +77,18 @@ def test_a_perfect_hash_gives_each_a_slot_of_its_own(size):
 
 def test_equal_hashes_have_no_perfect_hash():
     assert PerfectHash.of(torch.tensor([5 << 40, 9, 5 << 40]), UNLIMITED) is None
+
+
+def test_bit_counts_equal_pythons():
+    choose = random.Random(1)
+    numbers = [
+        1,
+        1 << 62,
+        (1 << 63) - 1,
+        *(choose.getrandbits(63) >> n % 60 | 8 for n in range(200)),
+    ]
+    given = torch.tensor(numbers)
+    assert bits.count_ones(given).tolist() == [each.bit_count() for each in numbers]
+    assert bits.bit_length(given).tolist() == [each.bit_length() for each in numbers]
+    lowest = [(each & -each).bit_length() - 1 for each in numbers]
+    assert bits.trailing_zeros(given).tolist() == bits.trailing_zeros(-given).tolist() == lowest

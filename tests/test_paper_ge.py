@@ -33,7 +33,8 @@ def test_next_positions_for_skip_2_and_window_3(covered, expected):
 
 def plans_of(model, kind, sentence):
     """Each plan as the paper writes ranges, and its probability."""
-    plans = feature_of(model, kind).plans(Decoder(model, HOST).make_batch([sentence]), None)
+    batch = Decoder(model, HOST).make_batch([sentence])
+    plans = feature_of(model, kind).likeliest_plans(batch, None, 1000)
     rows = zip(plans.starts.tolist(), plans.ends.tolist(), plans.values.tolist(), strict=True)
     return {
         tuple((a + 1, b) for a, b in zip(starts, ends, strict=True) if a < b): math.exp(value[0])

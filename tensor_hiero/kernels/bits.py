@@ -1,16 +1,34 @@
-"""Bit counts that torch has no operation for."""
+"""Choices and bit counts without a branch. Each takes tensors, or in a kernel single numbers."""
 
-import torch
-from torch import Tensor
+from typing import Any
 
-
-def trailing_zeros(bits: Tensor) -> Tensor:
-    """The place of the lowest set bit. It is a power of two, so a float's exponent tells it."""
-    return ((bits & -bits).float().view(torch.int32) >> 23 & 0xFF).long() - 127
+_ODD_BITS, _ODD_PAIRS = 0x5555555555555555, 0x3333333333333333
+_LOW_NIBBLES, _EACH_BYTE = 0x0F0F0F0F0F0F0F0F, 0x0101010101010101
 
 
-def bit_length(bits: Tensor) -> Tensor:
+def either(condition: Any, if_true: Any, if_false: Any) -> Any:
+    """`torch.where`, for integers."""
+    return if_false + (if_true - if_false) * condition
+
+
+def smaller(one: Any, other: Any) -> Any:
+    return either(one < other, one, other)
+
+
+def count_ones(bits: Any) -> Any:
+    """Add up each pair of bits, then each four, each eight, and at last all the bytes."""
+    pairs = bits - (bits >> 1 & _ODD_BITS)
+    nibbles = (pairs & _ODD_PAIRS) + (pairs >> 2 & _ODD_PAIRS)
+    return (nibbles + (nibbles >> 4) & _LOW_NIBBLES) * _EACH_BYTE >> 56
+
+
+def trailing_zeros(bits: Any) -> Any:
+    """The place of the lowest set bit, or 64 if there is none."""
+    return count_ones(~bits & (bits - 1))
+
+
+def bit_length(bits: Any) -> Any:
     """One more than the place of the highest set bit, or 0. The numbers are not negative."""
-    # With no two set bits side by side, rounding to a float cannot carry into the exponent.
-    sparse = bits & ~(bits >> 1)
-    return ((sparse.float().view(torch.int32) >> 23).long() - 126).clamp_(min=0)
+    for doubling in range(6):  # set every bit below the highest
+        bits = bits | bits >> (1 << doubling)
+    return count_ones(bits)

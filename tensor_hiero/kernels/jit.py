@@ -35,9 +35,9 @@ from tensor_hiero.kernels.sources import Function
 from tensor_hiero.kernels.versions import Versions
 
 __all__ = [
-    "GOLDEN", "Array", "Fixed", "Flat", "Room", "RowKernel", "across", "claim", "kernel", "mix",
-    "nearest", "own_room", "prefetch", "product", "raise_at", "room_for", "row_kernel", "scratch",
-    "signed", "wide_kernel",
+    "GOLDEN", "Array", "Fixed", "Flat", "Room", "RowKernel", "across", "branchless_kernel", "claim",
+    "kernel", "mix", "nearest", "own_room", "prefetch", "product", "raise_at", "room_for",
+    "row_kernel", "scratch", "signed", "wide_kernel",
 ]  # fmt: skip
 
 GOLDEN = -0x61C8864680B583EB  # 2**64 / phi as a signed integer: the usual hash multiplier
@@ -70,6 +70,14 @@ class RowKernel:
             backend.launch(self, arguments[0], arguments[1:])
 
 
+class _BranchlessKernel(RowKernel):
+    def __call__(self, backend: Backend, *arguments: Any) -> None:
+        if backend.fused:
+            super().__call__(backend, *arguments)
+        else:
+            self.body(slice(None), *arguments[1:])
+
+
 def kernel(loop: Function) -> Callable[..., Any]:
     """Compile a loop for the host."""
     versions = _versions_for_cpu(loop, by_rows=False)
@@ -90,6 +98,14 @@ def row_kernel(body: Function) -> RowKernel:
 def wide_kernel(body: Function) -> RowKernel:
     """A row kernel whose row is a vector. It writes only inside loops over `across(...)`."""
     return RowKernel(body, WARP)
+
+
+def branchless_kernel(body: Function) -> RowKernel:
+    """A row kernel that is its own plain version: without fused kernels, `row` is all the rows.
+
+    So it uses `row` only as an index, chooses with `bits.either`, and has no `+=` or the like.
+    """
+    return _BranchlessKernel(body, 1)
 
 
 class Room(NamedTuple):

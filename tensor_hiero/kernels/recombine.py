@@ -47,7 +47,7 @@ def fold_keys(columns: list[Tensor], backend: Backend = PLAIN) -> Tensor:
             _fold(backend, column.shape[0], dense(key), dense(column), folded)
             key = folded
         else:
-            key = _folded(key, column)
+            key = fold_key(key, column)
     return key
 
 
@@ -58,14 +58,14 @@ def fold_where_there_is_room(
     if not backend.fused:
         sizes = offsets.diff()
         has_room = (sizes < beams).repeat_interleave(sizes, output_size=len(keys))
-        return _folded(keys, minor * has_room)
+        return fold_key(keys, minor * has_room)
     folded = keys.new_empty(keys.shape)
     _fold_if_room(backend, beams.shape[0], dense(keys), dense(minor), offsets, beams, folded)
     return folded
 
 
-def _folded(keys: Any, column: Any) -> Any:
-    """Of two tensors, or in a kernel of two numbers."""
+def fold_key(keys: Any, column: Any) -> Any:
+    """One step of `fold_keys`: of two tensors, or in a kernel of two numbers."""
     keys = keys * GOLDEN
     return (keys ^ (keys >> 29) & 0x7FFFFFFFF) * GOLDEN + column
 
@@ -102,7 +102,7 @@ def _plain(keys: Tensor, scores: Tensor, offsets: Tensor) -> Survivors:
 
 @row_kernel
 def _fold(row: int, keys: Array, column: Array, folded: Array) -> None:
-    folded[row] = _folded(keys[row], column[row])
+    folded[row] = fold_key(keys[row], column[row])
 
 
 @wide_kernel
@@ -113,7 +113,7 @@ def _fold_if_room(
     has_room = np.int64(size < beams[group])
     for index in across(size):
         at = np.uint64(start + index)
-        folded[at] = _folded(keys[at], minor[at] * has_room)
+        folded[at] = fold_key(keys[at], minor[at] * has_room)
 
 
 @row_kernel

@@ -34,12 +34,12 @@ class Distortion(ReorderingModule["Distortion.Settings", None]):
         return {"OutOfOrder": 0.0}
 
     def jumps(self, batch: Batch, prepared: None, places: Places) -> Jumps:
-        covered = places.covered_words(self.limit)
-        offset = torch.arange(self.limit, device=covered.device)
-        start = places.frontier[:, None] + offset
-        near = (start - places.last[:, None]).abs() <= self.limit
-        allowed = ~covered & near & (offset > 0) & (start < places.end[:, None])
-        place, offset = allowed.nonzero().unbind(1)
+        # As bits from the frontier on: the open words of the range that are within the limit.
+        first = (places.last - places.frontier - self.limit).clamp_(1, WINDOW)
+        reach = torch.minimum(places.end, places.last + self.limit + 1) - places.frontier
+        allowed = ~places.covered & (-1 << first) & ((1 << reach.clamp_(0, self.limit)) - 1)
+        bits = 1 << torch.arange(self.limit, device=allowed.device)
+        place, offset = (allowed[:, None] & bits).nonzero().unbind(1)
         frontier = take(places.frontier, place)
         values = torch.ones((len(place), 1), device=place.device)
         return Jumps(place, frontier + offset, frontier + self.limit, values)

@@ -59,8 +59,8 @@ class Hiero(ReorderingModule[PatternSettings, None]):
     def first_weights(self) -> dict[str, float]:
         return {"HieroOrder": 0.5, "HieroRules": 0.8}
 
-    def plans(self, batch: Batch, prepared: None) -> Plans:
-        return self.patterns.plans(batch, batch.words)
+    def likeliest_plans(self, batch: Batch, prepared: None, most: int) -> Plans:
+        return self.patterns.plans(batch, batch.words, most)
 
     def check_tables(self, model: Context) -> None:
         self.patterns.check(model.source_words)

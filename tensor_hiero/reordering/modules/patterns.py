@@ -16,16 +16,17 @@ from tensor_hiero.corpus.vocabulary import HOLE
 from tensor_hiero.grammar.extraction.cuts import Phrases, cut_all
 from tensor_hiero.grammar.extraction.phrases import SOURCE_END, SOURCE_START, find_phrases
 from tensor_hiero.grammar.shapes import Shape
-from tensor_hiero.kernels.backend import HOST
+from tensor_hiero.kernels.backend import HOST, Backend
 from tensor_hiero.kernels.compact_trie import CompactTrie
 from tensor_hiero.kernels.lookup import Interner
-from tensor_hiero.kernels.sorting import group_by
+from tensor_hiero.kernels.select import Choice, SortedLists, best_of
+from tensor_hiero.kernels.sorting import best_first, group_by
 from tensor_hiero.kernels.trie import Trie
-from tensor_hiero.ragged import Ragged, expand, first_of_each, sum_by, take
+from tensor_hiero.ragged import Ragged, first_of_each, sum_by, take
 from tensor_hiero.reordering.common.target_order import symbol_order
 from tensor_hiero.search.features import Batch
 from tensor_hiero.search.left_to_right.modules import Plans
-from tensor_hiero.search.match import match_sides
+from tensor_hiero.search.match import Matches, match_sides
 from tensor_hiero.shards.workspace import UNLIMITED
 from tensor_hiero.util.typed import Between, Positive
 from tensor_hiero.validation.tables import divides, require, shaped, within
@@ -112,17 +113,28 @@ class Patterns:
     def _orders_at(self, nodes: Tensor) -> Tensor:
         return take(self.offsets[1:], nodes) - take(self.offsets, nodes)
 
-    def plans(self, batch: Batch, symbols: Tensor) -> Plans:
-        """Every order of every match. Its values are its log probability and a count of 1.
+    def _likeliest(
+        self, backend: Backend, matches: Matches, positions: int, most: int
+    ) -> tuple[Tensor, Tensor]:
+        """Returns [plan] its match and its order."""
+        ranks = self.probability.view(torch.int32).long()  # a float's bits rank as it does
+        by_rank = best_first(backend, ranks, self.offsets)
+        lists = SortedLists(take(ranks, by_rank), self.offsets[:-1], self.offsets.diff())
+        by_span, offsets = group_by(backend, matches.span, (self.max_span + 1) * positions)
+        orders, limits = Choice(lists, take(matches.side, by_span)), torch.full_like(offsets, most)
+        best = best_of(backend, torch.zeros_like(by_span), orders, offsets, limits[1:])
+        return take(by_span, best.row), take(by_rank, best.first)
 
-        symbols: the shape of `batch.words`.
+    def plans(self, batch: Batch, symbols: Tensor, most: int) -> Plans:
+        """The `most` likeliest orders of each stretch, among all the patterns that match it.
+
+        symbols: the shape of `batch.words`. A plan's values are its log probability and a 1.
         """
         position, remaining = batch.remaining()
         reach, positions = position + remaining.clamp(max=self.max_span), len(position)
         matches = match_sides(batch.backend, self.trie, self._orders_at, symbols.view(-1), reach)
-        first = take(self.offsets, matches.side)
-        match, offset = expand(take(self.offsets, matches.side + 1) - first)
-        order, start = take(first, match) + offset, take(matches.span, match) % positions
+        match, order = self._likeliest(batch.backend, matches, positions, most)
+        start = take(matches.span, match) % positions
         places = take(self.bounds, order)
         bounds = places + (start % symbols.shape[1])[:, None, None]
         for variable, span in zip(take(self.variables, order).T, matches[2:], strict=True):

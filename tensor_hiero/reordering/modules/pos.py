@@ -101,8 +101,8 @@ class Pos(ReorderingModule["Pos.Settings", None]):
     def first_weights(self) -> dict[str, float]:
         return {"PosOrder": 0.5, "PosPatterns": 0.8}
 
-    def plans(self, batch: Batch, prepared: None) -> Plans:
-        return self.patterns.plans(batch, self.symbols.of(batch.words, batch.tags))
+    def likeliest_plans(self, batch: Batch, prepared: None, most: int) -> Plans:
+        return self.patterns.plans(batch, self.symbols.of(batch.words, batch.tags), most)
 
     def check_tables(self, model: Context) -> None:
         assert model.tagger is not None

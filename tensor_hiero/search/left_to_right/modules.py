@@ -92,6 +92,10 @@ class Module(Feature[Prepared]):
         """Propose new orders for stretches of the source. Called once for a batch."""
         return None
 
+    def likeliest_plans(self, batch: Batch, prepared: Prepared, most: int) -> Plans | None:
+        """What search asks for. A module with very many plans may give `most` for each stretch."""
+        return self.plans(batch, prepared)
+
     def score_edges(self, batch: Batch, prepared: Prepared, edges: Edges) -> Scores:
         """A step's values are those of the proposals that it followed."""
         return Scores(edges.proposed.get(self.kind))

@@ -27,12 +27,12 @@ class Options:
     spans: Spans  # [span]
     item_starts: Tensor  # [span] its translations, best first
     item_sizes: Tensor
-    within: Tensor  # [position, longest + 1] one past the last span from here of at most n words
+    within: Tensor  # [sentence, start, n] one past the last span from there of at most n words
     future: Tensor  # [sentence, start, end] the best sum of estimates that tiles the span
 
     @property
     def longest(self) -> int:
-        return self.within.shape[1] - 1
+        return self.within.shape[2] - 1
 
     def cost(self, sentence: Tensor, start: Tensor, end: Tensor) -> Tensor:
         """The future cost of each span, in ticks: the best that its words can be hoped to score."""
@@ -74,7 +74,7 @@ def find_options(scorer: BatchScorer, ranking: Ranking, items: Items, beam: int)
     best[(position * (longest + 1) + size)[1:]] = take(items.priority, starts[1:])
     best += ranked.sides.scores[GLUE]
     future = _tile(best.view(-1, stride, longest + 1))
-    return Options(ranked, spans, starts, sizes, number.view(positions, -1) + 1, future)
+    return Options(ranked, spans, starts, sizes, number.view(-1, stride, longest + 1) + 1, future)
 
 
 def _tile(best: Tensor) -> Tensor:

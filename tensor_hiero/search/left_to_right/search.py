@@ -8,16 +8,26 @@ as they are for a glue rule in the chart. A stack is the candidates that cover e
 import math
 from collections import defaultdict
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from tensor_hiero.grammar.table import CLOSE, GLUE, OPEN
+from tensor_hiero.kernels.jit import Array, branchless_kernel
 from tensor_hiero.kernels.recombine import recombine
 from tensor_hiero.kernels.select import UNLIMITED, Choice, SortedLists, Sums, best_of, best_sums
 from tensor_hiero.kernels.sorting import group_by
-from tensor_hiero.ragged import Growing, expand, group_offsets, joined, select, take
+from tensor_hiero.ragged import (
+    Growing,
+    GrowingColumns,
+    empty_columns,
+    expand,
+    group_offsets,
+    joined,
+    select,
+    take,
+)
 from tensor_hiero.search.items import Items
 from tensor_hiero.search.left_to_right.modules import Extensions
 from tensor_hiero.search.left_to_right.options import find_options
@@ -74,7 +84,7 @@ def fill_stacks(
         finished.append(select(groups, done))
         # Extend the others by one phrase, into the stacks still to come.
         if len(going_on):
-            stacks.extend(covered, select(states, going_on), select(groups, going_on))
+            stacks.extend(covered, states, groups, going_on)
     # Score the end of each sentence, and gather its hypotheses in one goal item.
     return stacks.close(joined(finished))
 
@@ -97,52 +107,44 @@ class _Stacks:
         self.ranked, self.orders = self.options.ranked, Orders(scorer, self.options, beam)
         self.waiting: dict[int, list[Steps]] = defaultdict(list)
         # Each state so far with its group, and each offer's values for the modules.
-        self.states = Growing(lengths.new_zeros((0, len(States._fields))))
-        self.groups = [Growing(lengths[:0]) for _ in Groups._fields]
+        self.states = GrowingColumns(empty_columns(States, lengths[:0]))
+        self.groups = GrowingColumns(empty_columns(Groups, lengths[:0]))
         self.values = Growing(self.orders.no_values(0))
 
-    def extend(self, covered: int, states: States, groups: Groups) -> None:
+    def extend(self, covered: int, states: States, groups: Groups, going_on: Tensor) -> None:
         """Make a step for each span within each offer, and leave it for the stack it leads to."""
-        options, stride = self.options, self.scorer.batch.words.shape[1]
+        options = self.options
         # Keep each sentence's best groups, and ask the modules where they may go on.
         priority = take(self.items.priority, groups.first_item)
-        by_sentence = group_offsets(states.sentence, len(self.beams))
-        kept = best_of(self.backend, priority + states.future, None, by_sentence, self.most_groups)
-        kept_states, priority = select(states, kept.row), take(priority, kept.row)
-        states, origin, offers = self.orders.offers(kept_states, priority)
-        groups = select(groups, take(kept.row, origin))
-        first_state = self.states.append(torch.stack(states, 1)).start
-        first_offer = self.values.append(offers.values).start
-        for so_far, column in zip(self.groups, groups, strict=True):
-            so_far.append(column)
+        by_sentence = group_offsets(take(states.sentence, going_on), len(self.beams))
+        promise = take(priority + states.future, going_on)
+        best = best_of(self.backend, promise, None, by_sentence, self.most_groups)
+        kept = take(going_on, best.row)
+        states, priority = select(states, kept), take(priority, kept)
+        states, origin, offers, values = self.orders.offers(states, priority)
+        groups = select(groups, take(kept, origin))
+        first_state = self.states.append(states).start
+        first_offer = self.values.append(values).start
+        self.groups.append(groups)
 
         # A step for each span that has translations, with the future cost of what it leaves open.
-        row = (take(states.sentence, offers.state) * stride + offers.start) * (options.longest + 1)
-        room = (offers.stop - offers.start).clamp_(0, options.longest)
-        first = take(options.within.view(-1), row)
-        offer, offset = expand(take(options.within.view(-1), row + room) - first)
-        state, span = take(offers.state, offer), take(first, offer) + offset
-        sentence, start, end = select(options.spans, span)
-        future = options.cost(sentence, end, take(offers.gap_end, offer))
-        future += take(offers.future, offer)
+        offer, offset = expand(offers.spans)
+        made, tables = empty_columns(_Made, offer), (offers, states, options.spans, options.future)
+        _make_step(self.backend, len(offer), offer, offset, *tables, made)
+        state, span, size, future, owed = made
         # Score the step as far as it can be without its hypothesis and its phrase.
-        score = (
-            take(self.orders.score(offers.values), offer)
-            + self.ranked.score[OPEN if covered == 0 else GLUE]
-        )
-        size, skipped = end - start, start - take(states.frontier, state)
-        # Back to the frontier if it is left open, and then forwards over all that is translated.
-        owed = take(states.ahead, state) + (skipped + 2 * size) * (skipped > 0)
+        glue = self.ranked.score[OPEN if covered == 0 else GLUE]
+        score = take(self.orders.score(values) + glue, offer)
         edges = replace(self._edges(span, take(groups.last_span, state)), owed=owed)
         priority = self.scorer.scorer.weigh(self.scorer.score_edges(edges), score) + future
 
         # File each step under the number of words that it will have covered.
         steps = Steps(state + first_state, offer + first_offer, span, score, future, priority)
         order, offsets = group_by(self.backend, size, options.longest + 1)
-        steps, bounds = select(steps, order), offsets.tolist()
-        for words in range(1, options.longest + 1):
-            if bounds[words] < bounds[words + 1]:
-                part = (column[bounds[words] : bounds[words + 1]] for column in steps)
+        sizes = offsets.diff().tolist()
+        parts = zip(*(column.split(sizes) for column in select(steps, order)), strict=True)
+        for words, part in enumerate(parts):
+            if sizes[words]:
                 self.waiting[covered + words].append(Steps(*part))
 
     def fill(self, covered: int) -> tuple[States, Groups]:
@@ -150,7 +152,7 @@ class _Stacks:
         # Cube pruning: each sentence's best sums of a step, a hypothesis and a phrase.
         spans, steps = self.options.spans, joined(self.waiting.pop(covered))
         order, offsets = group_by(self.backend, take(spans.sentence, steps.span), len(self.beams))
-        groups, priority = Groups(*(column.rows for column in self.groups)), self.items.priority
+        groups, priority = self.groups.rows, self.items.priority
         hypotheses = SortedLists(priority, groups.first_item, groups.items)
         phrases = SortedLists(priority, self.options.item_starts, self.options.item_sizes)
         chosen = best_sums(
@@ -161,11 +163,9 @@ class _Stacks:
         steps = select(steps, take(order, used))
 
         # Move each chosen step on to its new place. Candidates at equal places form a group.
-        before = take(self.states.rows, steps.state).T.contiguous()
-        start, end = take(spans.start, steps.span), take(spans.end, steps.span)
-        states = self.orders.advance(States(*before), start, end, steps.future)
+        states, keys = self.orders.advance(self.states.rows, steps.state, steps.span, steps.future)
         by_sentence = group_offsets(states.sentence, len(self.beams))
-        places = recombine(self.backend, self.orders.keys(states), used * 0, by_sentence)
+        places = recombine(self.backend, keys, used * 0, by_sentence)
         order, offsets = group_by(self.backend, take(places.item_of, edge), len(places.winners))
 
         # Join the candidates' states, which scores the language model; recombine; and rank.
@@ -207,3 +207,36 @@ class _Stacks:
             self.scorer.batch.grammar, self.options.spans, rule, cell, left, right,
             unpacked=self.ranked.unpacked, entry=rule,
         )  # fmt: skip
+
+
+class _Made(NamedTuple):
+    """What a step's offer and span say of it."""
+
+    state: Tensor
+    span: Tensor
+    size: Tensor  # in words
+    future: Tensor
+    owed: Tensor  # about how many words later steps must jump over
+
+
+@branchless_kernel
+def _make_step(
+    row: int,
+    offer_of: Array,
+    offsets: Array,
+    offers: Any,
+    states: Any,
+    spans: Any,
+    costs: Array,
+    made: Any,
+) -> None:
+    offer = offer_of[row]
+    state, span = offers.state[offer], offers.first_span[offer] + offsets[row]
+    start, end = spans.start[span], spans.end[span]
+    made.state[row], made.span[row], made.size[row] = state, span, end - start
+    made.future[row] = (
+        offers.future[offer] + costs[spans.sentence[span], end, offers.gap_end[offer]]
+    )
+    # Back to the frontier if it is left open, and then forwards over all that is translated.
+    skipped = start - states.frontier[state]
+    made.owed[row] = states.ahead[state] + (skipped + 2 * (end - start)) * (skipped > 0)
