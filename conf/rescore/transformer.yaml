@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 method: transformer
-minutes: 30               # the most that the network may train for; it stops sooner if dev stops gaining
+minutes: 30               # how long the network may train for; it stops sooner if dev stops gaining
 steps: 0                  # train for exactly this many steps instead, to repeat a run
 hypotheses: 100           # how many of search's best translations it scores
 transformer:

@@ -1,6 +1,6 @@
 """What a rule pays for the words that it drops or adds.
 
-Each word pays by how ill its links explain it. A rule that parts a word from its companion pays
+The less a word's links explain it, the more it pays. A rule that parts it from its companion pays
 too. Such a rule is still extracted, since many of those are sound.
 """
 
