@@ -64,3 +64,9 @@ def server(both_ways):
     """A client of a server that has both those models."""
     with serving(*both_models(both_ways)) as client:
         yield client
+
+
+@pytest.fixture
+def kenlm():
+    """KenLM's module, the judge of our language model's scores."""
+    return pytest.importorskip("kenlm", reason="kenlm is not installed; it needs Python < 3.13")

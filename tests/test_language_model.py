@@ -1,7 +1,6 @@
 import random
 from collections import Counter
 
-import kenlm
 import pytest
 import torch
 from support import plain_lm
@@ -33,7 +32,7 @@ def random_text(seed, count):
 
 
 @pytest.mark.parametrize("order", [2, 3, 4, 6])
-def test_scores_in_search_equal_kenlms(tmp_path, order):
+def test_scores_in_search_equal_kenlms(kenlm, tmp_path, order):
     lines = random_text(order, 150)
     write(tmp_path / "train.s", (" ".join(reversed(line.upper().split())) for line in lines))
     write(tmp_path / "train.t", lines)
@@ -62,7 +61,9 @@ def test_every_context_has_a_proper_distribution(tmp_path, lines, order, prune_f
 
 
 @pytest.mark.parametrize(("corpus", "kenlms"), [("tanaka", 21.62), ("kftt", 451.6)])
-def test_perplexity_is_within_one_percent_of_kenlms_estimate(shared, tmp_path, corpus, kenlms):
+def test_perplexity_is_within_one_percent_of_kenlms_estimate(
+    kenlm, shared, tmp_path, corpus, kenlms
+):
     train, test = (
         (shared / "data" / corpus / f"{split}.en").read_text("utf-8").splitlines()
         for split in ("train", "test")
@@ -73,7 +74,7 @@ def test_perplexity_is_within_one_percent_of_kenlms_estimate(shared, tmp_path, c
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_pruned_arpa_file_keeps_its_scores_when_read_and_written(tmp_path, seed):
+def test_a_pruned_arpa_file_keeps_its_scores_when_read_and_written(kenlm, tmp_path, seed):
     model, vocabulary = (
         plain_lm.random_model(random.Random(seed), list("abc"), seed + 2),
         Vocabulary(),
@@ -125,7 +126,9 @@ def test_the_fused_join_equals_torch_when_its_recent_boundaries_are_overwritten(
 
 
 @pytest.mark.parametrize("order", [1, 3, 6])
-def test_a_rounded_model_scores_as_kenlm_does_its_export_and_stays_near_the_exact(tmp_path, order):
+def test_a_rounded_model_scores_as_kenlm_does_its_export_and_stays_near_the_exact(
+    kenlm, tmp_path, order
+):
     lines = random_text(order, 150)
     write(tmp_path / "train.s", map(str.upper, lines))
     write(tmp_path / "train.t", lines)

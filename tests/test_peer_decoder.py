@@ -3,7 +3,6 @@
 import math
 import random
 
-import kenlm
 import pytest
 from nltk.translate import PhraseTable, StackDecoder
 from support.models import imported, write
@@ -22,8 +21,8 @@ CONFIG = [
 class KenLM:
     """A language model as NLTK's decoder asks it, in natural logarithms."""
 
-    def __init__(self, path):
-        self.model = kenlm.Model(str(path))
+    def __init__(self, model):
+        self.model = model
 
     def probability(self, words, bos=False):
         return math.log(10) * self.model.score(" ".join(words), bos=bos, eos=False)
@@ -46,7 +45,7 @@ def bigram_model(choose):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_both_decoders_find_the_same_translations(tmp_path, seed):
+def test_both_decoders_find_the_same_translations(kenlm, tmp_path, seed):
     choose = random.Random(seed)
 
     def phrase(words, sizes):
@@ -56,7 +55,7 @@ def test_both_decoders_find_the_same_translations(tmp_path, seed):
     pairs = {(each, phrase(TARGET_WORDS, [1, 2])): choose.uniform(0.05, 1) for each in sources}
     table = [f"{' '.join(s)} ||| {' '.join(t)} ||| {p}" for (s, t), p in pairs.items()]
     write(tmp_path / "table", table)
-    language_model = KenLM(write(tmp_path / "lm.arpa", bigram_model(choose)))
+    language_model = KenLM(kenlm.Model(str(write(tmp_path / "lm.arpa", bigram_model(choose)))))
     imported(write(tmp_path / "moses.ini", CONFIG), tmp_path / "model")
 
     phrase_table = PhraseTable()
