@@ -29,6 +29,7 @@ def stages(tmp_path, monkeypatch):
     for name, some in ("train", pairs), ("dev", pairs[:3]):
         write(Path(f"{name}.s"), [" ".join(source.words) for source, _, _ in some])
         write(Path(f"{name}.t"), [target for _, target, _ in some])
+    (tmp_path / "locks").mkdir()
     monkeypatch.setattr("tensor_hiero.training.stages.cache_folder", lambda name: tmp_path / name)
     windows.enforce(monkeypatch)
     return tmp_path / "stages"

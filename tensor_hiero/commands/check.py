@@ -221,8 +221,8 @@ def _made_up(model: Model, choose: random.Random) -> Iterator[str]:
 
 
 def _versions() -> str:
-    found = []
-    for name in "tensor-hiero", "torch", "numba", "numba-cuda":
+    found = [f"torch {torch.__version__}"]  # its metadata may leave out the build, as in +cu130
+    for name in "tensor-hiero", "numpy", "numba", "numba-cuda":
         try:
             found.append(f"{name} {metadata.version(name)}")
         except metadata.PackageNotFoundError:

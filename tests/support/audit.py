@@ -9,6 +9,7 @@ import functools
 import unittest
 from pathlib import Path
 
+import pytest
 import torch
 import torchgen
 import yaml
@@ -135,6 +136,8 @@ def _has_kernel(overload, device):
 @functools.cache
 def _unimplemented_on_mps():
     """Each name with its types, or None for all. Only a Mac can import this list."""
+    if torch.__version__ < "2.13":
+        pytest.skip("the audit reads PyTorch's tables as 2.13 and later have them")
     source = Path(torch.__file__).parent / "testing/_internal/common_mps.py"
     (listed,) = (
         node.value

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -41,7 +42,7 @@ def run_application(folder: Path, command: str, arguments: Sequence[str], execut
             logging.getLogger().setLevel(logging.WARNING)
             hydra.hydra_help(name, flag_parser(), flags)
         elif flags.shell_completion:
-            hydra.shell_completion(name, overrides)
+            _complete(composer)
         elif flags.info:
             hydra.show_info(flags.info, name, overrides)
         elif flags.cfg:
@@ -53,6 +54,12 @@ def run_application(folder: Path, command: str, arguments: Sequence[str], execut
         else:
             results = [_run_once(composer, execute)]
     return 0 if command == "train" else max(results, default=0)
+
+
+def _complete(composer: Composer) -> None:
+    """Serve the shell's completion, with our parser: Hydra's fails to build on Python 3.14."""
+    with patch("hydra._internal.utils.get_args_parser", flag_parser):
+        composer.hydra.shell_completion(composer.config_name, composer.overrides)
 
 
 @dataclass(frozen=True)
