@@ -135,10 +135,10 @@ def test_the_audit_finds_what_it_should():
         numbers, zeros = torch.arange(2), torch.zeros(2, dtype=torch.int64)
         numbers.scatter_reduce(0, zeros, numbers, "amax"), numbers @ numbers
         zeros.scatter(0, zeros, numbers), numbers.float().cumsum(0), numbers.take(zeros)
-    found = {(name, device) for name, _, device in unsupported(audit.seen)}
-    if torch.__version__ >= "2.14":  # MPS has it by 2.16
-        found.add(("take", "mps"))
-    assert found == {("scatter_reduce.amax", "mps"), ("dot", "cuda"), ("take", "mps")}
+    expected = {("scatter_reduce.amax", "mps"), ("dot", "cuda")}
+    if torch.__version__ < "2.15":
+        expected.add(("take", "mps"))
+    assert {(name, device) for name, _, device in unsupported(audit.seen)} == expected
     assert audit.order_matters == {"scatter", "cumsum"}
 
 

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -58,6 +57,8 @@ def run_application(folder: Path, command: str, arguments: Sequence[str], execut
 
 def _complete(composer: Composer) -> None:
     """Serve the shell's completion, with our parser: Hydra's fails to build on Python 3.14."""
+    from unittest.mock import patch  # here, as it would add 20 ms to every command
+
     with patch("hydra._internal.utils.get_args_parser", flag_parser):
         composer.hydra.shell_completion(composer.config_name, composer.overrides)
 
